@@ -1,0 +1,1 @@
+"""Benchmarks of speed, accuracy and endurance. Each module runs with `python -m benchmarks.NAME`."""

@@ -1,0 +1,68 @@
+"""The methods that vinequant is measured against. Each fits, and returns a function from rows to quantiles."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from catboost import CatBoostRegressor
+from lightgbm import LGBMRegressor
+from pyvinecopulib.sklearn import VineRegressor
+from quantile_forest import RandomForestQuantileRegressor
+from sklearn.model_selection import KFold, cross_val_predict
+
+Predictor = Callable[[np.ndarray], np.ndarray]
+Peer = Callable[[np.ndarray, np.ndarray, np.ndarray, int], Predictor]
+
+
+def quantile_forest(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int, leaf: int = 1) -> Predictor:
+    forest = RandomForestQuantileRegressor(
+        200, min_samples_leaf=leaf, max_samples_leaf=None if leaf > 1 else 1, n_jobs=threads, random_state=0
+    ).fit(x, y)
+    return lambda rows: forest.predict(rows, quantiles=list(levels))
+
+
+def _lightgbm(rows: int, threads: int, **objective: object) -> LGBMRegressor:
+    # LightGBM's default of 20 rows a leaf leaves it almost no split on a small table.
+    leaf = int(np.clip(rows // 50, 5, 20))
+    return LGBMRegressor(
+        n_estimators=400, learning_rate=0.05, min_child_samples=leaf, n_jobs=threads, verbose=-1, **objective
+    )
+
+
+def lightgbm_levels(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
+    models = [_lightgbm(len(y), threads, objective="quantile", alpha=level).fit(x, y) for level in levels]
+    return lambda rows: np.sort(np.column_stack([model.booster_.predict(rows) for model in models]))
+
+
+def lightgbm_conformal(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
+    model = _lightgbm(len(y), threads)
+    residuals = y - cross_val_predict(model, x, y, cv=KFold(5, shuffle=True, random_state=0))
+    offsets = np.quantile(residuals, levels, method="weibull")
+    model.fit(x, y)
+    return lambda rows: model.booster_.predict(rows)[:, None] + offsets
+
+
+def catboost(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
+    model = CatBoostRegressor(
+        loss_function="MultiQuantile:alpha=" + ",".join(map(str, levels)),
+        iterations=400,
+        learning_rate=0.08,
+        thread_count=threads,
+        verbose=False,
+        allow_writing_files=False,
+    ).fit(x, y)
+    return lambda rows: np.sort(model.predict(rows))
+
+
+def vine_regressor(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
+    model = VineRegressor(mean=False, quantiles=levels, random_state=0, n_jobs=threads).fit(x, y)
+    return model.predict
+
+
+PEERS: dict[str, Peer] = {
+    "forest 1": quantile_forest,
+    "forest 5": partial(quantile_forest, leaf=5),
+    "LightGBM": lightgbm_levels,
+    "CatBoost": catboost,
+    "conformal": lightgbm_conformal,
+}

@@ -1,0 +1,1 @@
+"""vinequant: quantile regression with C- and D-vine copulas, as a REST service."""

@@ -1,0 +1,52 @@
+"""How kernels are compiled, and where their machine code is kept between starts."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _is_usable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
+def _cache_root() -> Path:
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "vinequant"
+    for folder in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
+        if folder and _is_usable(Path(folder)):
+            return Path(folder)
+    # The cache holds code, so a folder that another user has put in the shared place is not trusted.
+    shared = Path(tempfile.gettempdir()) / f"vinequant-{os.getuid()}"
+    if _is_usable(shared) and shared.lstat().st_uid == os.getuid():
+        return shared
+    return Path(tempfile.mkdtemp(prefix="vinequant-"))
+
+
+def _kernels_digest() -> str:
+    """numba notices a change in a kernel's own file but not in those it calls, so the cache is named for all."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:16]
+
+
+CACHE_FOLDER = _cache_root() / f"kernels-{_kernels_digest()}"
+numba.config.CACHE_DIR = str(CACHE_FOLDER)  # type: ignore[attr-defined]
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cache on disk, and release the GIL. Indices are not checked."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: Function) -> Function:
+    """A kernel for one value, which becomes part of the loop that calls it."""
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))

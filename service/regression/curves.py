@@ -1,0 +1,76 @@
+"""Non-decreasing piecewise-linear maps: the one form of every margin, link and calibration."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64 as index
+
+from service.regression.arrays import Floats
+from service.regression.compiling import inlined, kernel
+from service.regression.pairs.grid import TRIM
+
+# Probabilities are mapped as logits, where tails are about straight. No trimmed probability lies beyond this one.
+LOGIT_REACH = math.log(1 / TRIM) + 0.1
+
+
+class Curve(NamedTuple):
+    """Constant beyond its ends. Two knots with one x make a jump, and two with one y a flat."""
+
+    x: Floats
+    y: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        """At a jump, the value before it."""
+        values = np.array(points, dtype=np.float64, order="C")
+        follow(self.x, self.y, values.reshape(-1))
+        return values
+
+    def inverse(self) -> "Curve":
+        return Curve(self.y, self.x)
+
+    def after(self, points: Floats) -> Floats:
+        """At a jump, the value after it."""
+        return -Curve(-self.x[::-1], -self.y[::-1])(-points)
+
+    def slope(self, points: Floats) -> Floats:
+        cells = np.searchsorted(self.x, points, "right")
+        runs = np.diff(self.x)
+        slopes = np.divide(np.diff(self.y), runs, out=np.zeros(len(runs)), where=runs > 0)
+        return np.concatenate([[0.0], slopes, [0.0]])[cells]
+
+
+IDENTITY = Curve(np.array([-LOGIT_REACH, LOGIT_REACH]), np.array([-LOGIT_REACH, LOGIT_REACH]))
+
+
+@inlined
+def on_segment(x: Floats, y: Floats, at: np.uint64, point: float) -> float:
+    left, right = x[at], x[at + index(1)]
+    low: float = y[at]
+    high: float = y[at + index(1)]
+    if point <= left:
+        return low
+    return high if point >= right else min(low + (high - low) * ((point - left) / (right - left)), high)
+
+
+@kernel
+def follow(x: Floats, y: Floats, points: Floats) -> None:
+    """Replace each point by the curve's value. The bisections run side by side, so that none waits on a load."""
+    places = np.zeros(len(points), np.uint64)
+    cells = len(x) - 1
+    while cells > 1:
+        jump = index(cells // 2)
+        for row in range(len(points)):
+            places[row] += jump * index(x[places[row] + jump] < points[row])
+        cells -= cells // 2
+    for row in range(len(points)):
+        points[row] = on_segment(x, y, places[row], points[row])
+
+
+def logit(probabilities: Floats) -> Floats:
+    trimmed = np.clip(probabilities, TRIM, 1 - TRIM)
+    return np.log(trimmed / (1 - trimmed))
+
+
+def expit(logits: Floats) -> Floats:
+    return 1 / (1 + np.exp(-logits))

@@ -1,0 +1,167 @@
+"""The numeric inputs that a model derives from the user's features."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.arrays import Flags, Floats, Ints, joined, offsets_of
+from service.regression.compiling import kernel
+from service.regression.data import Dataset
+
+VALUE, LOOKUP, MISSING, PHASE = range(4)
+# With this many missing values a model learns what missing means. With fewer, it averages over the possible values.
+LEARNED_MISSING = 15
+# So few means leak less than the stopping rule allows for, and need no folds.
+FEW_LABELS = 4
+INDICATED_LABELS, INDICATED_ROWS = 24, 10
+DAY = 86_400.0
+PERIODS = {"time of day": DAY, "day of week": 7 * DAY, "time of year": 365.2425 * DAY}
+
+
+class Encoding(NamedTuple):
+    """How each input follows from the feature `sources`.
+
+    VALUE copies it, LOOKUP reads a label's entry in its table, MISSING gives 0, and PHASE gives its place within the
+    period in its table. A missing feature gives the input's `fills`, which is NaN if the model has not learnt it.
+    """
+
+    sources: Ints
+    kinds: Ints
+    fills: Floats
+    offsets: Ints
+    tables: Floats
+
+    def take(self, inputs: Ints) -> "Encoding":
+        tables = [self.tables[self.offsets[at] : self.offsets[at + 1]] for at in inputs]
+        offsets = offsets_of([len(table) for table in tables])
+        return Encoding(self.sources[inputs], self.kinds[inputs], self.fills[inputs], offsets, joined(tables))
+
+
+@kernel
+def encode(encoding: Encoding, x: Floats, out: Floats) -> int:
+    """Write each input of the rows x as a row of `out`, and count the NaNs among them."""
+    unknown = 0
+    for at in range(len(encoding.sources)):
+        source, kind, start = encoding.sources[at], encoding.kinds[at], encoding.offsets[at]
+        labels = encoding.offsets[at + 1] - start
+        for row in range(len(x)):
+            value = x[row, source]
+            if math.isnan(value) or (kind == LOOKUP and not 0 <= value < labels):
+                value = encoding.fills[at]
+                unknown += math.isnan(value)
+            elif kind == LOOKUP:
+                value = encoding.tables[start + int(value)]
+            elif kind == MISSING:
+                value = 0.0
+            elif kind == PHASE:
+                value = value % encoding.tables[start] / encoding.tables[start]
+            out[at, row] = value
+    return unknown
+
+
+class Input(NamedTuple):
+    source: int
+    kind: int
+    values: Floats
+    fill: float
+    table: Floats = np.empty(0)
+    part: str = ""
+    for_vine: bool = True
+
+
+class Inputs(NamedTuple):
+    """The training rows' inputs, a row of `values` for each. `parts` names those that aren't a feature's main one."""
+
+    encoding: Encoding
+    values: Floats
+    parts: list[str]
+    for_vine: Flags
+
+
+def derive_inputs(data: Dataset, scores: Floats, folds: Ints) -> Inputs:
+    """`scores` is the target on a tame scale. The features' main inputs come first, in their order."""
+    main, others = [], []
+    for source, feature in enumerate(data.features):
+        column = data.x[:, source]
+        if feature.kind == "categorical":
+            derived = _of_labels(source, column, feature.labels, scores, data.weights, folds)
+        else:
+            derived = _of_numbers(source, column, feature.kind == "datetime")
+        main.append(derived[0])
+        others += derived[1:]
+    inputs = main + others
+    encoding = Encoding(
+        np.array([item.source for item in inputs], dtype=np.int64),
+        np.array([item.kind for item in inputs], dtype=np.int64),
+        np.array([item.fill for item in inputs], dtype=np.float64),
+        offsets_of([len(item.table) for item in inputs]),
+        joined([item.table for item in inputs]),
+    )
+    values = np.array([item.values for item in inputs]).reshape(len(inputs), len(data.y))
+    return Inputs(encoding, values, [item.part for item in inputs], np.array([item.for_vine for item in inputs], bool))
+
+
+def _of_numbers(source: int, column: Floats, is_time: bool) -> list[Input]:
+    missing = np.isnan(column)
+    learnt = missing.sum() >= LEARNED_MISSING
+
+    def filled(kind: int, values: Floats, table: Floats, part: str) -> Input:
+        fill = _beside_median(values[~missing]) if missing.any() else math.nan
+        complete = np.where(missing, fill, values) if missing.any() else values
+        return Input(source, kind, complete, fill if learnt else math.nan, table, part)
+
+    inputs = [filled(VALUE, column, np.empty(0), "")]
+    if is_time:
+        for part, period in PERIODS.items():
+            phases = column % period / period
+            if np.ptp(column[~missing]) > 1.5 * period and np.ptp(phases[~missing]) > 0:
+                inputs.append(filled(PHASE, phases, np.array([period]), part))
+    if learnt:
+        inputs.append(Input(source, MISSING, missing.astype(np.float64), 1.0, part="missing"))
+    return inputs
+
+
+def _beside_median(values: Floats) -> float:
+    """A central value that no row has, so that the missing rows share a stretch of ranks of their own."""
+    distinct = np.unique(values)
+    above = min(int(np.searchsorted(distinct, np.median(values), "right")), len(distinct) - 1)
+    return float(distinct[max(above - 1, 0)] / 2 + distinct[above] / 2)
+
+
+def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights: Floats, folds: Ints) -> list[Input]:
+    """A label becomes its mean score, and for the trees a frequent label also gets an indicator."""
+    codes = np.where(np.isnan(column), labels, column).astype(np.int64)
+    counts = np.bincount(codes, minlength=labels + 1)
+    means = _label_means(codes, labels + 1, scores, weights)
+    values = means[codes]
+    if np.count_nonzero(counts) > FEW_LABELS:
+        # A row's own target would leak through the mean of a rare label, so each fold takes the means of the others.
+        for fold in np.unique(folds):
+            held = folds == fold
+            values[held] = _label_means(codes[~held], labels + 1, scores[~held], weights[~held])[codes[held]]
+
+    def lookup(table: Floats, values: Floats, for_vine: bool) -> Input:
+        fill = table[labels] if counts[labels] >= LEARNED_MISSING else math.nan
+        return Input(source, LOOKUP, values, fill, table[:labels], for_vine=for_vine)
+
+    inputs = [lookup(means, values, for_vine=True)]
+    frequent = [code for code in np.argsort(-counts, kind="stable")[:INDICATED_LABELS] if counts[code] >= INDICATED_ROWS]
+    if np.count_nonzero(counts) > FEW_LABELS:
+        for code in frequent:
+            table = (np.arange(labels + 1) == code).astype(np.float64)
+            inputs.append(lookup(table, table[codes], for_vine=False))
+    return inputs
+
+
+def _label_means(codes: Ints, labels: int, scores: Floats, weights: Floats) -> Floats:
+    """Mean scores about the overall mean, shrunk toward it as far as the labels' differences may be noise."""
+    weights = weights / weights.mean()
+    centred = scores - np.average(scores, weights=weights)
+    sizes, sums = np.bincount(codes, weights, labels), np.bincount(codes, weights * centred, labels)
+    seen = np.count_nonzero(sizes)
+    between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0])
+    noise = max(np.sum(weights * centred**2) - between, 0.0) / max(len(codes) - seen, 1)
+    signal = max(between - (seen - 1) * noise, 0.0) / len(codes)
+    means: Floats = sums / (sizes + np.clip(noise / (signal + 1e-12), 0.01, 20.0))
+    return means

@@ -1,0 +1,73 @@
+"""A fitted model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from service.regression.arrays import Flags, Floats, Ints
+from service.regression.distribution import Distribution
+from service.regression.imputation import DRAWS, Imputer
+from service.regression.latent import MixedRows, VineRows
+from service.regression.prediction import Back, Front, locate_rows, predict_quantiles
+from service.regression.vine import Vine
+
+Answer = TypeVar("Answer")
+# Working arrays hold about this many numbers, however large a request is.
+CHUNK_VALUES = 200_000
+CHUNK_ROWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`features` are the positions, in the training table, of the features that it needs.
+
+    Its methods take a C-ordered matrix with just those columns.
+    """
+
+    features: Ints
+    front: Front
+    vine: Vine
+    back: Back
+    imputer: Imputer
+
+    def quantiles(self, x: Floats, levels: Floats) -> Floats:
+        if self.vine.chain is None:
+            return np.concatenate(self.in_chunks(x, len(levels), lambda rows, _: rows.quantiles(levels)))
+        quantiles, unknown = predict_quantiles(self.front, self.vine.chain, self.back, x, levels)
+        if unknown:
+            mixed = self._unknown(x).any(axis=1)
+            quantiles[mixed] = np.concatenate(
+                self.in_chunks(x[mixed], len(levels), lambda rows, _: rows.quantiles(levels))
+            )
+        return quantiles
+
+    def in_chunks(self, x: Floats, width: int, answer: Callable[[Distribution, slice], Answer]) -> list[Answer]:
+        """Answer for a few rows at a time, where each row takes `width` values."""
+        size = min(max(CHUNK_VALUES // (width + x.shape[1]), 1), CHUNK_ROWS)
+        chunks = [slice(start, start + size) for start in range(0, max(len(x), 1), size)]
+        return [answer(self.distribution(x[chunk]), chunk) for chunk in chunks]
+
+    def distribution(self, x: Floats) -> Distribution:
+        unknown = self._unknown(x)
+        complete = ~unknown.any(axis=1)
+        parts: list[tuple[Ints, VineRows | MixedRows]] = [(np.flatnonzero(complete), self._vine_rows(x[complete]))]
+        for pattern in np.unique(unknown[~complete], axis=0) if not complete.all() else ():
+            rows = np.flatnonzero((unknown == pattern).all(axis=1))
+            parts.append((rows, MixedRows.of(self._vine_rows(self.imputer.complete(x[rows], pattern)), DRAWS)))
+        return Distribution(len(x), parts, self.back)
+
+    def _vine_rows(self, x: Floats) -> VineRows:
+        predictors, centres, spreads, _ = locate_rows(self.front, np.ascontiguousarray(x))
+        conditioned = self.vine.condition(predictors)
+        return VineRows(self.vine, conditioned, centres, spreads, self.back.calibration, self.back.residual)
+
+    def _unknown(self, x: Floats) -> Flags:
+        return np.isnan(x) & self._unlearnt
+
+    @cached_property
+    def _unlearnt(self) -> Flags:
+        encoding = self.front.encoding
+        return np.isin(np.arange(len(self.features)), encoding.sources[np.isnan(encoding.fills)])

@@ -1,0 +1,1 @@
+"""Pair copulas: how they are estimated, and how their grids are evaluated."""

@@ -1,0 +1,126 @@
+"""The compiled path from raw features to quantiles.
+
+    quantile = scale(centre + exp(spread) * residual(logit(vine's inverse(calibration(level)))))
+
+A plain vine is the case in which centre and spread are 0, `residual` changes nothing, and `scale` is the margin.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.arrays import Floats, Ints
+from service.regression.compiling import kernel
+from service.regression.curves import Curve, follow
+from service.regression.inputs import Encoding, encode
+from service.regression.pairs.grid import trimmed
+from service.regression.regressor import Regressor, regress
+from service.regression.vine import Chain, condition, invert
+
+# Rows at a time: their working arrays stay in the first-level cache, and a table is read once for all of them.
+BLOCK = 256
+# A level exactly on a step of the distribution belongs to the value below it, whichever way rounding has gone.
+NUDGE = 1e-9
+
+
+class Ranks(NamedTuple):
+    """For each step its input, and the knots of that input's margin. The centre and spread follow the inputs."""
+
+    inputs: Ints
+    offsets: Ints
+    x: Floats
+    y: Floats
+
+
+class Front(NamedTuple):
+    """What leads from features to the vine."""
+
+    encoding: Encoding
+    centre: Regressor
+    spread: Regressor
+    ranks: Ranks
+
+
+class Back(NamedTuple):
+    """What leads from a level to the vine, and from the vine to the target."""
+
+    calibration: Curve
+    residual: Curve
+    scale: Curve
+    whole: bool
+
+
+@kernel
+def locate_rows(front: Front, x: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """The rows' predictors on the copula scale, their centres and spreads, and the count of unknown inputs."""
+    count = len(front.encoding.sources)
+    inputs = np.zeros((count + 2, len(x)))
+    unknown = encode(front.encoding, x, inputs)
+    if len(front.centre.inputs):
+        regress(front.centre, inputs, inputs[count])
+    if len(front.spread.inputs):
+        regress(front.spread, inputs, inputs[count + 1])
+    ranks = front.ranks
+    predictors = np.empty((len(ranks.inputs), len(x)))
+    for step in range(len(ranks.inputs)):
+        source, start, end = inputs[ranks.inputs[step]], ranks.offsets[step], ranks.offsets[step + 1]
+        for row in range(len(x)):
+            predictors[step, row] = source[row]
+        follow(ranks.x[start:end], ranks.y[start:end], predictors[step])
+    return predictors, inputs[count], inputs[count + 1], unknown
+
+
+@kernel
+def calibrated(calibration: Curve, levels: Floats) -> Floats:
+    """The levels to ask of the vine."""
+    logits = np.empty(len(levels))
+    for at in range(len(levels)):
+        level = trimmed(levels[at])
+        logits[at] = math.log(level / (1 - level)) - NUDGE
+    follow(calibration.x, calibration.y, logits)
+    for at in range(len(levels)):
+        logits[at] = 1 / (1 + math.exp(-logits[at]))
+    return logits
+
+
+@kernel
+def to_latent(residual: Curve, centres: Floats, spreads: Floats, values: Floats) -> None:
+    """Replace the vine's quantiles, a column for each row, by points on the latent scale."""
+    for line in values:
+        for row in range(len(line)):
+            level = trimmed(line[row])
+            line[row] = math.log(level / (1 - level))
+        follow(residual.x, residual.y, line)
+        for row in range(len(line)):
+            line[row] = centres[row] + line[row] * (math.exp(spreads[row]) if spreads[row] else 1.0)
+
+
+@kernel
+def to_target(scale: Curve, whole: bool, latent: Floats) -> None:
+    for line in latent:
+        follow(scale.x, scale.y, line)
+        if whole:
+            for row in range(len(line)):
+                line[row] = np.ceil(line[row] - 0.5) + 0.0
+
+
+@kernel
+def predict_quantiles(front: Front, chain: Chain, back: Back, x: Floats, levels: Floats) -> tuple[Floats, int]:
+    """A row of quantiles for each row, and the count of unknown inputs, whose rows' quantiles are void."""
+    out, unknown = np.empty((len(x), len(levels))), 0
+    asked = calibrated(back.calibration, levels)
+    for start in range(0, len(x), BLOCK):
+        predictors, centres, spreads, missing = locate_rows(front, x[start : start + BLOCK])
+        unknown += missing
+        condition(chain, predictors)
+        values = np.empty((len(levels), len(centres)))
+        for at in range(len(levels)):
+            values[at] = asked[at]
+        invert(chain, predictors, values)
+        to_latent(back.residual, centres, spreads, values)
+        to_target(back.scale, back.whole, values)
+        for row in range(len(centres)):
+            for at in range(len(levels)):
+                out[start + row, at] = values[at, row]
+    return out, unknown

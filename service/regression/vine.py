@@ -1,0 +1,122 @@
+"""A fitted vine, and the conditional distribution of the response on the copula scale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.arrays import Floats, Ints, joined, offsets_of
+from service.regression.compiling import kernel
+from service.regression.options import VineKind
+from service.regression.pairs import grid
+from service.regression.pairs.copulas import GridPair, Pair
+
+
+@dataclass(frozen=True, eq=False)
+class Vine:
+    """Step k has k `links`, which condition its predictor on the earlier ones, and one of `pairs`.
+
+    A link's first variable is the earlier predictor. A pair's first is the predictor, and its second the response.
+    """
+
+    kind: VineKind
+    links: tuple[tuple[Pair, ...], ...]
+    pairs: tuple[Pair, ...]
+
+    def condition(self, predictors: Floats) -> Floats:
+        """Each predictor given those before it. Both arrays have a row for each step."""
+        conditioned = np.array(predictors, order="C")
+        if self.chain:
+            condition(self.chain, conditioned)
+            return conditioned
+        anchors: list[Floats] = []
+        for step, links in enumerate(self.links):
+            values = predictors[step]
+            turned = [values]
+            for anchor, link in zip(anchors, links, strict=True):
+                if self.kind == "D":
+                    turned.append(link.flipped().hfunc(values, anchor))
+                values = link.hfunc(anchor, values)
+            anchors = turned if self.kind == "D" else [*anchors, values]
+            conditioned[step] = values
+        return conditioned
+
+    def quantiles(self, conditioned: Floats, levels: Floats) -> Floats:
+        """The chain of inverse h-functions, last step first. `levels` has a column for each row of the table."""
+        values = np.array(levels, order="C")
+        if self.chain:
+            invert(self.chain, conditioned, values)
+            return values
+        for given, pair in zip(conditioned[::-1], self.pairs[::-1], strict=True):
+            values = pair.hinv(np.tile(given, len(values)), values.ravel()).reshape(values.shape)
+        return values
+
+    def forward(self, conditioned: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The conditional distribution function and density at `values`, which is shaped as `levels` is."""
+        flat, density = values.ravel(), np.ones(values.size)
+        for given, pair in zip(conditioned, self.pairs, strict=True):
+            repeated = np.tile(given, len(values))
+            density *= pair.density(repeated, flat)
+            flat = pair.hfunc(repeated, flat)
+        return flat.reshape(values.shape), density.reshape(values.shape)
+
+    @cached_property
+    def chain(self) -> "Chain | None":
+        """The vine as the kernels read it, unless it has parametric pairs."""
+        pairs = list(self.pairs)
+        for links in self.links:
+            pairs += [turn for link in links for turn in ((link.flipped(), link) if self.kind == "D" else (link,))]
+        grids = [pair.values for pair in pairs if isinstance(pair, GridPair)]
+        if len(grids) < len(pairs):
+            return None
+        tables = [grid.table_of(values) for values in grids]
+        sizes = np.array([len(values) for values in grids], dtype=np.int64)
+        return Chain(self.kind == "D", sizes, offsets_of([len(table) for table in tables]), joined(tables))
+
+
+class Chain(NamedTuple):
+    """Tables end to end: first the response's pairs, then the links in the order in which they are applied."""
+
+    is_d_vine: bool
+    sizes: Ints
+    offsets: Ints
+    tables: Floats
+
+
+@kernel
+def apply_link(chain: Chain, link: int, given: Floats, values: Floats, out: Floats) -> None:
+    if chain.sizes[link]:
+        grid.hfunc(chain.tables[chain.offsets[link] :], chain.sizes[link], given, values, out)
+    else:
+        for row in range(len(values)):
+            out[row] = values[row]
+
+
+@kernel
+def condition(chain: Chain, predictors: Floats) -> None:
+    """Replace each predictor by itself given those before it."""
+    steps = link = len(predictors)
+    if not chain.is_d_vine:
+        for step in range(steps):
+            for earlier in range(step):
+                apply_link(chain, link, predictors[earlier], predictors[step], predictors[step])
+                link += 1
+        return
+    # Anchor k is predictor k given all later ones so far. Each step writes its anchors into the other layer.
+    anchors = np.empty((2, steps, predictors.shape[1]))
+    for step in range(steps):
+        old, new, values = anchors[step % 2], anchors[1 - step % 2], predictors[step]
+        for row in range(len(values)):
+            new[step, row] = values[row]
+        for earlier in range(step - 1, -1, -1):
+            apply_link(chain, link, values, old[earlier], new[earlier])
+            apply_link(chain, link + 1, old[earlier], values, values)
+            link += 2
+
+
+@kernel
+def invert(chain: Chain, conditioned: Floats, levels: Floats) -> None:
+    for step in range(len(conditioned) - 1, -1, -1):
+        if chain.sizes[step]:
+            grid.hinv(chain.tables[chain.offsets[step] :], chain.sizes[step], conditioned[step], levels)
