@@ -1,0 +1,1 @@
+"""Bytes or JSON in, a typed table out."""

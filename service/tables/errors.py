@@ -1,0 +1,40 @@
+"""What can be wrong with an input, and what is worth telling about one that is accepted."""
+
+from dataclasses import dataclass
+
+
+class BadInput(Exception):
+    """The message names the cause and the remedy. `row` counts the rows of data from 0."""
+
+    def __init__(
+        self, detail: str, *, column: str | None = None, row: int | None = None, pointer: str | None = None
+    ) -> None:
+        super().__init__(detail)
+        self.detail, self.column, self.row = detail, column, row
+        self.pointer = "/data" if pointer is None and column is None else pointer
+
+
+class TooLarge(BadInput):
+    @classmethod
+    def past(cls, what: str, limit: int, setting: str) -> "TooLarge":
+        return cls(f"{what} is over the limit of {limit:,}. Send less at a time, or raise VINEQUANT_{setting}.")
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning. `rows` are counted from 0."""
+
+    code: str
+    message: str
+    column: str | None = None
+    rows: list[int] | None = None
+
+
+def quoted(value: object) -> str:
+    """A user's text, short enough for a message."""
+    text = str(value)
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def listed(names: list[str], most: int = 12) -> str:
+    return ", ".join(map(quoted, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")

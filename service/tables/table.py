@@ -1,0 +1,90 @@
+"""A table as it was sent: named columns whose types are not yet settled."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from service.tables.errors import BadInput, Notice, listed, quoted
+from service.tables.formats import DETECT, Decimal, Format
+from service.tables.numerals import evidence_in
+
+# Enough cells of a column to show which decimal mark a file uses.
+EVIDENCE_ROWS = 2000
+
+
+def folded(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+class Names:
+    """Finds a column by its name, or else by one that differs only in letter case and spaces."""
+
+    def __init__(self, names: Sequence[str], hint: str = "") -> None:
+        self._names, self._hint = list(names), hint
+        self._exact = {name: at for at, name in enumerate(names)}
+
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for at, name in enumerate(self._names):
+            places.setdefault(folded(name), []).append(at)
+        return places
+
+    def find(self, name: str, pointer: str | None = None) -> int:
+        if (at := self._exact.get(name.strip())) is not None:
+            return at
+        places = self._loose.get(folded(name), [])
+        if len(places) == 1:
+            return places[0]
+        if places:
+            detail = f"{quoted(name)} could be any of {listed([self._names[at] for at in places])}. Spell it exactly."
+        else:
+            detail = f"No column {quoted(name)}. {self._suggestion(name)}{self._hint}"
+        raise BadInput(detail, column=name[:200], pointer=pointer)
+
+    def _suggestion(self, name: str) -> str:
+        short = {key[:100]: places for key, places in self._loose.items()}
+        if close := difflib.get_close_matches(folded(name)[:100], short, n=1, cutoff=0.7):
+            return f"Did you mean {quoted(self._names[short[close[0]][0]])}?"
+        return f"The columns are {listed(self._names)}." if self._names else "The table has no columns."
+
+
+@dataclass
+class Table:
+    """Each column holds numbers, times, booleans or text. `detected` reports how the table was read."""
+
+    names: list[str]
+    columns: list[pl.Series]
+    rows: int
+    format: Format = DETECT
+    detected: dict[str, Any] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+    unnamed: frozenset[int] = frozenset()
+
+    def __post_init__(self) -> None:
+        names = [name.strip() for name in self.names]
+        self.unnamed |= {at for at, name in enumerate(names) if not name}
+        self.names = [name or f"column_{at + 1}" for at, name in enumerate(names)]
+        for name, count in Counter(self.names).items():
+            if count > 1:
+                raise BadInput(f"{count} columns are named {quoted(name)}. Give each its own name.", column=name[:200])
+
+    @cached_property
+    def index(self) -> Names:
+        guessed = self.detected.get("header") is False and self.format.header is None
+        hint = " The file seems to have no header; if it has one, set format.header to true."
+        return Names(self.names, hint if guessed else "")
+
+    @cached_property
+    def decimal(self) -> Decimal | None:
+        """The mark that the table's cells agree on, if they show one."""
+        texts = (column.head(EVIDENCE_ROWS).str.strip_chars() for column in self.columns if column.dtype == pl.String)
+        counts = [(evidence_in(cells), len(cells) - cells.null_count()) for cells in texts]
+        # A stray "1,5" among words shows nothing.
+        point, comma = (any(pair[side] > filled / 20 for pair, filled in counts) for side in (0, 1))
+        return None if point == comma else "." if point else ","
