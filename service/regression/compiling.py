@@ -35,7 +35,7 @@ def _cache_root() -> Path:
 def _kernels_digest() -> str:
     """numba notices a change in a kernel's own file but not in those it calls, so the cache is named for all."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(source for source in sources if b"\n@kernel" in source)).hexdigest()[:16]
 
 
 CACHE_FOLDER = _cache_root() / f"kernels-{_kernels_digest()}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as index
 
-from service.regression.arrays import Floats
+from service.regression.arrays import Floats, Ints, joined, offsets_of
 from service.regression.compiling import inlined, kernel
 from service.regression.pairs.grid import TRIM
 
@@ -40,6 +40,20 @@ class Curve(NamedTuple):
         return np.concatenate([[0.0], slopes, [0.0]])[cells]
 
 
+class Curves(NamedTuple):
+    """A curve for each of some `inputs`, with their knots end to end."""
+
+    inputs: Ints
+    offsets: Ints
+    x: Floats
+    y: Floats
+
+    @classmethod
+    def of(cls, inputs: list[int], curves: list[Curve]) -> "Curves":
+        x, y = ([curve[axis] for curve in curves] for axis in (0, 1))
+        return cls(np.array(inputs, dtype=np.int64), offsets_of([len(knots) for knots in x]), joined(x), joined(y))
+
+
 IDENTITY = Curve(np.array([-LOGIT_REACH, LOGIT_REACH]), np.array([-LOGIT_REACH, LOGIT_REACH]))
 
 
@@ -65,6 +79,18 @@ def follow(x: Floats, y: Floats, points: Floats) -> None:
         cells -= cells // 2
     for row in range(len(points)):
         points[row] = on_segment(x, y, places[row], points[row])
+
+
+@kernel
+def follow_all(curves: Curves, inputs: Floats) -> Floats:
+    """A row of values for each curve, from `inputs`, which has a row for each input."""
+    out = np.empty((len(curves.inputs), inputs.shape[1]))
+    for at in range(len(out)):
+        source, start, end = inputs[curves.inputs[at]], curves.offsets[at], curves.offsets[at + 1]
+        for row in range(len(source)):
+            out[at, row] = source[row]
+        follow(curves.x[start:end], curves.y[start:end], out[at])
+    return out
 
 
 def logit(probabilities: Floats) -> Floats:

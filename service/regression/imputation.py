@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from service.regression.arrays import Floats
+from service.regression.arrays import Flags, Floats, Ints
+from service.regression.data import Dataset
 from service.regression.margins import random_ranks
 
 DRAWS = 32
@@ -22,20 +23,21 @@ class Imputer(NamedTuple):
     quantiles: Floats
 
     @classmethod
-    def fit(cls, x: Floats, weights: Floats, generator: np.random.Generator) -> "Imputer":
-        rows = generator.permutation(len(x))[:SAMPLE_ROWS]
+    def fit(cls, data: Dataset, features: Ints, generator: np.random.Generator) -> "Imputer":
+        rows = generator.permutation(len(data.y))[:SAMPLE_ROWS]
+        x, weights = data.x[np.ix_(rows, features)], data.weights[rows]
         scores, quantiles = np.zeros((x.shape[1], len(rows))), np.zeros((x.shape[1], len(LEVELS)))
-        for at, column in enumerate(x[rows].T):
+        for at, column in enumerate(x.T):
             known = ~np.isnan(column)
             if known.any():
-                values, shares = column[known], weights[rows][known]
+                values, shares = column[known], weights[known]
                 scores[at, known] = ndtri(random_ranks(values, shares, generator))
                 quantiles[at] = np.quantile(values, LEVELS, weights=shares, method="inverted_cdf")
         scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-12)
         directions, sizes, _ = np.linalg.svd(scores, full_matrices=False)
         return cls(np.ascontiguousarray((directions * sizes)[:, :FACTORS]) * np.sqrt(1 - LEAST_NOISE), quantiles)
 
-    def complete(self, x: Floats, missing: np.ndarray) -> Floats:
+    def complete(self, x: Floats, missing: Flags) -> Floats:
         """DRAWS copies of each row, with the features flagged `missing` drawn given the others."""
         scores = np.zeros(x.shape)
         for at in np.flatnonzero(~missing):

@@ -38,7 +38,7 @@ class Model:
             return np.concatenate(self.in_chunks(x, len(levels), lambda rows, _: rows.quantiles(levels)))
         quantiles, unknown = predict_quantiles(self.front, self.vine.chain, self.back, x, levels)
         if unknown:
-            mixed = self._unknown(x).any(axis=1)
+            mixed = self.unknown(x).any(axis=1)
             quantiles[mixed] = np.concatenate(
                 self.in_chunks(x[mixed], len(levels), lambda rows, _: rows.quantiles(levels))
             )
@@ -51,7 +51,7 @@ class Model:
         return [answer(self.distribution(x[chunk]), chunk) for chunk in chunks]
 
     def distribution(self, x: Floats) -> Distribution:
-        unknown = self._unknown(x)
+        unknown = self.unknown(x)
         complete = ~unknown.any(axis=1)
         parts: list[tuple[Ints, VineRows | MixedRows]] = [(np.flatnonzero(complete), self._vine_rows(x[complete]))]
         for pattern in np.unique(unknown[~complete], axis=0) if not complete.all() else ():
@@ -64,7 +64,7 @@ class Model:
         conditioned = self.vine.condition(predictors)
         return VineRows(self.vine, conditioned, centres, spreads, self.back.calibration, self.back.residual)
 
-    def _unknown(self, x: Floats) -> Flags:
+    def unknown(self, x: Floats) -> Flags:
         return np.isnan(x) & self._unlearnt
 
     @cached_property

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.regression.arrays import Floats, Ints
+from service.regression.arrays import Floats
 from service.regression.compiling import kernel
-from service.regression.curves import Curve, follow
+from service.regression.curves import Curve, Curves, follow, follow_all
 from service.regression.inputs import Encoding, encode
 from service.regression.pairs.grid import trimmed
 from service.regression.regressor import Regressor, regress
@@ -24,22 +24,13 @@ BLOCK = 256
 NUDGE = 1e-9
 
 
-class Ranks(NamedTuple):
-    """For each step its input, and the knots of that input's margin. The centre and spread follow the inputs."""
-
-    inputs: Ints
-    offsets: Ints
-    x: Floats
-    y: Floats
-
-
 class Front(NamedTuple):
-    """What leads from features to the vine."""
+    """What leads from features to the vine. `ranks` has each step's margin; centre and spread follow the inputs."""
 
     encoding: Encoding
     centre: Regressor
     spread: Regressor
-    ranks: Ranks
+    ranks: Curves
 
 
 class Back(NamedTuple):
@@ -57,18 +48,11 @@ def locate_rows(front: Front, x: Floats) -> tuple[Floats, Floats, Floats, int]:
     count = len(front.encoding.sources)
     inputs = np.zeros((count + 2, len(x)))
     unknown = encode(front.encoding, x, inputs)
-    if len(front.centre.inputs):
+    if len(front.centre.scaling.inputs):
         regress(front.centre, inputs, inputs[count])
-    if len(front.spread.inputs):
+    if len(front.spread.scaling.inputs):
         regress(front.spread, inputs, inputs[count + 1])
-    ranks = front.ranks
-    predictors = np.empty((len(ranks.inputs), len(x)))
-    for step in range(len(ranks.inputs)):
-        source, start, end = inputs[ranks.inputs[step]], ranks.offsets[step], ranks.offsets[step + 1]
-        for row in range(len(x)):
-            predictors[step, row] = source[row]
-        follow(ranks.x[start:end], ranks.y[start:end], predictors[step])
-    return predictors, inputs[count], inputs[count + 1], unknown
+    return follow_all(front.ranks, inputs), inputs[count], inputs[count + 1], unknown
 
 
 @kernel

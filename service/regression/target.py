@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from service.regression.arrays import Floats
-from service.regression.curves import Curve, expit
+from service.regression.curves import Curve, expit, logit
 from service.regression.data import Target
 from service.regression.margins import bounded, kde_margin, masses_of, smooth_margin
 
@@ -14,6 +14,9 @@ from service.regression.margins import bounded, kde_margin, masses_of, smooth_ma
 FEW_VALUES, REPEATS = 12, 5
 # An atom holds this share of the rows, and this many times the usual share of the values around it.
 ATOM_SHARE, ATOM_EXCESS, ATOM_ROWS = 0.01, 5.0, 5
+
+# Ranges from level 0.01 to 0.99, in interquartile ranges, at which evening begins and is complete. A normal has 3.4.
+TAIL_WEIGHTS, LEAST_EVENING = (4.5, 12.0), 0.1
 
 
 @dataclass(frozen=True)
@@ -41,13 +44,17 @@ class TargetMargin:
             low, high = np.ceil(low) - 0.499, np.floor(high) + 0.499
         return cls(bounded(smooth_margin(spread_out, weights, atoms), low, high), whole)
 
-    def link(self, evening: float) -> Curve:
+    def link(self) -> Curve:
         """From the scale on which trees work to the target.
 
-        That scale mixes the target in standard units with the share `evening` of its normal scores, which tames
-        skew and outliers. Each atom gets a stretch as wide as its normal scores.
+        That scale mixes the target in standard units with a share of its normal scores, which grows with the weight
+        of its tails. Each atom gets a stretch as wide as its normal scores.
         """
         logits, values = self.curve
+        first, lower, upper, last = self.curve(logit(np.array([0.01, 0.25, 0.75, 0.99])))
+        only_atoms = np.all((np.diff(values) == 0) | (np.diff(logits) < 1e-9))
+        tails = (last - first) / (upper - lower) if upper > lower and not only_atoms else np.inf
+        evening = np.interp(tails, TAIL_WEIGHTS, [LEAST_EVENING, 1.0])
         scores = -np.sign(logits) * ndtri(expit(-np.abs(logits)))
         low, high = self.curve(np.array([-3.0, 3.0]))
         rises = np.diff(values) / ((high - low) / 3.34 or np.ptp(values))

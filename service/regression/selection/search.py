@@ -82,7 +82,8 @@ def best_predictor(vine: PartialVine, search: "Search", looks_ahead: bool) -> in
 def look_ahead(vine: PartialVine, candidate: int, search: "Search") -> float:
     """The worth of the best step after the candidate. Where the search may stop, no step at all is worth 0."""
     longer = vine.tried_with(candidate)
-    best = float(search.worths(longer, search.partners(longer, candidate)).max())
+    best = float(search.worths(longer, search.partners(longer, candidate)).max(initial=-math.inf))
+    best = best if math.isfinite(best) else 0.0
     return max(best, 0.0) if search.rule.stops else best
 
 

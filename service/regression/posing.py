@@ -1,0 +1,148 @@
+"""Posing the plain and the boosted problem for a training table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from service.regression.arrays import Floats, Ints
+from service.regression.boosting.blend import Blend, learn_centre, learn_spread
+from service.regression.boosting.learner import Task, scaling_of
+from service.regression.curves import IDENTITY, Curve, Curves, expit, logit
+from service.regression.data import Dataset
+from service.regression.inputs import Inputs
+from service.regression.margins import kde_curve, random_ranks, rank_curve, smooth_margin
+from service.regression.options import Options
+from service.regression.prediction import Back
+from service.regression.problem import Problem
+from service.regression.regressor import Regressor, scale_inputs
+from service.regression.selection.search import Sample
+from service.regression.target import TargetMargin, stretch_of
+from service.regression.threads import Threads
+
+NO_ATOMS = np.empty(0)
+MARGIN_REDRAWS = 3
+import os
+MODE = os.environ.get("MODE", "div")
+
+
+@dataclass(frozen=True)
+class Boosted:
+    """A boosted problem on the held rows, and the learners that it rests on."""
+
+    problem: Problem
+    scaling: Curves
+    centre: Blend
+    spread: Blend
+
+    def regressors(self, threads: Threads) -> tuple[Regressor, Regressor, Curve]:
+        """Centre and spread fitted to all rows, and the margin of what they leave."""
+        centre, shrinkage = self.centre.final(threads)
+        (spread,) = self.spread.fit([np.arange(len(self.spread.task.target))], threads)
+        target, spreads, residual = self.centre.task.target, self.problem.spreads, self.problem.back.residual
+        return (
+            Regressor(self.scaling, centre, np.array([target.min(), target.max()]) + np.array([-0.1, 0.1]) * np.ptp(target)),
+            Regressor(self.scaling, spread, np.array([spreads.min(), spreads.max()])),
+            Curve(residual.x, residual.y * shrinkage),
+        )
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A training table with its inputs and its target's margin."""
+
+    data: Dataset
+    inputs: Inputs
+    target: TargetMargin
+    options: Options
+    threads: Threads
+
+    @cached_property
+    def _stretches(self) -> tuple[Floats, Floats]:
+        start, end = stretch_of(self.target.curve, self.target.whole, self.data.y)
+        return expit(start), expit(end)
+
+    def _generator(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.options.seed, purpose])
+
+    def plain(self) -> Problem:
+        start, end = self._stretches
+        generator, zeros = self._generator(1), np.zeros(len(start))
+        is_kde = self.options.preset == "paper" and not self.data.target.declared
+        response = (start + end) / 2 if is_kde else random_ranks(self.data.y, self.data.weights, generator)
+        back = Back(IDENTITY, IDENTITY, self.target.curve, self.target.whole)
+        ends = (response, response) if is_kde else (start, end)
+        return self._problem(slice(None), response, ends, [], (zeros, zeros), back)
+
+    def boosted(self, folds: list[tuple[Ints, Ints]], inner: list[tuple[Ints, Ints]], progress: Callable[[float], None]) -> Boosted:
+        """`inner` splits the held rows of `folds`, in their order."""
+        data, link, generator = self.data, self.target.link(), self._generator(2)
+        # The link has the margin's knots, so this leads from the logit of a level to the latent scale.
+        latent = Curve(self.target.curve.x, link.x)
+        start, end = self._stretches
+        middles = latent(logit((start + end) / 2))
+        low, high = np.quantile(middles, [0.01, 0.99])
+        used = np.arange(len(self.inputs.values))
+        if self.options.order is not None:
+            used = used[np.isin(self.inputs.encoding.sources, self.options.order)]
+        scaling = scaling_of(self.inputs.values, used)
+        scaled = scale_inputs(scaling, self.inputs.values)
+        tamed = middles.clip(low - (high - low) / 2, high + (high - low) / 2)
+        task = Task(scaled, tamed, data.weights, folds, self.options.seed)
+        centre = learn_centre(task, self.inputs.for_vine[used], self.threads, progress)
+
+        rows, centres = task.held, centre.predictions
+        weights = data.weights[rows]
+        bounds = latent(logit(np.array([start[rows], end[rows]]))) - centres
+        drawn = latent(logit(start[rows] + (end - start)[rows] * generator.random(len(rows)))) - centres
+        spread = learn_spread(Task(scaled[rows], drawn, weights, inner, self.options.seed), self.threads)
+        spreads = np.empty(len(rows))
+        spreads[spread.task.held] = spread.predictions
+        if MODE == "none":
+            spreads *= 0
+        bounds, drawn = bounds / np.exp(spreads), drawn / np.exp(spreads)
+        for _ in range(1 + MARGIN_REDRAWS * bool(np.any(end > start))):
+            residual = smooth_margin(drawn, weights, NO_ATOMS)
+            ends = expit(residual.inverse()(bounds))
+            response = random_ranks(drawn, weights, generator)
+            drawn = residual(logit(ends[0] + (ends[1] - ends[0]) * generator.random(len(rows)))).clip(*bounds)
+        back = Back(IDENTITY, residual, link, self.target.whole)
+        problem = self._problem(rows, response, (ends[0], ends[1]), [centres, spreads], (centres, spreads), back)
+        if problem.order is not None:
+            problem = replace(problem, order=[*problem.order, len(problem.inputs) - 2])
+        return Boosted(problem, scaling, centre, spread)
+
+    def _problem(
+        self,
+        rows: Ints | slice,
+        response: Floats,
+        ends: tuple[Floats, Floats],
+        learnt: list[Floats],
+        location: tuple[Floats, Floats],
+        back: Back,
+    ) -> Problem:
+        order, weights = self.options.order, self.data.weights[rows]
+        own = np.flatnonzero(self.inputs.for_vine) if order is None else np.array(order, dtype=np.int64)
+        everything = len(own) == len(self.inputs.values) and order is None and not learnt
+        values = self.inputs.values[:, rows] if everything else np.vstack([self.inputs.values[:, rows][own], *learnt])
+        inputs = np.concatenate([own, len(self.inputs.values) + np.arange(len(learnt))])
+
+        def is_kde(at: int) -> bool:
+            feature = self.data.features[inputs[at]] if inputs[at] < len(self.data.features) else None
+            return bool(self.options.preset == "paper" and feature and not feature.labels and not feature.declared)
+
+        @cache
+        def margin(at: int) -> Curve:
+            return (kde_curve if is_kde(at) else rank_curve)(values[at], weights)
+
+        predictors = np.empty(values.shape)
+
+        def rank(at: int) -> None:
+            generator = np.random.default_rng([self.options.seed, 3, int(inputs[at])])
+            predictors[at] = margin(at)(values[at]) if is_kde(at) else random_ranks(values[at], weights, generator)
+
+        self.threads.map(rank, range(len(values)))
+        sample = Sample(response, predictors, weights)
+        fixed = None if order is None else list(range(len(order)))
+        return Problem(self.data.y[rows], *ends, sample, inputs, values, margin, *location, back, fixed)
