@@ -1,9 +1,11 @@
 """How kernels are compiled, and where their machine code is kept between starts."""
 
+import fcntl
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -50,3 +52,17 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel for one value, which becomes part of the loop that calls it."""
     return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+@contextmanager
+def compiling_alone(group: str) -> Iterator[None]:
+    """On a first start one process compiles a group of kernels, and the others wait and then load them."""
+    done = CACHE_FOLDER / f"{group}.done"
+    if done.exists():
+        yield
+        return
+    CACHE_FOLDER.mkdir(parents=True, exist_ok=True)
+    with (CACHE_FOLDER / f"{group}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+        done.touch()

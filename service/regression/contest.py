@@ -44,7 +44,11 @@ def hold_contest(setting: Setting, plain: Problem, outer: Folds, inner: Folds, p
         leaders["boosted"] = trial(boosted.problem, first, "boosted", 0.2)
     lowest = min(leader.loss for leader in leaders.values())
     for name, leader in leaders.items():
-        if others and leader.loss <= (1 + KIND_LEAD) * lowest and any(len(fold.steps) > 1 for fold in leader.selections):
+        if (
+            others
+            and leader.loss <= (1 + KIND_LEAD) * lowest
+            and any(len(fold.steps) > 1 for fold in leader.selections)
+        ):
             rival = trial(leader.problem, others[0], name, 0.3 if options.boost else 0.7)
             leaders[name] = rival if rival.loss < leader.loss else leader
     if options.boost is True or (boosted and _is_clearly_better(leaders["boosted"], leaders["plain"], baseline)):

@@ -88,11 +88,15 @@ def fit(
         boosted, kinds, calibration = outcome.boosted, [outcome.winner.kind], outcome.winner.calibration()
         validation, folded = outcome.winner.report(outcome.baseline), outcome.winner.selections
     else:
-        boosted = setting.boosted(outer, inner, progress.stage("boosting the centre", 0.7).reach) if options.boost else None
+        boosted = (
+            setting.boosted(outer, inner, progress.stage("boosting the centre", 0.7).reach) if options.boost else None
+        )
         kinds, calibration, validation, folded = kinds_of(options), IDENTITY, None, []
     problem = boosted.problem if boosted else plain
     selections = [
-        problem.solve(kind, options, threads, progress.stage(f"selecting the {kind}-vine", 0.8 / (len(kinds) - at)).reach)
+        problem.solve(
+            kind, options, threads, progress.stage(f"selecting the {kind}-vine", 0.8 / (len(kinds) - at)).reach
+        )
         for at, kind in enumerate(kinds)
     ]
     selection = max(selections, key=lambda found: sum(step.fit.loglik - step.fit.edf for step in found.steps))
@@ -137,7 +141,9 @@ def _assemble(setting: Setting, problem: Problem, selection: Selection, boosted:
         for part in (centre, spread)
     )
     imputer = Imputer.fit(setting.data, features, np.random.default_rng(setting.options.seed))
-    return Model(features, Front(encoding._replace(sources=sources), centre, spread, ranks), selection.vine, back, imputer)
+    return Model(
+        features, Front(encoding._replace(sources=sources), centre, spread, ranks), selection.vine, back, imputer
+    )
 
 
 def _summarise(setting: Setting, problem: Problem, selection: Selection) -> list[StepSummary]:
@@ -145,7 +151,9 @@ def _summarise(setting: Setting, problem: Problem, selection: Selection) -> list
     parts = [*setting.inputs.parts, "centre", "spread"]
     return [
         StepSummary(features[at], parts[at], gain, step.fit.edf, step.fit.family, kendall_tau(step.pair))
-        for at, step, gain in zip(problem.inputs[selection.order], selection.steps, problem.gains(selection), strict=True)
+        for at, step, gain in zip(
+            problem.inputs[selection.order], selection.steps, problem.gains(selection), strict=True
+        )
     ]
 
 

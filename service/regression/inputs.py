@@ -146,7 +146,9 @@ def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights
         return Input(source, LOOKUP, values, fill, table[:labels], for_vine=for_vine)
 
     inputs = [lookup(means, values, for_vine=True)]
-    frequent = [code for code in np.argsort(-counts, kind="stable")[:INDICATED_LABELS] if counts[code] >= INDICATED_ROWS]
+    frequent = [
+        code for code in np.argsort(-counts, kind="stable")[:INDICATED_LABELS] if counts[code] >= INDICATED_ROWS
+    ]
     if np.count_nonzero(counts) > FEW_LABELS:
         for code in frequent:
             table = (np.arange(labels + 1) == code).astype(np.float64)

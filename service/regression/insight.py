@@ -66,12 +66,19 @@ def importance_of(model: Model, data: Dataset, orders: list[list[int]] | None, s
         changed[:, at] = np.roll(x[:, at], 1)
         rises[int(model.features[at])] = losses(changed) - usual
     if orders is None:
-        orders = [sorted((f for f in rises if rises[f][part] > 0), key=lambda f: -rises[f][part]) for part in range(PARTS)]
+        orders = [
+            sorted((f for f in rises if rises[f][part] > 0), key=lambda f: -rises[f][part]) for part in range(PARTS)
+        ]
     orders = [list(dict.fromkeys(order)) for order in orders]
     ranks = {feature: at + 1 for at, feature in enumerate(dict.fromkeys([*rank_by_position(orders), *rises]))}
     totals = {feature: max(float(rise.sum()), 0.0) for feature, rise in rises.items()}
     found = [
-        Importance(feature, total / (sum(totals.values()) or 1.0), ranks[feature], sum(feature in o for o in orders) / len(orders))
+        Importance(
+            feature,
+            total / (sum(totals.values()) or 1.0),
+            ranks[feature],
+            sum(feature in o for o in orders) / len(orders),
+        )
         for feature, total in totals.items()
     ]
     return sorted(found, key=lambda item: (-item.share, item.rank))
@@ -103,7 +110,9 @@ def effects_of(model: Model, data: Dataset, importance: list[Importance]) -> lis
         if (known := ~np.isnan(column)).any():
             x, weights = _neighbourhoods(column[known], has_labels=data.features[item.feature].labels > 0)
             weights *= data.weights[rows][known]
-            effects.append(Effect(item.feature, x, np.einsum("pr,rl->pl", weights, fitted[known]) / weights.sum(axis=1)[:, None]))
+            effects.append(
+                Effect(item.feature, x, np.einsum("pr,rl->pl", weights, fitted[known]) / weights.sum(axis=1)[:, None])
+            )
     return effects
 
 

@@ -66,7 +66,9 @@ class MixedRows:
 
     def quantiles(self, levels: Floats) -> Floats:
         logits = logit(levels.T) - NUDGE
-        return np.array([np.interp(row, MIXTURE_LOGITS, knots) for row, knots in zip(logits, self.knots, strict=True)]).T
+        return np.array(
+            [np.interp(row, MIXTURE_LOGITS, knots) for row, knots in zip(logits, self.knots, strict=True)]
+        ).T
 
     def forward(self, points: Floats) -> tuple[Floats, Floats]:
         curves = [(Curve(knots, MIXTURE_LOGITS), row) for knots, row in zip(self.knots, points.T, strict=True)]

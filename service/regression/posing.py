@@ -23,8 +23,6 @@ from service.regression.threads import Threads
 
 NO_ATOMS = np.empty(0)
 MARGIN_REDRAWS = 3
-import os
-MODE = os.environ.get("MODE", "div")
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,9 @@ class Boosted:
         (spread,) = self.spread.fit([np.arange(len(self.spread.task.target))], threads)
         target, spreads, residual = self.centre.task.target, self.problem.spreads, self.problem.back.residual
         return (
-            Regressor(self.scaling, centre, np.array([target.min(), target.max()]) + np.array([-0.1, 0.1]) * np.ptp(target)),
+            Regressor(
+                self.scaling, centre, np.array([target.min(), target.max()]) + np.array([-0.1, 0.1]) * np.ptp(target)
+            ),
             Regressor(self.scaling, spread, np.array([spreads.min(), spreads.max()])),
             Curve(residual.x, residual.y * shrinkage),
         )
@@ -75,7 +75,9 @@ class Setting:
         ends = (response, response) if is_kde else (start, end)
         return self._problem(slice(None), response, ends, [], (zeros, zeros), back)
 
-    def boosted(self, folds: list[tuple[Ints, Ints]], inner: list[tuple[Ints, Ints]], progress: Callable[[float], None]) -> Boosted:
+    def boosted(
+        self, folds: list[tuple[Ints, Ints]], inner: list[tuple[Ints, Ints]], progress: Callable[[float], None]
+    ) -> Boosted:
         """`inner` splits the held rows of `folds`, in their order."""
         data, link, generator = self.data, self.target.link(), self._generator(2)
         # The link has the margin's knots, so this leads from the logit of a level to the latent scale.
@@ -99,8 +101,6 @@ class Setting:
         spread = learn_spread(Task(scaled[rows], drawn, weights, inner, self.options.seed), self.threads)
         spreads = np.empty(len(rows))
         spreads[spread.task.held] = spread.predictions
-        if MODE == "none":
-            spreads *= 0
         bounds, drawn = bounds / np.exp(spreads), drawn / np.exp(spreads)
         for _ in range(1 + MARGIN_REDRAWS * bool(np.any(end > start))):
             residual = smooth_margin(drawn, weights, NO_ATOMS)

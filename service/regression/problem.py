@@ -70,7 +70,11 @@ class Problem:
         progress: Callable[[float], None] = lambda fraction: None,
     ) -> Selection:
         sample = self.sample
-        steps = select(sample, kind, options, threads, progress) if self.order is None else fit_order(sample, kind, options, self.order)
+        steps = (
+            select(sample, kind, options, threads, progress)
+            if self.order is None
+            else fit_order(sample, kind, options, self.order)
+        )
         selection, generator = Selection(kind, steps), np.random.default_rng(options.seed)
         for _ in range(REDRAWS if steps and np.mean(self.end - self.start) > ATOM_SHARE else 0):
             vine = selection.vine

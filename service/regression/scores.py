@@ -37,3 +37,12 @@ def share_below(start: Floats, end: Floats, levels: Floats) -> Floats:
 def pit_shares(start: Floats, end: Floats) -> Floats:
     """Each row's share in each of PIT_BINS even bins."""
     return np.diff(share_below(start, end, np.arange(1, PIT_BINS) / PIT_BINS), prepend=0.0, append=1.0)
+
+
+def score_rows(y: Floats, distribution: Distribution, levels: Floats, coverage: float) -> Floats:
+    """Columns: the pinball loss at each level; interval score, covered or not, width; CRPS; the PIT's shares."""
+    lower, upper = distribution.quantiles(np.array([1 - coverage, 1 + coverage]) / 2).T
+    start, end = distribution.step(y[:, None])
+    of_interval = interval_score(y, lower, upper, coverage), (lower <= y) & (y <= upper), upper - lower
+    losses = pinball(y, distribution.quantiles(levels), levels)
+    return np.column_stack([losses, *of_interval, crps(y, distribution), pit_shares(start[:, 0], end[:, 0])])

@@ -26,7 +26,9 @@ def outer_folds(assignment: Ints, generator: np.random.Generator) -> Folds:
     """The folds of the learners. All validation takes place among the rows that these hold out."""
     rows = len(assignment)
     if rows <= LARGE_ROWS:
-        return [(np.flatnonzero(assignment != fold), np.flatnonzero(assignment == fold)) for fold in np.unique(assignment)]
+        return [
+            (np.flatnonzero(assignment != fold), np.flatnonzero(assignment == fold)) for fold in np.unique(assignment)
+        ]
     held = np.sort(generator.permutation(np.flatnonzero(assignment == 0))[:MOST_HELD])
     return [(np.delete(np.arange(rows), held), held)]
 
@@ -48,7 +50,13 @@ class Trial:
 
     @classmethod
     def run(
-        cls, problem: Problem, kind: VineKind, folds: Folds, options: Options, threads: Threads, done: Callable[[], None]
+        cls,
+        problem: Problem,
+        kind: VineKind,
+        folds: Folds,
+        options: Options,
+        threads: Threads,
+        done: Callable[[], None],
     ) -> "Trial":
         def solve(fold: tuple[Ints, Ints]) -> Selection:
             selection = problem.take(fold[0]).solve(kind, options)
@@ -84,7 +92,9 @@ class Trial:
     def quantiles(self, levels: Floats) -> Floats:
         """Out of fold, and calibrated on the other folds, so that no row has a say in its own quantiles."""
         quantiles = np.empty((len(self.problem.y), len(levels)))
-        for (_, rows), held, selection, curve in zip(self.folds, self._held, self.selections, self._curves, strict=True):
+        for (_, rows), held, selection, curve in zip(
+            self.folds, self._held, self.selections, self._curves, strict=True
+        ):
             quantiles[rows] = held.distribution(selection, curve).quantiles(levels)
         return quantiles
 
@@ -121,5 +131,7 @@ class Trial:
             "baseline_pinball": baseline.loss,
             "coverage": {str(share): self._mean((low <= y) & (y <= high)) for share, low, high in intervals},
             "mean_width": {str(share): self._mean(high - low) for share, low, high in intervals},
-            "interval_score": {str(share): self._mean(interval_score(y, low, high, share)) for share, low, high in intervals},
+            "interval_score": {
+                str(share): self._mean(interval_score(y, low, high, share)) for share, low, high in intervals
+            },
         }

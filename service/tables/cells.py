@@ -39,9 +39,13 @@ class Cells:
     def __init__(self, table: Table, position: int, also_missing: list[str | float] | None = None) -> None:
         self.name = table.names[position]
         self._table, self._raw = table, table.columns[position]
-        self._codes = [label_of(value).lower() for value in [*(table.format.missing_values or ()), *(also_missing or ())]]
+        self._codes = [
+            label_of(value).lower() for value in [*(table.format.missing_values or ()), *(also_missing or ())]
+        ]
         if self._raw.dtype.is_nested() or self._raw.dtype in (pl.Binary, pl.Object):
-            raise BadInput(f"Column {quoted(self.name)} holds {self._raw.dtype} values. Leave it out.", column=self.name)
+            raise BadInput(
+                f"Column {quoted(self.name)} holds {self._raw.dtype} values. Leave it out.", column=self.name
+            )
         self.is_text = self._raw.dtype == pl.String
         self.is_boolean = self._raw.dtype == pl.Boolean
         self.is_time = self._raw.dtype.is_temporal()

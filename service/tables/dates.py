@@ -13,7 +13,9 @@ from service.tables.formats import DateOrder
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 FIRST, LAST = ((datetime(year, 1, 2, tzinfo=UTC) - EPOCH).total_seconds() for year in (1, 9999))
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
-MONTHS = {name.lower(): month for names in (calendar.month_name, calendar.month_abbr) for month, name in enumerate(names)}
+MONTHS = {
+    name.lower(): month for names in (calendar.month_name, calendar.month_abbr) for month, name in enumerate(names)
+}
 MONTHS["sept"] = 9
 ISO_LAYOUTS = ("%Y-%m-%d", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.fZ")
 

@@ -11,7 +11,9 @@ SPACES = " \u00a0\u202f\u2009'\u2019"
 
 
 def _grammar(mark: str, group: str) -> str:
-    grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}{SPACES}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
+    grouped = (
+        rf"[1-9][0-9]{{0,2}}(?:[{group}{SPACES}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
+    )
     digits = rf"(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
     return rf"[+\-\u2212]?(?:{CURRENCY}\s?-?)?{digits}(?:\s?(?:%|{CURRENCY}))?"
 

@@ -35,6 +35,9 @@ class Names:
             places.setdefault(folded(name), []).append(at)
         return places
 
+    def has(self, name: str) -> bool:
+        return folded(name) in self._loose
+
     def find(self, name: str, pointer: str | None = None) -> int:
         if (at := self._exact.get(name.strip())) is not None:
             return at

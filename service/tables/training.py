@@ -134,7 +134,9 @@ def _read_target(
     name = quoted(cells.name)
     words, filled = cells.words() if cells.is_text else ((), 0)
     if (declared and declared.type in ("categorical", "datetime")) or cells.is_time or len(words) > filled / 2:
-        detail = f"The target {name} holds text or dates, but quantiles need numbers. Pick another, or give it as numbers."
+        detail = (
+            f"The target {name} holds text or dates, but quantiles need numbers. Pick another, or give it as numbers."
+        )
         raise BadInput(detail, column=cells.name, pointer="/target")
     usable = weighted & ~np.isnan(bounded_numbers(cells, declared or Declaration()))
     if usable.sum() < MIN_ROWS:

@@ -108,7 +108,9 @@ def _tune_kernel(x: Floats, target: Floats, weights: Floats) -> tuple[Floats, fl
         pull = inverse + np.tril(inverse, -1).T - np.outer(solved, solved)
         by_signal = pull * covariance
         by_distance = by_signal * nearness
-        by_stretch = (stretched * (by_distance @ stretched)).sum(axis=0) - np.square(stretched).T @ by_distance.sum(axis=1)
+        by_stretch = (stretched * (by_distance @ stretched)).sum(axis=0) - np.square(stretched).T @ by_distance.sum(
+            axis=1
+        )
         apart = logs[:inputs] - logs[:inputs].mean()
         value = 0.5 * target @ solved + np.log(np.diag(lower)).sum() + 0.5 * prior * apart @ apart
         by_noise = noise * (np.diag(pull) / weights).sum()

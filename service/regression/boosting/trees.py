@@ -127,7 +127,6 @@ def _parameters(task: Task, style: Style) -> dict[str, Any]:
         "num_leaves": int(np.clip(rows**0.5, 6, style.leaves)),
         "max_depth": 9,
         "min_data_in_leaf": int(np.clip(rows // 200, 2, 20)),
-        
         "lambda_l2": 0.5,
         "feature_fraction": share,
         "max_bin": int(np.clip(rows // 8, 31, 255)),

@@ -29,7 +29,9 @@ class Residuals:
     def _without(self, scores: Floats, name: int) -> Floats:
         chosen = self._scores[name]
         square = np.einsum("i,i", chosen, chosen)
-        return scores if square <= self._floor else scores - np.outer(np.einsum("ji,i", scores, chosen) / square, chosen)
+        return (
+            scores if square <= self._floor else scores - np.outer(np.einsum("ji,i", scores, chosen) / square, chosen)
+        )
 
     def remove(self, name: int) -> None:
         self._scores = self._without(self._scores, name)

@@ -10,7 +10,15 @@ from itertools import islice
 import polars as pl
 
 from service.tables.errors import BadInput
-from service.tables.files.layout import SAMPLE_COLUMNS, SAMPLE_ROWS, Row, find_layout, is_value, table_of_frame, table_of_rows
+from service.tables.files.layout import (
+    SAMPLE_COLUMNS,
+    SAMPLE_ROWS,
+    Row,
+    find_layout,
+    is_value,
+    table_of_frame,
+    table_of_rows,
+)
 from service.tables.formats import Format
 from service.tables.limits import Limits
 from service.tables.numerals import marks_of
@@ -147,7 +155,10 @@ def _rows_are_full(frame: pl.DataFrame, text: bytes, start: int, delimiter: str)
     texts = [column for column in frame.get_columns() if column.dtype == pl.String]
     if any(column.str.contains("[\r\n]").any() for column in texts):
         return False
-    if len(texts) == frame.width and frame.select(pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "").any()).item():
+    if (
+        len(texts) == frame.width
+        and frame.select(pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "").any()).item()
+    ):
         return False
     if not frame[:, -1].null_count():
         return True

@@ -25,7 +25,9 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[Noti
     encoding = encoding or _evident(content)
     if encoding is None:
         encoding = _code_page(content)
-        message = f"The file is not UTF-8, and was read as {encoding}. If names or labels look wrong, set format.encoding."
+        message = (
+            f"The file is not UTF-8, and was read as {encoding}. If names or labels look wrong, set format.encoding."
+        )
         notices.append(Notice("encoding_guessed", message))
     if not (encoding == "utf-8" and content.isascii()):
         try:
@@ -35,7 +37,9 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[Noti
             detail = f"Byte {place} of the file is not valid {encoding}. Set format.encoding to the file's encoding."
             raise BadInput(detail) from None
     if b"\0" in content:
-        raise BadInput("The file is not a table of a known kind. Send delimited text, xlsx, xls, Parquet or JSON Lines.")
+        raise BadInput(
+            "The file is not a table of a known kind. Send delimited text, xlsx, xls, Parquet or JSON Lines."
+        )
     return content, encoding, notices
 
 

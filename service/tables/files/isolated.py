@@ -32,7 +32,9 @@ def read_isolated(kind: str, content: bytes, format: Format, limits: Limits) -> 
     environment = {**os.environ, "POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"}
     command = [sys.executable, "-P", "-m", __name__]
     try:
-        done = subprocess.run(command, input=job + b"\n" + content, capture_output=True, timeout=SECONDS, env=environment)
+        done = subprocess.run(
+            command, input=job + b"\n" + content, capture_output=True, timeout=SECONDS, env=environment
+        )
     except subprocess.TimeoutExpired:
         raise TooLarge(f"The file took more than {SECONDS} seconds to read. Send it as CSV.") from None
     if done.returncode and (b"alloc" in done.stderr or b"MemoryError" in done.stderr):
@@ -45,7 +47,9 @@ def read_isolated(kind: str, content: bytes, format: Format, limits: Limits) -> 
         raise (TooLarge if answer["too_large"] else BadInput)(**error)
     columns = pl.read_ipc_stream(io.BytesIO(frame)).get_columns()
     notices = [Notice(**notice) for notice in answer["notices"]]
-    return Table(answer["names"], columns, answer["rows"], format, answer["detected"], notices, frozenset(answer["unnamed"]))
+    return Table(
+        answer["names"], columns, answer["rows"], format, answer["detected"], notices, frozenset(answer["unnamed"])
+    )
 
 
 def _serve() -> None:
@@ -65,7 +69,9 @@ def _serve() -> None:
         return
     parts = {name: getattr(table, name) for name in ("names", "rows", "detected", "notices")}
     out.write(orjson.dumps({**parts, "unnamed": sorted(table.unnamed)}) + b"\n")
-    out.write(pl.DataFrame({str(at): column for at, column in enumerate(table.columns)}).write_ipc_stream(None).getvalue())
+    out.write(
+        pl.DataFrame({str(at): column for at, column in enumerate(table.columns)}).write_ipc_stream(None).getvalue()
+    )
 
 
 if __name__ == "__main__":

@@ -69,7 +69,9 @@ def _first_row(rows: dict[int, Row], body: list[Row], width: int) -> int:
     used = [at for at in range(width) if sum(len(row) > at and bool(row[at]) for row in body) > len(body) / 2]
 
     def names_in(row: Row) -> int:
-        return 0 if row[0].startswith("#") and len(row) != width else sum(len(row) > at and bool(row[at]) for at in used)
+        return (
+            0 if row[0].startswith("#") and len(row) != width else sum(len(row) > at and bool(row[at]) for at in used)
+        )
 
     def is_full(row: Row) -> bool:
         return names_in(row) >= len(used) - (not row[0]) and (len(row) >= width or len(used) > 1 or width == 1)
@@ -91,7 +93,9 @@ def _first_row(rows: dict[int, Row], body: list[Row], width: int) -> int:
 def _is_header(top: Row, below: list[Row], width: int) -> bool:
     if len(top) > 2 and [label_of(cell) for cell in top if cell] == list(map(str, range(sum(map(bool, top))))):
         return True
-    if not any(map(is_value, top)) and not any(cell in row[at : at + 1] for row in below for at, cell in enumerate(top[:5])):
+    if not any(map(is_value, top)) and not any(
+        cell in row[at : at + 1] for row in below for at, cell in enumerate(top[:5])
+    ):
         return True
     named = valued = 0
     for at in {*range(min(len(top), SAMPLE_COLUMNS)), len(top) - 1}:

@@ -65,3 +65,8 @@ def _read_json(text: bytes, format: Format, limits: Limits, features: list[str] 
     table = json_table(data, format, limits, features)
     table.detected["type"] = "json_lines" if is_lines else "json"
     return table
+
+
+def is_packed(content: bytes) -> bool:
+    """Whether a file may unpack to far more than its size."""
+    return content.startswith((GZIP, *BINARY_KINDS))

@@ -23,7 +23,9 @@ def read_workbook(content: bytes, format: Format, limits: Limits) -> Table:
     limits.check_shape(sheet.height - 1, sheet.width)
     # Rows above the first filled one count only where the caller counts them.
     rows = sheet.to_python(skip_empty_area=format.skip_rows is None)
-    table = table_of_rows(([_text(cell) for cell in row] if any(cell != "" for cell in row) else [] for row in rows), format, limits)
+    table = table_of_rows(
+        ([_text(cell) for cell in row] if any(cell != "" for cell in row) else [] for row in rows), format, limits
+    )
     table.detected.update(type="workbook", sheet=name)
     table.detected["skip_rows"] += sheet.start[0] if sheet.start and format.skip_rows is None else 0
     table.notices += notices
@@ -37,12 +39,16 @@ def _choose_sheet(book: CalamineWorkbook, wanted: str | int | None) -> tuple[str
             if wanted == at or (isinstance(wanted, str) and wanted.strip().casefold() == name.strip().casefold()):
                 return name, []
         raise BadInput(f"No sheet {quoted(wanted)}. The sheets are {listed(names)}.", pointer="/format/sheet")
-    sheets = (book.get_sheet_by_name(item.name) for item in book.sheets_metadata if item.visible == SheetVisibleEnum.Visible)
+    sheets = (
+        book.get_sheet_by_name(item.name) for item in book.sheets_metadata if item.visible == SheetVisibleEnum.Visible
+    )
     sizes = {sheet.name: sheet.height * sheet.width for sheet in sheets if sheet.height}
     if not sizes:
         raise BadInput("The workbook holds no table.")
     largest = max(sizes, key=lambda name: sizes[name])
-    message = f"Of the sheets {listed(list(sizes))}, the largest, {quoted(largest)}, was read. format.sheet picks another."
+    message = (
+        f"Of the sheets {listed(list(sizes))}, the largest, {quoted(largest)}, was read. format.sheet picks another."
+    )
     return largest, [Notice("sheet_guessed", message)] if len(sizes) > 1 else []
 
 

@@ -1,0 +1,68 @@
+"""The app factory."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from importlib.metadata import version
+from typing import NoReturn
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from service import logs
+from service.api.context import Context
+from service.api.gateway import Gateway
+from service.api.openapi import schema_of
+from service.api.problems import documented
+from service.api.routes import aliases, contents, health, models, pages, predictions
+from service.settings import Settings
+
+DESCRIPTION = (
+    "Quantile regression with vine copulas. Post a table to `/models`, and ask the model for quantiles. "
+    "The examples work as they stand: create the example model, and use its `id` in the prediction routes."
+)
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """The API alone, on a database that has been migrated. Without `settings`, they come from the environment."""
+    if settings is None:
+        settings = Settings()
+        logs.configure(settings.log_level)
+    context = Context(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        context.warming().add_done_callback(lambda done: done.cancelled() or done.result() or logs.event("ready"))
+        yield
+        context.database.engine.dispose()
+
+    app = FastAPI(
+        title="vinequant",
+        version=version("vinequant"),
+        description=DESCRIPTION,
+        root_path=settings.root_path,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses=documented(401, 403, 422, 503),
+        exception_handlers={HTTPException: _pass_on, RequestValidationError: _pass_on},
+    )
+    for routes in (models, predictions, contents, aliases, pages, health):
+        app.include_router(routes.router)
+    app.state.context = context
+    app.add_middleware(Gateway, context=context)
+    app.openapi = cache(lambda: schema_of(app, settings.has_keys))  # type: ignore[method-assign]
+    return app
+
+
+async def _pass_on(request: Request, error: Exception) -> NoReturn:
+    """The gateway writes every error, so that all have one form."""
+    if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
+        raise HTTPException(
+            error.status_code,
+            f"No route takes this {request.method[:20]} request. /docs lists the routes.",
+            error.headers,
+        )
+    raise error

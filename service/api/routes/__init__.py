@@ -1,0 +1,1 @@
+"""The routes. Each translates a request for the layers below, and their result back."""

@@ -1,0 +1,51 @@
+"""Running the app on uvicorn. As a program, this is one of several processes that share a listening socket."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+from types import FrameType
+
+import uvicorn
+
+from service import logs
+from service.api.app import create_app
+from service.processes import when_parent_ends
+from service.settings import Settings
+
+# Longer than the 60 seconds for which load balancers usually keep an idle connection, so that they close it first.
+KEEP_ALIVE_SECONDS = 75
+# While a thread runs Python code, the event loop waits this long for its turn. Python's default is 5 ms.
+SWITCH_SECONDS = 0.001
+
+
+def run_api(settings: Settings, listener: socket.socket, stopping: threading.Event) -> None:
+    """Serve until SIGTERM or SIGINT, which also set `stopping`, and then finish the requests in progress."""
+    app = create_app(settings)
+    app.state.context.stopping = stopping
+
+    class Server(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+            self.force_exit, self.should_exit = self.should_exit and sig == signal.SIGINT, True
+            stopping.set()
+
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        ws="none",
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=settings.drain_seconds,
+    )
+    sys.setswitchinterval(SWITCH_SECONDS)
+    if not stopping.is_set():
+        Server(config).run([listener])
+
+
+if __name__ == "__main__":
+    logs.configure(Settings().log_level)
+    when_parent_ends(lambda: os.kill(os.getpid(), signal.SIGTERM))
+    run_api(Settings(), socket.socket(fileno=int(sys.argv[1])), threading.Event())

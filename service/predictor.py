@@ -1,0 +1,53 @@
+"""A loaded model, ready for queries."""
+
+import numpy as np
+
+from service.artifacts import Artifact
+from service.regression.arrays import Floats
+from service.regression.storage import model_to_parts
+from service.tables.columns import LARGEST
+from service.tables.errors import Notice
+from service.tables.queries import FeatureReader
+from service.tables.table import Table
+from service.tables.training import read_weights
+
+# Python objects take about this many times the bytes of their JSON.
+OBJECT_FACTOR = 6
+
+
+class Predictor:
+    def __init__(self, model_id: str, artifact: Artifact) -> None:
+        self.id, self.artifact, self.model = model_id, artifact, artifact.model
+        description = artifact.description
+        required = [description.columns[at] for at in self.model.features]
+        self.reader = FeatureReader(description.features, required, description.format.get("missing_values"))
+        chain = self.model.vine.chain
+        arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
+        # Each pair may come to hold a table of its own beside its part of the chain.
+        self.size = (
+            arrays + (2 * chain.tables.nbytes if chain else 0) + OBJECT_FACTOR * len(description.model_dump_json())
+        )
+
+    def level_notices(self, levels: list[float]) -> list[Notice]:
+        rows, tail = self.artifact.description.rows, min(min(levels), 1 - max(levels))
+        if tail * rows >= 1 - 1e-9:
+            return []
+        message = f"{rows:,} training rows can't support a level within {1 / rows:.2g} of 0 or 1. Its quantile is extrapolated."
+        return [Notice("extreme_level", message)]
+
+    def targets(self, table: Table, may_lack: bool) -> Floats:
+        """The rows' own values of the target."""
+        cells = self.reader.cells(table, self.artifact.description.target)
+        y = cells.numbers()
+        if np.isnan(y).all() or (np.isnan(y).any() and not may_lack):
+            raise cells.error(np.isnan(y), "but this query needs the target." + " Or send `values`." * (not may_lack))
+        if (np.abs(y) > LARGEST).any():
+            raise cells.error(np.abs(y) > LARGEST, "which is too large to score.")
+        return y
+
+    def weights(self, table: Table, name: str | None) -> Floats:
+        """From the column named, or else from the one that weighted the training rows, if the table has it."""
+        own = self.artifact.description.weights
+        if name is None and (own is None or not table.index.has(own)):
+            return np.ones(table.rows)
+        return read_weights(self.reader.cells(table, name or own or ""))

@@ -1,0 +1,81 @@
+"""Starting the service's own processes, and keeping them running. None outlives the one that started it."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from service import logs
+
+# A process that dies sooner than this after its start is not started again at once.
+SHORTEST_LIFE_SECONDS = 3
+
+
+def spawn(module: str, *arguments: str, descriptors: Sequence[int] = ()) -> subprocess.Popen[bytes]:
+    """The child gets a pipe as its input. Nothing is written to it, and it closes however the parent ends."""
+    # -P keeps a folder named `service` in the working folder from standing in for the package.
+    command = [sys.executable, "-P", "-m", module, *arguments]
+    # A process group of its own keeps Ctrl-C from reaching it before its parent has decided what to do.
+    return subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=descriptors, process_group=0)
+
+
+def when_parent_ends(action: Callable[[], object]) -> None:
+    def wait() -> None:
+        os.read(0, 1)
+        action()
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def end(process: subprocess.Popen[bytes]) -> int:
+    process.kill()
+    if process.stdin:
+        process.stdin.close()
+    return process.wait()
+
+
+def stop_on_signals(stopping: threading.Event) -> None:
+    # A handler runs in the main thread, which may hold the event's lock just then.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
+
+
+@contextmanager
+def supervised(
+    count: int,
+    start: Callable[[str], subprocess.Popen[bytes]],
+    ended: Callable[[str], None],
+    stopping: threading.Event,
+    stop_seconds: float,
+) -> Iterator[None]:
+    """Keep `count` processes running until `stopping` is set or the block ends. Each start gets an id of its own."""
+
+    def keep() -> None:
+        while not stopping.is_set():
+            own_id, started = uuid.uuid4().hex, time.monotonic()
+            process = start(own_id)
+            while process.poll() is None and not stopping.wait(0.1):
+                pass
+            process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(stop_seconds)
+            code = end(process)
+            ended(own_id)
+            if not stopping.wait(max(started + SHORTEST_LIFE_SECONDS - time.monotonic(), 0.1)):
+                logs.event("process died, starting another", logging.WARNING, pid=process.pid, code=code)
+
+    keepers = [threading.Thread(target=keep) for _ in range(count)]
+    for keeper in keepers:
+        keeper.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        for keeper in keepers:
+            keeper.join()
