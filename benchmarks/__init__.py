@@ -1,1 +1,3 @@
-"""Benchmarks of speed, accuracy and endurance. Each module runs with `python -m benchmarks.NAME`."""
+"""Benchmarks. Each figure is a ratio to a peer in the same run. `python -m benchmarks [NAME ...]` runs them."""
+
+import service  # noqa: F401 - holds BLAS to one thread before any benchmark imports NumPy

@@ -1,11 +1,13 @@
 """Timing, and the Markdown tables in which benchmarks report."""
 
 import math
+import multiprocessing
+import os
 import time
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+CORES = os.cpu_count() or 1
 
 
 def seconds(work: Callable[[], object], budget: float = 1.0) -> float:
@@ -35,3 +37,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
             "| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
             flush=True,
         )
+
+
+def ratio_row(work: str, ours: float, theirs: float) -> tuple[str, ...]:
+    ratio = theirs / ours
+    return work, duration(ours), duration(theirs), f"{ratio:.0f}x" if ratio >= 10 else f"{ratio:.2g}x"
+
+
+def on_all_cores(function: Callable, jobs: Sequence[tuple]) -> Iterator:
+    """For benchmarks of accuracy, which time nothing."""
+    with ProcessPoolExecutor(CORES, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(function, *zip(*jobs, strict=True))

@@ -21,6 +21,8 @@ from service.processes import when_parent_ends
 
 NICENESS = 10
 PROGRESS_SECONDS = 0.1
+# With no job for this long, LightGBM is imported ahead of the first fit that needs it.
+IDLE_SECONDS = 1.0
 
 
 class Channel:
@@ -42,6 +44,7 @@ def serve(channel: Channel, thread_count: int) -> None:
     from service.artifacts import Artifact
     from service.descriptions import Description
     from service.jobs.training import train
+    from service.regression.boosting.trees import load_failure
     from service.regression.fitting import FitError
     from service.regression.threads import Threads
     from service.regression.warming import warm_fitting
@@ -51,6 +54,8 @@ def serve(channel: Channel, thread_count: int) -> None:
     # Predictions on the same machine go first. Threads are made later, and take this over.
     os.nice(NICENESS)
     channel.send(ready=True)
+    if not channel.connection.poll(IDLE_SECONDS):
+        load_failure()
     while True:
         job = orjson.loads(channel.connection.recv_bytes())
         table = channel.connection.recv_bytes()

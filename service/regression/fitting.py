@@ -133,14 +133,14 @@ def _assemble(setting: Setting, problem: Problem, selection: Selection, boosted:
     count, stepped = len(setting.inputs.values), problem.inputs[selection.order]
     used = np.union1d(stepped[stepped < count], centre.scaling.inputs)
     places = np.append(used, [count, count + 1])
-    encoding = setting.inputs.encoding.take(used)
+    encoding = (setting.inputs if boosted else setting.plain_inputs).encoding.take(used)
     features, sources = np.unique(encoding.sources, return_inverse=True)
     ranks = Curves.of(np.searchsorted(places, stepped).tolist(), [problem.margin(at) for at in selection.order])
     centre, spread = (
         part._replace(scaling=part.scaling._replace(inputs=np.searchsorted(places, part.scaling.inputs)))
         for part in (centre, spread)
     )
-    imputer = Imputer.fit(setting.data, features, np.random.default_rng(setting.options.seed))
+    imputer = Imputer.fit(setting.data.x, features, setting.data.weights)
     return Model(
         features, Front(encoding._replace(sources=sources), centre, spread, ranks), selection.vine, back, imputer
     )

@@ -1,12 +1,12 @@
 """Plausible values for a missing feature, from a Gaussian copula of the features."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from service.regression.arrays import Flags, Floats, Ints
-from service.regression.data import Dataset
 from service.regression.margins import random_ranks
 
 DRAWS = 32
@@ -14,6 +14,7 @@ FACTORS = 12
 LEAST_NOISE = 0.02
 LEVELS = (np.arange(64) + 0.5) / 64
 SAMPLE_ROWS = 5000
+GROUP_ROWS = 500
 
 
 class Imputer(NamedTuple):
@@ -23,9 +24,10 @@ class Imputer(NamedTuple):
     quantiles: Floats
 
     @classmethod
-    def fit(cls, data: Dataset, features: Ints, generator: np.random.Generator) -> "Imputer":
-        rows = generator.permutation(len(data.y))[:SAMPLE_ROWS]
-        x, weights = data.x[np.ix_(rows, features)], data.weights[rows]
+    def fit(cls, table: Floats, columns: Ints, weights: Floats) -> "Imputer":
+        generator = np.random.default_rng(0)
+        rows = generator.permutation(len(table))[:SAMPLE_ROWS]
+        x, weights = table[np.ix_(rows, columns)], weights[rows]
         scores, quantiles = np.zeros((x.shape[1], len(rows))), np.zeros((x.shape[1], len(LEVELS)))
         for at, column in enumerate(x.T):
             known = ~np.isnan(column)
@@ -37,7 +39,17 @@ class Imputer(NamedTuple):
         directions, sizes, _ = np.linalg.svd(scores, full_matrices=False)
         return cls(np.ascontiguousarray((directions * sizes)[:, :FACTORS]) * np.sqrt(1 - LEAST_NOISE), quantiles)
 
-    def complete(self, x: Floats, missing: Flags) -> Floats:
+    def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
+        """Groups of rows in which the same features are unknown, each with its completed copies."""
+        rows = np.flatnonzero(unknown.any(axis=1))
+        if len(rows):
+            patterns, groups, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
+            members = np.split(rows[np.argsort(groups.ravel(), kind="stable")], np.cumsum(sizes)[:-1])
+            for pattern, group in zip(patterns, members, strict=True):
+                for some in np.array_split(group, -(-len(group) // GROUP_ROWS)):
+                    yield some, self._complete(x[some], pattern)
+
+    def _complete(self, x: Floats, missing: Flags) -> Floats:
         """DRAWS copies of each row, with the features flagged `missing` drawn given the others."""
         scores = np.zeros(x.shape)
         for at in np.flatnonzero(~missing):

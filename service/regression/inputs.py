@@ -10,7 +10,7 @@ from service.regression.compiling import kernel
 from service.regression.data import Dataset
 
 VALUE, LOOKUP, MISSING, PHASE = range(4)
-# With this many missing values a model learns what missing means. With fewer, it averages over the possible values.
+# With this many missing values a model learns what missing means. Otherwise it averages over the possible values.
 LEARNED_MISSING = 15
 # So few means leak less than the stopping rule allows for, and need no folds.
 FEW_LABELS = 4
@@ -39,14 +39,14 @@ class Encoding(NamedTuple):
 
 
 @kernel
-def encode(encoding: Encoding, x: Floats, out: Floats) -> int:
-    """Write each input of the rows x as a row of `out`, and count the NaNs among them."""
+def encode(encoding: Encoding, x: Floats, given: Floats, out: Floats) -> int:
+    """Write each input of the rows x as a row of `out`, and count the NaNs. `given` is x before any imputation."""
     unknown = 0
     for at in range(len(encoding.sources)):
         source, kind, start = encoding.sources[at], encoding.kinds[at], encoding.offsets[at]
         labels = encoding.offsets[at + 1] - start
         for row in range(len(x)):
-            value = x[row, source]
+            value = given[row, source] if kind == MISSING else x[row, source]
             if math.isnan(value) or (kind == LOOKUP and not 0 <= value < labels):
                 value = encoding.fills[at]
                 unknown += math.isnan(value)
@@ -77,6 +77,15 @@ class Inputs(NamedTuple):
     values: Floats
     parts: list[str]
     for_vine: Flags
+
+    def with_gaps(self, x: Floats) -> "Inputs":
+        """Numbers that are missing in x stay so. Trees can single out a filled value, but a vine's copulas can't."""
+        encoding, values = self.encoding, self.values
+        numeric = np.isin(encoding.kinds, (VALUE, PHASE))
+        if len(gappy := np.flatnonzero(numeric & np.isnan(x).any(axis=0)[encoding.sources])):
+            values = values.copy()
+            values[gappy] = np.where(np.isnan(x[:, encoding.sources[gappy]]).T, np.nan, values[gappy])
+        return self._replace(encoding=encoding._replace(fills=np.where(numeric, np.nan, encoding.fills)), values=values)
 
 
 def derive_inputs(data: Dataset, scores: Floats, folds: Ints) -> Inputs:

@@ -1,6 +1,7 @@
 """One variable's distribution: ranks for a predictor, a smooth quantile function for the response."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -8,6 +9,9 @@ from scipy.special import ndtr, ndtri
 from service.regression.arrays import Flags, Floats
 from service.regression.curves import LOGIT_REACH, Curve, expit, logit
 from service.regression.pairs.grid import TRIM
+
+if TYPE_CHECKING:
+    from pyvinecopulib.core import Kde1d
 
 RANK_KNOTS = 256
 KDE_POINTS = 1601
@@ -46,16 +50,31 @@ def rank_curve(values: Floats, weights: Floats) -> Curve:
     return Curve(distinct, ranks) if len(distinct) > 1 else Curve(distinct.repeat(2), ranks.repeat(2))
 
 
-def kde_curve(values: Floats, weights: Floats) -> Curve:
-    """The distribution function of pyvinecopulib's default `Kde1d`, which is the paper's margin."""
+def _kde(values: Floats, weights: Floats) -> "Kde1d":
+    """pyvinecopulib's default estimate, which is the paper's margin."""
     from pyvinecopulib.core import FitControlsKde1d, Kde1d
 
-    if np.ptp(values) == 0:
-        return rank_curve(values, weights)
     kde = Kde1d()
     kde.fit(np.ascontiguousarray(values), FitControlsKde1d(weights=weights if np.ptp(weights) else None))
+    return kde
+
+
+def _probabilities(kde: "Kde1d", points: Floats) -> Floats:
+    probabilities: Floats = np.nan_to_num(kde.cdf(np.ascontiguousarray(points))).clip(TRIM, 1 - TRIM)
+    return probabilities
+
+
+def kde_ranks(values: Floats, weights: Floats) -> Floats:
+    return _probabilities(_kde(values, weights), values) if np.ptp(values) else np.full(len(values), 0.5)
+
+
+def kde_curve(values: Floats, weights: Floats) -> Curve:
+    """From a value to its rank under the paper's margin."""
+    if np.ptp(values) == 0:
+        return rank_curve(values, weights)
+    kde = _kde(values, weights)
     points = np.linspace(kde.grid_points[0], kde.grid_points[-1], KDE_POINTS)
-    return Curve(points, np.maximum.accumulate(np.nan_to_num(kde.cdf(points)).clip(TRIM, 1 - TRIM)))
+    return Curve(points, np.maximum.accumulate(_probabilities(kde, points)))
 
 
 def kde_margin(values: Floats, weights: Floats) -> Curve:
@@ -75,7 +94,7 @@ def smooth_margin(values: Floats, weights: Floats, atoms: Floats) -> Curve:
     reach = -ndtri(min(0.7 / rows, 0.3))
     levels = ndtr(np.linspace(-reach, reach, min(math.ceil(3 * rows**0.4), 200)))
     is_atom = np.isin(distinct, atoms)
-    starts, ends = (above - masses)[is_atom], above[is_atom]
+    starts, ends = np.append(0.0, above[:-1])[is_atom], above[is_atom]
     levels = levels[np.searchsorted(starts, levels, "right") == np.searchsorted(ends, levels, "left")]
     # An atom's two ends take the place of its middle, so that its neighbours' quantiles lead up to them.
     anchors = np.concatenate([(above - masses / 2)[~is_atom], starts, ends])

@@ -53,14 +53,15 @@ class Model:
     def distribution(self, x: Floats) -> Distribution:
         unknown = self.unknown(x)
         complete = ~unknown.any(axis=1)
-        parts: list[tuple[Ints, VineRows | MixedRows]] = [(np.flatnonzero(complete), self._vine_rows(x[complete]))]
-        for pattern in np.unique(unknown[~complete], axis=0) if not complete.all() else ():
-            rows = np.flatnonzero((unknown == pattern).all(axis=1))
-            parts.append((rows, MixedRows.of(self._vine_rows(self.imputer.complete(x[rows], pattern)), DRAWS)))
+        parts: list[tuple[Ints, VineRows | MixedRows]] = [
+            (np.flatnonzero(complete), self._vine_rows(x[complete], x[complete]))
+        ]
+        for rows, drawn in self.imputer.completions(x, unknown):
+            parts.append((rows, MixedRows.of(self._vine_rows(drawn, np.repeat(x[rows], DRAWS, axis=0)), DRAWS)))
         return Distribution(len(x), parts, self.back)
 
-    def _vine_rows(self, x: Floats) -> VineRows:
-        predictors, centres, spreads, _ = locate_rows(self.front, np.ascontiguousarray(x))
+    def _vine_rows(self, x: Floats, given: Floats) -> VineRows:
+        predictors, centres, spreads, _ = locate_rows(self.front, np.ascontiguousarray(x), np.ascontiguousarray(given))
         conditioned = self.vine.condition(predictors)
         return VineRows(self.vine, conditioned, centres, spreads, self.back.calibration, self.back.residual)
 

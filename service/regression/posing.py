@@ -11,8 +11,9 @@ from service.regression.boosting.blend import Blend, learn_centre, learn_spread
 from service.regression.boosting.learner import Task, scaling_of
 from service.regression.curves import IDENTITY, Curve, Curves, expit, logit
 from service.regression.data import Dataset
+from service.regression.imputation import Imputer
 from service.regression.inputs import Inputs
-from service.regression.margins import kde_curve, random_ranks, rank_curve, smooth_margin
+from service.regression.margins import kde_curve, kde_ranks, random_ranks, rank_curve, smooth_margin
 from service.regression.options import Options
 from service.regression.prediction import Back
 from service.regression.problem import Problem
@@ -63,6 +64,10 @@ class Setting:
         start, end = stretch_of(self.target.curve, self.target.whole, self.data.y)
         return expit(start), expit(end)
 
+    @cached_property
+    def plain_inputs(self) -> Inputs:
+        return self.inputs.with_gaps(self.data.x)
+
     def _generator(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, purpose])
 
@@ -70,7 +75,8 @@ class Setting:
         start, end = self._stretches
         generator, zeros = self._generator(1), np.zeros(len(start))
         is_kde = self.options.preset == "paper" and not self.data.target.declared
-        response = (start + end) / 2 if is_kde else random_ranks(self.data.y, self.data.weights, generator)
+        y, weights = self.data.y, self.data.weights
+        response = kde_ranks(y, weights) if is_kde else random_ranks(y, weights, generator)
         back = Back(IDENTITY, IDENTITY, self.target.curve, self.target.whole)
         ends = (response, response) if is_kde else (start, end)
         return self._problem(slice(None), response, ends, [], (zeros, zeros), back)
@@ -124,25 +130,31 @@ class Setting:
     ) -> Problem:
         order, weights = self.options.order, self.data.weights[rows]
         own = np.flatnonzero(self.inputs.for_vine) if order is None else np.array(order, dtype=np.int64)
-        everything = len(own) == len(self.inputs.values) and order is None and not learnt
-        values = self.inputs.values[:, rows] if everything else np.vstack([self.inputs.values[:, rows][own], *learnt])
-        inputs = np.concatenate([own, len(self.inputs.values) + np.arange(len(learnt))])
+        table = (self.inputs if learnt else self.plain_inputs).values
+        # The usual case needs no copy of what may be a very large table.
+        values = (
+            table
+            if len(own) == len(table) and order is None and not learnt
+            else np.vstack([table[:, rows][own], *learnt])
+        )
+        inputs = np.concatenate([own, len(table) + np.arange(len(learnt))])
 
         def is_kde(at: int) -> bool:
             feature = self.data.features[inputs[at]] if inputs[at] < len(self.data.features) else None
             return bool(self.options.preset == "paper" and feature and not feature.labels and not feature.declared)
 
-        @cache
-        def margin(at: int) -> Curve:
-            return (kde_curve if is_kde(at) else rank_curve)(values[at], weights)
-
-        predictors = np.empty(values.shape)
+        def known(at: int) -> tuple[Floats, Floats]:
+            there = ~np.isnan(values[at])
+            return (values[at, there], weights[there]) if there.any() else (np.zeros(1), np.ones(1))
 
         def rank(at: int) -> None:
-            generator = np.random.default_rng([self.options.seed, 3, int(inputs[at])])
-            predictors[at] = margin(at)(values[at]) if is_kde(at) else random_ranks(values[at], weights, generator)
+            generator, there = np.random.default_rng([self.options.seed, 3, int(inputs[at])]), ~np.isnan(values[at])
+            predictors[at, there] = kde_ranks(*known(at)) if is_kde(at) else random_ranks(*known(at), generator)
+            predictors[at, ~there] = generator.random(len(there) - there.sum())
 
+        predictors = np.empty(values.shape)
         self.threads.map(rank, range(len(values)))
-        sample = Sample(response, predictors, weights)
-        fixed = None if order is None else list(range(len(order)))
-        return Problem(self.data.y[rows], *ends, sample, inputs, values, margin, *location, back, fixed)
+        margin = cache(lambda at: (kde_curve if is_kde(at) else rank_curve)(*known(at)))
+        imputer = cache(lambda some: Imputer.fit(values.T, np.array(some), weights))
+        sample, fixed = Sample(response, predictors, weights), None if order is None else list(range(len(order)))
+        return Problem(self.data.y[rows], *ends, sample, inputs, values, margin, imputer, *location, back, fixed)

@@ -43,11 +43,11 @@ class Back(NamedTuple):
 
 
 @kernel
-def locate_rows(front: Front, x: Floats) -> tuple[Floats, Floats, Floats, int]:
+def locate_rows(front: Front, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats, int]:
     """The rows' predictors on the copula scale, their centres and spreads, and the count of unknown inputs."""
     count = len(front.encoding.sources)
     inputs = np.zeros((count + 2, len(x)))
-    unknown = encode(front.encoding, x, inputs)
+    unknown = encode(front.encoding, x, given, inputs)
     if len(front.centre.scaling.inputs):
         regress(front.centre, inputs, inputs[count])
     if len(front.spread.scaling.inputs):
@@ -95,7 +95,8 @@ def predict_quantiles(front: Front, chain: Chain, back: Back, x: Floats, levels:
     out, unknown = np.empty((len(x), len(levels))), 0
     asked = calibrated(back.calibration, levels)
     for start in range(0, len(x), BLOCK):
-        predictors, centres, spreads, missing = locate_rows(front, x[start : start + BLOCK])
+        block = x[start : start + BLOCK]
+        predictors, centres, spreads, missing = locate_rows(front, block, block)
         unknown += missing
         condition(chain, predictors)
         values = np.empty((len(levels), len(centres)))

@@ -144,7 +144,7 @@ class _Reader:
             values[start : start + size * size].reshape(size, size) for start, size in zip(offsets, sizes, strict=False)
         ]
         _require(
-            np.all(values >= 0) and all(np.all(grid.sum(axis) > 1e-30) for grid in grids for axis in (0, 1)), "grids"
+            np.all(values >= 0) and all(np.all(grid.sum(axis) > 1e-150) for grid in grids for axis in (0, 1)), "grids"
         )
         return [
             GridPair(grid) if "grid" in pair else _parametric(pair) for pair, grid in zip(described, grids, strict=True)

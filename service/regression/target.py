@@ -77,4 +77,6 @@ def _atoms_among(distinct: Floats, masses: Floats, rows: int, target: Target) ->
 def stretch_of(scale: Curve, whole: bool, y: Floats) -> tuple[Floats, Floats]:
     """The ends of the stretch that a scale maps to each y. They are equal where y has no mass of its own."""
     back = scale.inverse()
-    return (back(np.ceil(y) - 0.5), back.after(np.floor(y) + 0.5)) if whole else (back(y), back.after(y))
+    start, end = (back(np.ceil(y) - 0.5), back.after(np.floor(y) + 0.5)) if whole else (back(y), back.after(y))
+    # The two ends are interpolated from opposite sides, and so differ by rounding even where they are one point.
+    return np.where(end - start > 1e-12 * (1 + np.abs(end)), start, end), end

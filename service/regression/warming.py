@@ -28,7 +28,6 @@ def warm_prediction() -> None:
 
 
 def warm_fitting() -> None:
-    from service.regression.boosting.trees import load_failure
     from service.regression.options import Options
     from service.regression.selection.search import Sample, select
 
@@ -36,4 +35,3 @@ def warm_fitting() -> None:
     with compiling_alone("fitting"):
         select(Sample(values[0], values[1:] / 2 + values[0] / 2, np.ones(30)), "D", Options(stop="none"))
     warm_prediction()
-    load_failure()

@@ -12,6 +12,7 @@ MINUS, PLUS, POINT, ZERO, NINE, SMALL_E = b"-+.09e"
 LOWER_CASE = 0x20
 DATA_KEY, NULL, TRUE, FALSE = (np.frombuffer(word, np.uint8) for word in (b'"data"', b"null", b"true", b"false"))
 NUMBERS, OTHERS = 1, 2
+EXACT_DIGITS = 15
 
 
 @inlined
@@ -102,7 +103,8 @@ def after_value(text: Text, at: int) -> tuple[int, int]:
         return (end + 1 if byte_at(text, end) == QUOTE else at), OTHERS
     end = after_number(text, at)
     if end > at:
-        return end, NUMBERS
+        # A double would round a longer whole number, which may be a label.
+        return end, OTHERS if end - at > EXACT_DIGITS and after_digits(text, at + 1) == end else NUMBERS
     if starts_with(text, at, NULL):
         return at + len(NULL), 0
     return at + len(TRUE) * starts_with(text, at, TRUE) + len(FALSE) * starts_with(text, at, FALSE), OTHERS

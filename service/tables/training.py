@@ -76,6 +76,9 @@ def prepare(table: Table, roles: Roles) -> TrainingTable:
     rows = slice(None) if usable.all() else np.flatnonzero(usable)
     columns = [read_column(Cells(table, at), declared.get(at), rows) for at in features]
     ordered = None if order is None else [table.names[at] for at in order]
+    for column in columns:
+        if column.name in (ordered or ()) and np.isnan(column.values).all():
+            raise BadInput(f"Column {quoted(column.name)} has no values. Take it out of `order`.", column=column.name)
     columns, left_out = screen(columns, {table.names[at] for at in table.unnamed}, set(ordered or ()))
 
     notices = [*table.notices, *left_out, *filter(None, map(suspected_code, [*columns, target]))]

@@ -24,7 +24,7 @@ BANDWIDTH_FACTORS = np.array([1.7, 1.1, 0.72, 0.47, 0.3])
 # A narrow bandwidth wins where the density has narrow features, and those need a finer grid.
 SHARPNESS = np.array([1.0, 1.3, 2.3, 3.0, 3.0])
 # The local likelihood is the best of several tries, so it must win by this much log-likelihood.
-WINNING_MARGIN = 1.0
+WINNING_MARGIN = 1.5
 
 
 class Ladder(NamedTuple):

@@ -9,6 +9,9 @@ from service.regression.arrays import Floats
 from service.regression.pairs.copulas import INDEPENDENCE, GridPair, Pair, ParametricPair
 from service.regression.pairs.estimator import Batch, PairFit
 
+# Under perfect dependence whole rows of a grid can be 0, and an h-function there would be 0 / 0.
+LEAST_DENSITY = 1e-100
+
 
 class LibraryEstimator:
     def __init__(self, weights: Floats, parametric: bool) -> None:
@@ -32,7 +35,11 @@ class LibraryEstimator:
             return PairFit(0.0, 0.0, "indep", pv.Bicop() if self._parametric else INDEPENDENCE.values)
         if self._parametric:
             return PairFit(loglik, bicop.npars, bicop.family.name, bicop)
-        values = np.ascontiguousarray(bicop.parameters) if bicop.family == pv.BicopFamily.tll else INDEPENDENCE.values
+        values = (
+            np.maximum(bicop.parameters, LEAST_DENSITY, order="C")
+            if bicop.family == pv.BicopFamily.tll
+            else INDEPENDENCE.values
+        )
         return PairFit(loglik, bicop.npars, bicop.family.name, values)
 
     def condition(self, batch: Batch, fits: Sequence[PairFit]) -> Floats:

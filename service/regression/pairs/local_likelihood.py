@@ -5,7 +5,7 @@ covariance of the distances in bandwidths h, and q = m' S^-1 m. In d dimensions
 
     density = w exp(-q / 2) / ((2 pi)^(d/2) n h^d sqrt(det S)),    influence = (1 + d / 2 + q^2 / 2) / w.
 
-The influences of the rows add up to the effective degrees of freedom.
+What the rows gain by their own influence adds up to the effective degrees of freedom.
 """
 
 import math
@@ -24,6 +24,8 @@ VARIANCE = 1 + SPACING**2 / 6
 NORMAL_EXPONENTS = CENTRES**2 / (2 * VARIANCE)
 NORMAL_MASSES = np.exp(-NORMAL_EXPONENTS) / np.exp(-NORMAL_EXPONENTS).sum()
 LEAST_VARIANCE = 1e-3
+# Fitted so that the log-likelihood less the degrees of freedom matches that of fresh rows, at 50 to 1,000 rows.
+OPTIMISM_CURVATURE = 0.6
 
 
 def smoother_of(bandwidth: float) -> Singles:
@@ -61,6 +63,12 @@ def mixed(ratio: float, total: float) -> float:
 
 
 @inlined
+def optimism(influence: float) -> float:
+    """Leaving a row out lowers its log-density by about -log(1 - influence). This follows that, and stays finite."""
+    return influence * (1 + OPTIMISM_CURVATURE * min(influence, 1.0))
+
+
+@inlined
 def estimate_at(
     moments: tuple[Singles, Singles, Singles], i: int, j: int, bandwidth: float, total: float
 ) -> tuple[float, float]:
@@ -75,7 +83,7 @@ def estimate_at(
     q = max((m1 * m1 * s22 - 2 * m1 * m2 * s12 + m2 * m2 * s11) * inverse_det, 0.0)
     exponent = np.float32(NORMAL_EXPONENTS[i] + NORMAL_EXPONENTS[j] - 0.5 * q)
     ratio = weight * math.exp(exponent) * math.sqrt(inverse_det) * (VARIANCE / (total * bandwidth**2))
-    return mixed(ratio, total), 1 / weight + (1 + 0.5 * q * q) * scale
+    return mixed(ratio, total), optimism(1 / weight + (1 + 0.5 * q * q) * scale)
 
 
 @kernel
@@ -92,7 +100,7 @@ def margin_loglik(counts: Singles, smoother: Singles, bandwidth: float, total: f
             ratio = mixed(ratio / (total * bandwidth), total)
             integral += ratio * NORMAL_MASSES[i]
             loglik += counts[i] * math.log(np.float32(ratio))
-            edf += counts[i] * (1 / moments[i] + (0.5 + 0.5 * q * q) * scale)
+            edf += counts[i] * optimism(1 / moments[i] + (0.5 + 0.5 * q * q) * scale)
     return loglik - total * math.log(integral), edf
 
 

@@ -8,8 +8,8 @@ from service.regression.pairs.estimator import PairFit
 
 AUTO_PRICE = 1.25
 # The first predictor turns "nothing matters" into a claim, so it needs more evidence than those that follow.
-FIRST_THRESHOLD = 1.3
-LATER_THRESHOLD = 0.5
+FIRST_THRESHOLD = 3.0
+LATER_THRESHOLD = 1.5
 
 
 @dataclass(frozen=True)

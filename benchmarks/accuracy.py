@@ -1,0 +1,76 @@
+"""The default options against forests and boosting on the suite: losses, and the time to fit on equal threads."""
+
+import time
+import warnings
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from benchmarks.peers import PEERS, vine_regressor
+from benchmarks.reporting import CORES, geometric_mean, on_all_cores, print_table
+from benchmarks.suite import SUITE, arrays_of, csv_of, frame_of, split_of
+from service.regression.scores import LEVELS, interval_score, pinball
+from service.regression.threads import ONE_THREAD, Threads
+from tests.support.tables import Fitted
+
+SPLITS = 5
+# The paper's own search sizes for Riboflavin. Its full search would take hours there.
+PAPER_WIDE = {"candidates": 10, "lookahead_top": 0.15, "lookahead_random": 0.1}
+TIMED, BESIDE = ("ours", "CatBoost"), ("VineRegressor", "paper preset")
+
+
+def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) -> tuple[float, ...]:
+    """Pinball loss, 95% interval score, coverage of that interval, seconds to fit, and the loss that was reported."""
+    warnings.simplefilter("ignore")
+    (x, y), (train, test), reported = arrays_of(name), split_of(name, seed), np.nan
+    table, start = csv_of(name, train), time.perf_counter()
+    if method in ("ours", "paper preset"):
+        options = {} if method == "ours" else {"preset": "paper", **(PAPER_WIDE if x.shape[1] > 50 else {})}
+        model = Fitted(table, frame_of(name).columns[-1], options, threads)
+        predict = partial(model.quantiles, csv_of(name, test), LEVELS)
+        reported = model.summary.validation.pinball if model.summary.validation else np.nan
+    else:
+        predict = partial(PEERS.get(method, vine_regressor)(x[train], y[train], LEVELS, threads.count), x[test])
+    took, quantiles, y = time.perf_counter() - start, predict(), y[test]
+    lower, upper = quantiles[:, 0], quantiles[:, -1]
+    scores = pinball(y, quantiles, LEVELS), interval_score(y, lower, upper, 0.95), (lower <= y) & (y <= upper)
+    return *(float(np.mean(score)) for score in scores), took, reported
+
+
+def results() -> dict[tuple[str, str], np.ndarray]:
+    found, threads = defaultdict(list), Threads(CORES)
+    for method in TIMED:
+        measure("mcycle", 0, method, threads)
+    for name, seed, method in [(name, seed, method) for name in SUITE for seed in range(SPLITS) for method in TIMED]:
+        found[name, method].append(measure(name, seed, method, threads))
+    others = [method for method in [*PEERS, *BESIDE] if method not in TIMED]
+    jobs = [(name, seed, method) for name in SUITE for seed in range(SPLITS) for method in others]
+    for (name, _, method), result in zip(jobs, on_all_cores(measure, jobs), strict=True):
+        found[name, method].append(result)
+    return {key: np.mean(values, axis=0) for key, values in found.items()}
+
+
+def report(found: dict[tuple[str, str], np.ndarray]) -> None:
+    methods = ["ours", *PEERS, *BESIDE]
+    for column, title in enumerate(["pinball loss", "95% interval score"]):
+        best = {name: min(found[name, peer][column] for peer in PEERS) for name in SUITE}
+        ratios = {name: [found[name, method][column] / best[name] for method in methods] for name in SUITE}
+        rows = [(name, f"{best[name]:,.6g}" if best[name] > 9999 else best[name], *ratios[name]) for name in SUITE]
+        rows.append(("geometric mean", "", *map(geometric_mean, zip(*ratios.values(), strict=True))))
+        print_table(
+            [title, "best peer", *methods], [(*row[:2], *(f"{ratio:.2f}" for ratio in row[2:])) for row in rows]
+        )
+    covered = [f"{np.mean([found[name, method][2] for name in SUITE]):.1%}" for method in methods]
+    print_table(["mean coverage of 95% intervals", *methods], [("", *covered)])
+    ours, times = {name: found[name, "ours"] for name in SUITE}, {name: found[name, "CatBoost"][3] for name in SUITE}
+    rows = [
+        (name, ours[name][3], times[name], ours[name][3] / times[name], ours[name][4] / ours[name][0]) for name in SUITE
+    ]
+    rows.append(("geometric mean", *map(geometric_mean, list(zip(*rows, strict=True))[1:])))
+    header = ["table", "our fit, s", "CatBoost, s", "time ratio", "reported / test loss"]
+    print_table(header, [(name, *(f"{value:.2f}" for value in values)) for name, *values in rows])
+
+
+if __name__ == "__main__":
+    report(results())

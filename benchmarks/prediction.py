@@ -1,0 +1,34 @@
+"""Quantiles at three levels, in process and on one thread, for models of Concrete."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.peers import quantile_forest
+from benchmarks.reporting import print_table, ratio_row, seconds
+from benchmarks.suite import arrays_of, split_of
+from service.regression.fitting import fit
+from service.regression.options import Options
+from tests.support import naive
+from tests.support.tables import dataset
+
+LEVELS = np.array([0.05, 0.5, 0.95])
+
+
+def comparisons() -> Iterator[tuple[str, ...]]:
+    everything, train = arrays_of("concrete")[0], split_of("concrete", 0, held=200)[0]
+    x, y = (array[train] for array in arrays_of("concrete"))
+    vine = fit(dataset(x, y), Options(vine="C", stop="none", boost=False, folds=0)).model
+    boosted = fit(dataset(x, y), Options(boost=True)).model
+    plain, forest = naive.Regression(x, y, "C"), quantile_forest(x, y, LEVELS, threads=1)
+    for name, count in (("10,000 rows", 10_000), ("one row", 1)):
+        rows = everything[np.random.default_rng(0).integers(len(everything), size=count)]
+        ours = [seconds(lambda m=model, r=rows: m.quantiles(r, LEVELS)) for model in (vine, boosted)]
+        of_forest = seconds(lambda r=rows: forest(r))
+        yield ratio_row(f"{name}, vine of 8 / plain", ours[0], seconds(lambda r=rows: plain.quantiles(r, LEVELS)))
+        yield ratio_row(f"{name}, vine of 8 / quantile-forest", ours[0], of_forest)
+        yield ratio_row(f"{name}, boosted / quantile-forest", ours[1], of_forest)
+
+
+if __name__ == "__main__":
+    print_table(["prediction", "ours", "peer", "ratio"], comparisons())

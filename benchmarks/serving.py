@@ -1,0 +1,101 @@
+"""One row over HTTP: throughput under load, and latency while a fit takes every core. Needs `wrk`."""
+
+import http.client
+import json
+import re
+import shutil
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from benchmarks.reporting import duration, print_table
+from benchmarks.suite import csv_of, frame_of, split_of
+from tests.support.databases import free_port
+from tests.support.service import Process, Server, wait_for
+from tests.support.tables import ROOT, csv
+
+ROUNDS = 3
+
+
+def requests_a_second(url: str, body: str) -> float:
+    with tempfile.NamedTemporaryFile("w", suffix=".lua") as script:
+        script.write(
+            f'wrk.method = "POST"\nwrk.body = [==[{body}]==]\nwrk.headers["Content-Type"] = "application/json"\n'
+        )
+        script.flush()
+        report = subprocess.check_output(["wrk", "-t1", "-c32", "-d3s", "-s", script.name, url], text=True)
+    if "Non-2xx" in report:
+        sys.exit(report)
+    return float(re.findall(r"Requests/sec:\s*([\d.]+)", report)[0])
+
+
+def slowest_percent(url: str, body: str) -> float:
+    """The 99th percentile of a request every 2 ms."""
+    address, times = urlsplit(url), []
+    connection = http.client.HTTPConnection(address.netloc)
+    for _ in range(2000):
+        time.sleep(0.002)
+        start = time.perf_counter()
+        connection.request("POST", address.path, body.encode(), {"Content-Type": "application/json"})
+        response = connection.getresponse()
+        if not response.read() or response.status != 200:
+            sys.exit(f"A prediction failed with {response.status}.")
+        times.append(time.perf_counter() - start)
+    return float(np.quantile(times, 0.99))
+
+
+def is_listening(port: int) -> bool:
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+    return False
+
+
+def throughputs(urls: dict[str, str], body: str) -> Iterator[tuple[str, ...]]:
+    port, command = free_port(), [sys.executable, "-m", "uvicorn", "benchmarks.bare_app:app"]
+    with Process("--port", str(port), "--no-access-log", command=command, cwd=ROOT):
+        wait_for(lambda: is_listening(port))
+        everything = [f"http://127.0.0.1:{port}/quantiles", *urls.values()]
+        bare, *ours = np.median([[requests_a_second(url, body) for url in everything] for _ in range(ROUNDS)], axis=0)
+    for name, rate in zip(urls, ours, strict=True):
+        yield name, f"{rate:,.0f}", f"{bare:,.0f}", f"{rate / bare:.0%}"
+
+
+def latencies(server: Server, url: str, body: str) -> Iterator[tuple[str, ...]]:
+    x = np.random.default_rng(0).normal(size=(30, 20_000))
+    table, idle, busy = (
+        csv(**{f"x{at}": column for at, column in enumerate(x)}, y=x[0] * x[1] + x[2:].sum(axis=0)),
+        [],
+        [],
+    )
+    for _ in range(ROUNDS):
+        idle.append(slowest_percent(url, body))
+        path = server.submit(table).headers["Location"]
+        wait_for(lambda path=path: server.http.get(path).json()["progress"]["fraction"] > 0)
+        busy.append(slowest_percent(url, body))
+        server.http.post(f"{path}/cancel").raise_for_status()
+        time.sleep(6)
+    during, before = statistics.median(busy), statistics.median(idle)
+    yield "99th percentile", duration(during), duration(before), f"{during / before:.2f}"
+
+
+if __name__ == "__main__":
+    if not shutil.which("wrk"):
+        sys.exit("This benchmark needs the load generator wrk.")
+    training = csv_of("concrete", split_of("concrete", 0, held=200)[0])
+    query = json.dumps({"data": frame_of("concrete")[100, :-1].to_dicts(), "levels": [0.05, 0.5, 0.95]})
+    with Server() as service:
+        options = {"vine of 8": {"stop": "none", "boost": False}, "boosted, the default": {}}
+        models = {name: service.fit(training, "strength", options=chosen)["id"] for name, chosen in options.items()}
+        routes = {name: f"{service.url}/models/{model_id}/quantiles" for name, model_id in models.items()}
+        print_table(["requests a second", "ours", "parsing alone", "share"], throughputs(routes, query))
+        print_table(
+            ["one row", "during a fit", "idle", "ratio"], latencies(service, routes["boosted, the default"], query)
+        )

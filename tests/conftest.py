@@ -1,0 +1,72 @@
+import os
+
+import service  # noqa: F401 - holds BLAS to one thread before NumPy is imported
+
+# isort: split
+import pytest
+from hypothesis import HealthCheck, settings
+
+from service.regression.warming import warm_fitting
+from tests.support import databases
+from tests.support.service import Server
+from tests.support.tables import DATA, QUICK, csv, linear
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    warm_fitting()
+
+
+@pytest.fixture(scope="session")
+def need():
+    """Skips a test for want of a program, except in CI, where everything must run."""
+
+    def check(found, reason):
+        if not found:
+            (pytest.fail if os.environ.get("VINEQUANT_TEST_EVERYTHING") else pytest.skip)(reason)
+        return found
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def public():
+    def content(name):
+        if not (DATA / name).exists():
+            pytest.skip(f"the public table {name} is not in ../shared/data")
+        return (DATA / name).read_bytes()
+
+    return content
+
+
+@pytest.fixture
+def postgres(need):
+    need(databases.server_is_there(), "no PostgreSQL answers; VINEQUANT_TEST_POSTGRES can name one")
+    with databases.fresh_database() as url:
+        yield url
+
+
+@pytest.fixture
+def sqlite(tmp_path):
+    return f"sqlite:///{tmp_path}/vinequant.db"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def server():
+    with Server() as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def model(server):
+    """Of y = 2a - b + noise."""
+    return server.fit(csv(**linear(400)), options={**QUICK, "order": ["a", "b"]})
