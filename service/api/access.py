@@ -16,7 +16,7 @@ Headers = dict[bytes, bytes]
 OPEN_PATHS = ("/healthz", "/readyz")
 PREDICTION = re.compile(r"/models/([^/]+)/(quantiles|intervals|cdf|density|mean|samples|evaluate)")
 DESCRIPTION = re.compile(r"/models/[^/]+")
-CHALLENGE = {"WWW-Authenticate": 'Basic realm="vinequant", charset="UTF-8", Bearer'}
+CHALLENGE = {"WWW-Authenticate": 'Basic realm="vinequant", charset="UTF-8"'}
 
 
 def is_loopback(host: str) -> bool:

@@ -128,7 +128,7 @@ def _assemble(setting: Setting, problem: Problem, selection: Selection, boosted:
     """The model, with only the inputs and features that it uses."""
     centre = spread = Regressor.zero()
     if boosted:
-        centre, spread, residual = boosted.regressors(setting.threads)
+        centre, spread, residual = boosted.regressors(selection, setting.threads)
         back = back._replace(residual=residual)
     count, stepped = len(setting.inputs.values), problem.inputs[selection.order]
     used = np.union1d(stepped[stepped < count], centre.scaling.inputs)

@@ -25,25 +25,24 @@ class VineRows:
     vine: Vine
     conditioned: Floats
     centres: Floats
-    spreads: Floats
     calibration: Curve
     residual: Curve
 
     def quantiles(self, levels: Floats) -> Floats:
         asked = calibrated(self.calibration, levels.ravel()).reshape(levels.shape)
         values = self.vine.quantiles(self.conditioned, asked)
-        to_latent(self.residual, self.centres, self.spreads, values)
+        to_latent(self.residual, self.centres, values)
         return values
 
     def forward(self, points: Floats) -> tuple[Floats, Floats]:
         """The distribution function and the density."""
-        residuals = (points - self.centres) / np.exp(self.spreads)
+        residuals = points - self.centres
         margin, correction = self.residual.inverse(), self.calibration.inverse()
         ranks = expit(margin(residuals))
         levels, density = self.vine.forward(self.conditioned, ranks)
         logits = logit(levels)
         cdf = expit(correction(logits))
-        density *= margin.slope(residuals) / np.exp(self.spreads) * ranks * (1 - ranks)
+        density *= margin.slope(residuals) * ranks * (1 - ranks)
         return cdf, density * correction.slope(logits) * cdf * (1 - cdf) / (expit(logits) * expit(-logits))
 
 

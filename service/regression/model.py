@@ -61,9 +61,9 @@ class Model:
         return Distribution(len(x), parts, self.back)
 
     def _vine_rows(self, x: Floats, given: Floats) -> VineRows:
-        predictors, centres, spreads, _ = locate_rows(self.front, np.ascontiguousarray(x), np.ascontiguousarray(given))
+        predictors, centres, _ = locate_rows(self.front, np.ascontiguousarray(x), np.ascontiguousarray(given))
         conditioned = self.vine.condition(predictors)
-        return VineRows(self.vine, conditioned, centres, spreads, self.back.calibration, self.back.residual)
+        return VineRows(self.vine, conditioned, centres, self.back.calibration, self.back.residual)
 
     def unknown(self, x: Floats) -> Flags:
         return np.isnan(x) & self._unlearnt

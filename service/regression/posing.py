@@ -16,37 +16,39 @@ from service.regression.inputs import Inputs
 from service.regression.margins import kde_curve, kde_ranks, random_ranks, rank_curve, smooth_margin
 from service.regression.options import Options
 from service.regression.prediction import Back
-from service.regression.problem import Problem
+from service.regression.problem import Problem, Selection
 from service.regression.regressor import Regressor, scale_inputs
 from service.regression.selection.search import Sample
 from service.regression.target import TargetMargin, stretch_of
 from service.regression.threads import Threads
 
 NO_ATOMS = np.empty(0)
+# Rounds in which the residuals of atoms are drawn again from their own margin, which takes their blur out of it.
 MARGIN_REDRAWS = 3
+# A centre may lie beyond the target's range by this share of it.
+CENTRE_ROOM = 0.1
 
 
 @dataclass(frozen=True)
 class Boosted:
-    """A boosted problem on the held rows, and the learners that it rests on."""
+    """A boosted problem on the held rows, whose last two candidates are the centre and the spread."""
 
     problem: Problem
     scaling: Curves
     centre: Blend
     spread: Blend
 
-    def regressors(self, threads: Threads) -> tuple[Regressor, Regressor, Curve]:
-        """Centre and spread fitted to all rows, and the margin of what they leave."""
-        centre, shrinkage = self.centre.final(threads)
-        (spread,) = self.spread.fit([np.arange(len(self.spread.task.target))], threads)
-        target, spreads, residual = self.centre.task.target, self.problem.spreads, self.problem.back.residual
-        return (
-            Regressor(
-                self.scaling, centre, np.array([target.min(), target.max()]) + np.array([-0.1, 0.1]) * np.ptp(target)
-            ),
-            Regressor(self.scaling, spread, np.array([spreads.min(), spreads.max()])),
-            Curve(residual.x, residual.y * shrinkage),
-        )
+    def regressors(self, selection: Selection, threads: Threads) -> tuple[Regressor, Regressor, Curve]:
+        """Centre and spread fitted to all rows, and the margin of what the centre leaves."""
+        terms, shrinkage = self.centre.final(threads)
+        target, residual = self.centre.task.target, self.problem.back.residual
+        room = CENTRE_ROOM * np.ptp(target)
+        centre = Regressor(self.scaling, terms, np.array([target.min() - room, target.max() + room]))
+        spread, spreads = Regressor.zero(), self.problem.values[-1]
+        if len(self.problem.inputs) - 1 in selection.order:
+            (terms,) = self.spread.fit([np.arange(len(spreads))], threads)
+            spread = Regressor(self.scaling, terms, np.array([spreads.min(), spreads.max()]))
+        return centre, spread, Curve(residual.x, residual.y * shrinkage)
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Setting:
         response = kde_ranks(y, weights) if is_kde else random_ranks(y, weights, generator)
         back = Back(IDENTITY, IDENTITY, self.target.curve, self.target.whole)
         ends = (response, response) if is_kde else (start, end)
-        return self._problem(slice(None), response, ends, [], (zeros, zeros), back)
+        return self._problem(slice(None), response, ends, [], zeros, back)
 
     def boosted(
         self, folds: list[tuple[Ints, Ints]], inner: list[tuple[Ints, Ints]], progress: Callable[[float], None]
@@ -107,14 +109,13 @@ class Setting:
         spread = learn_spread(Task(scaled[rows], drawn, weights, inner, self.options.seed), self.threads)
         spreads = np.empty(len(rows))
         spreads[spread.task.held] = spread.predictions
-        bounds, drawn = bounds / np.exp(spreads), drawn / np.exp(spreads)
         for _ in range(1 + MARGIN_REDRAWS * bool(np.any(end > start))):
             residual = smooth_margin(drawn, weights, NO_ATOMS)
             ends = expit(residual.inverse()(bounds))
             response = random_ranks(drawn, weights, generator)
             drawn = residual(logit(ends[0] + (ends[1] - ends[0]) * generator.random(len(rows)))).clip(*bounds)
         back = Back(IDENTITY, residual, link, self.target.whole)
-        problem = self._problem(rows, response, (ends[0], ends[1]), [centres, spreads], (centres, spreads), back)
+        problem = self._problem(rows, response, (ends[0], ends[1]), [centres, spreads], centres, back)
         if problem.order is not None:
             problem = replace(problem, order=[*problem.order, len(problem.inputs) - 2])
         return Boosted(problem, scaling, centre, spread)
@@ -125,7 +126,7 @@ class Setting:
         response: Floats,
         ends: tuple[Floats, Floats],
         learnt: list[Floats],
-        location: tuple[Floats, Floats],
+        centres: Floats,
         back: Back,
     ) -> Problem:
         order, weights = self.options.order, self.data.weights[rows]
@@ -157,4 +158,4 @@ class Setting:
         margin = cache(lambda at: (kde_curve if is_kde(at) else rank_curve)(*known(at)))
         imputer = cache(lambda some: Imputer.fit(values.T, np.array(some), weights))
         sample, fixed = Sample(response, predictors, weights), None if order is None else list(range(len(order)))
-        return Problem(self.data.y[rows], *ends, sample, inputs, values, margin, imputer, *location, back, fixed)
+        return Problem(self.data.y[rows], *ends, sample, inputs, values, margin, imputer, centres, back, fixed)

@@ -1,8 +1,8 @@
 """The compiled path from raw features to quantiles.
 
-    quantile = scale(centre + exp(spread) * residual(logit(vine's inverse(calibration(level)))))
+    quantile = scale(centre + residual(logit(vine's inverse(calibration(level)))))
 
-A plain vine is the case in which centre and spread are 0, `residual` changes nothing, and `scale` is the margin.
+A plain vine is the case in which the centre is 0, `residual` changes nothing, and `scale` is the margin.
 """
 
 import math
@@ -43,8 +43,8 @@ class Back(NamedTuple):
 
 
 @kernel
-def locate_rows(front: Front, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats, int]:
-    """The rows' predictors on the copula scale, their centres and spreads, and the count of unknown inputs."""
+def locate_rows(front: Front, x: Floats, given: Floats) -> tuple[Floats, Floats, int]:
+    """The rows' predictors on the copula scale, their centres, and the count of unknown inputs."""
     count = len(front.encoding.sources)
     inputs = np.zeros((count + 2, len(x)))
     unknown = encode(front.encoding, x, given, inputs)
@@ -52,7 +52,7 @@ def locate_rows(front: Front, x: Floats, given: Floats) -> tuple[Floats, Floats,
         regress(front.centre, inputs, inputs[count])
     if len(front.spread.scaling.inputs):
         regress(front.spread, inputs, inputs[count + 1])
-    return follow_all(front.ranks, inputs), inputs[count], inputs[count + 1], unknown
+    return follow_all(front.ranks, inputs), inputs[count], unknown
 
 
 @kernel
@@ -69,7 +69,7 @@ def calibrated(calibration: Curve, levels: Floats) -> Floats:
 
 
 @kernel
-def to_latent(residual: Curve, centres: Floats, spreads: Floats, values: Floats) -> None:
+def to_latent(residual: Curve, centres: Floats, values: Floats) -> None:
     """Replace the vine's quantiles, a column for each row, by points on the latent scale."""
     for line in values:
         for row in range(len(line)):
@@ -77,7 +77,7 @@ def to_latent(residual: Curve, centres: Floats, spreads: Floats, values: Floats)
             line[row] = math.log(level / (1 - level))
         follow(residual.x, residual.y, line)
         for row in range(len(line)):
-            line[row] = centres[row] + line[row] * (math.exp(spreads[row]) if spreads[row] else 1.0)
+            line[row] += centres[row]
 
 
 @kernel
@@ -96,14 +96,14 @@ def predict_quantiles(front: Front, chain: Chain, back: Back, x: Floats, levels:
     asked = calibrated(back.calibration, levels)
     for start in range(0, len(x), BLOCK):
         block = x[start : start + BLOCK]
-        predictors, centres, spreads, missing = locate_rows(front, block, block)
+        predictors, centres, missing = locate_rows(front, block, block)
         unknown += missing
         condition(chain, predictors)
         values = np.empty((len(levels), len(centres)))
         for at in range(len(levels)):
             values[at] = asked[at]
         invert(chain, predictors, values)
-        to_latent(back.residual, centres, spreads, values)
+        to_latent(back.residual, centres, values)
         to_target(back.scale, back.whole, values)
         for row in range(len(centres)):
             for at in range(len(levels)):

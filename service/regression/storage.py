@@ -18,7 +18,7 @@ from service.regression.vine import Vine
 
 Arrays = dict[str, NDArray[Any]]
 # Bounds that keep every sum and product in a prediction finite.
-LARGEST_VALUE, LARGEST_TERM, LARGEST_SPREAD = 1e300, 1e30, 100.0
+LARGEST_VALUE, LARGEST_TERM = 1e300, 1e30
 
 
 class InvalidModel(Exception):
@@ -110,7 +110,7 @@ class _Reader:
         _require(len(np.unique(sources)) == features, "encoding")
         return Encoding(sources, kinds, fills, offsets, tables)
 
-    def regressor(self, name: str, inputs: int, largest: float) -> Regressor:
+    def regressor(self, name: str, inputs: int) -> Regressor:
         scaling, terms = self.curves(f"{name}.scaling", inputs, LARGEST_TERM), f"{name}.terms"
         count, heights = len(scaling.inputs), self.floats(f"{terms}.bumps.heights", None, largest=LARGEST_TERM)
         stretches = self.floats(f"{terms}.bumps.stretches", count, largest=LARGEST_TERM)
@@ -119,7 +119,7 @@ class _Reader:
         )
         intercept = float(self.floats(f"{terms}.intercept", 1, largest=LARGEST_TERM)[0])
         coefficients = self.floats(f"{terms}.coefficients", count, largest=LARGEST_TERM)
-        limits = self.floats(f"{name}.limits", 2, largest=largest)
+        limits = self.floats(f"{name}.limits", 2, largest=LARGEST_TERM)
         return Regressor(scaling, Terms(intercept, coefficients, bumps, self.forest(f"{terms}.forest", count)), limits)
 
     def forest(self, name: str, inputs: int) -> Forest:
@@ -170,7 +170,7 @@ def model_from_parts(metadata: Any, arrays: Arrays, columns: int) -> Model:
     _require(np.all(np.diff(features) > 0), "features")
     encoding = read.encoding(len(features))
     inputs = len(encoding.sources)
-    centre, spread = read.regressor("centre", inputs, LARGEST_TERM), read.regressor("spread", inputs, LARGEST_SPREAD)
+    centre, spread = read.regressor("centre", inputs), read.regressor("spread", inputs)
     ranks = read.curves("ranks", inputs + 2, largest=1.0)
     steps = len(ranks.inputs)
     try:

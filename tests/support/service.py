@@ -14,7 +14,7 @@ import psutil
 
 COMMAND = [str(Path(sys.executable).with_name("vinequant"))]
 # A first start compiles the kernels, on a machine that may be busy.
-PATIENCE = 240
+PATIENCE = 120
 
 
 def wait_for(condition, seconds=PATIENCE):
@@ -117,6 +117,17 @@ class Server(Process):
 
     def ended(self, model_id):
         return self.http.get(f"/models/{model_id}", headers={"Prefer": f"wait={PATIENCE - 10}"}).json()
+
+    def crash_every_attempt(self, model_id, number):
+        """Send this signal to the fitting child in each of three attempts."""
+
+        def is_under_way(attempt):
+            model = self.http.get(f"/models/{model_id}").json()
+            return model["attempts"] == attempt and model["progress"]["stage"] != "starting"
+
+        for attempt in (1, 2, 3):
+            wait_for(lambda attempt=attempt: is_under_way(attempt))
+            self.family("jobs.child")[0].send_signal(number)
 
     def fit(self, data, target="y", **fields):
         response = self.submit(data, target, **fields)

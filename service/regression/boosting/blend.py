@@ -28,7 +28,7 @@ class Blend:
 
     @property
     def predictions(self) -> Floats:
-        return np.average([learner.predictions for learner in self.learners], axis=0, weights=self.weights)
+        return np.array(self.weights) @ np.array([learner.predictions for learner in self.learners])
 
     def fit(self, samples: list[Ints], threads: Threads) -> list[Terms]:
         jobs = [(learner, rows) for rows in samples for learner in self.learners]

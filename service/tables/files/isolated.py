@@ -6,6 +6,7 @@ cap on memory and time, and not the service.
 
 import io
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -23,6 +24,7 @@ from service.tables.table import Table
 SECONDS = 120
 # The reader may use this much for itself, and this many times the limit on unpacked bytes for the table.
 BASE_BYTES, WORKING_FACTOR = 768 << 20, 3
+OUT_OF_MEMORY = re.compile(rb"alloc|MemoryError|limit exceeded")
 DAMAGED = "The file can't be read as {kind}: it is damaged, protected by a password, or of another kind."
 
 
@@ -37,7 +39,7 @@ def read_isolated(kind: str, content: bytes, format: Format, limits: Limits) -> 
         )
     except subprocess.TimeoutExpired:
         raise TooLarge(f"The file took more than {SECONDS} seconds to read. Send it as CSV.") from None
-    if done.returncode and (b"alloc" in done.stderr or b"MemoryError" in done.stderr):
+    if done.returncode and OUT_OF_MEMORY.search(done.stderr):
         raise TooLarge.past("The memory that the file unpacks to", limits.unpacked_bytes, "MAX_UNPACKED_BYTES")
     if done.returncode:
         raise BadInput(DAMAGED.format(kind=kind))
