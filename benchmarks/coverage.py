@@ -30,7 +30,7 @@ def on_table(name: str, seed: int) -> np.ndarray:
 
 
 def on_setting(name: str, rows: int, seed: int) -> np.ndarray:
-    """The coverages; the noise columns of setting (g) in the vine, and among all that the model needs; boosted or not."""
+    """The coverages; setting (g)'s noise columns in the vine, and among all that the model needs; boosted or not."""
     generator, setting = np.random.default_rng(seed), (NARROW | WIDE)[name]
     found, (x, y) = fit(dataset(*setting(generator, rows)), Options()), setting(generator, 4000)
     quantiles = found.model.quantiles(np.ascontiguousarray(x[:, found.model.features]), ENDS)

@@ -14,9 +14,9 @@ class Conflict(Exception):
 class ModelNotReady(Conflict):
     def __init__(self, status: str, error: str | None) -> None:
         remedy = "Wait for it: GET the model with the header 'Prefer: wait=60'."
-        super().__init__(
-            f"The model is {status}, not ready. {remedy if status in ('queued', 'running') else error or 'Fit it again.'}"
-        )
+        if status not in ("queued", "running"):
+            remedy = error or "Fit it again."
+        super().__init__(f"The model is {status}, not ready. {remedy}")
 
 
 class QueueFull(Exception):

@@ -111,7 +111,7 @@ class Fits:
             connection.execute(workers.delete().where(workers.c.id == worker_id))
 
     def reap(self, silence: float | None) -> set[str]:
-        """Strike off the workers silent for that many seconds, and free the fits of all who are gone. Gives the living."""
+        """Strike off workers silent for so many seconds, and free the fits of all who are gone. Gives the living."""
         ownerless = (models.c.status == "running") & models.c.worker_id.not_in(sa.select(workers.c.id))
         with self._engine.begin() as connection:
             if silence is not None:
@@ -129,7 +129,7 @@ class Fits:
         living = sa.select(sa.func.count()).where(workers.c.seen_at >= self._database.now - silence)
         with self._engine.connect() as connection:
             return Statistics(
-                {status: count for status, count in connection.execute(by_status)},
+                {row[0]: row[1] for row in connection.execute(by_status)},
                 connection.scalar(living) or 0,
                 [(row.status, row.bucket, row.fits, row.seconds) for row in connection.execute(fit_times.select())],
             )

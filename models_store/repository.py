@@ -54,7 +54,7 @@ def _named(reference: str) -> sa.ColumnElement[bool]:
 
 def _record(connection: sa.Connection, reference: str) -> Record:
     if row := connection.execute(_RECORDS.where(_named(reference))).first():
-        return Record(*row)
+        return Record._make(row)
     raise NotFound.model(reference)
 
 
@@ -125,7 +125,7 @@ class Repository:
             row = connection.execute(query).first()
         if row and row.request_digest != idempotency.digest:
             raise KeyReused("This Idempotency-Key was used for another request. Send a new key with each new request.")
-        return Record(*row[:-1]) if row else None
+        return Record._make(row[:-1]) if row else None
 
     def get(self, reference: str) -> Record:
         with self._engine.connect() as connection:
@@ -156,7 +156,7 @@ class Repository:
         for column, wanted in ((models.c.status, status), (models.c.name, name)):
             query = query if wanted is None else query.where(column == wanted)
         with self._engine.connect() as connection:
-            records = [Record(*row) for row in connection.execute(query)]
+            records = [Record._make(row) for row in connection.execute(query)]
         return records[:limit], records[limit - 1].number if len(records) > limit else None
 
     def cancel(self, reference: str) -> Record:

@@ -25,15 +25,17 @@ class Predictor:
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
         # Each pair may come to hold a table of its own beside its part of the chain.
         self.size = (
-            arrays + (2 * chain.tables.nbytes if chain else 0) + OBJECT_FACTOR * len(description.model_dump_json())
+            arrays
+            + (2 * chain.tables.nbytes + chain.guesses.nbytes if chain else 0)
+            + OBJECT_FACTOR * len(description.model_dump_json())
         )
 
     def level_notices(self, levels: list[float]) -> list[Notice]:
         rows, tail = self.artifact.description.rows, min(min(levels), 1 - max(levels))
         if tail * rows >= 1 - 1e-9:
             return []
-        message = f"{rows:,} training rows can't support a level within {1 / rows:.2g} of 0 or 1. Its quantile is extrapolated."
-        return [Notice("extreme_level", message)]
+        cause = f"{rows:,} training rows can't support a level within {1 / rows:.2g} of 0 or 1."
+        return [Notice("extreme_level", f"{cause} Its quantile is extrapolated.")]
 
     def targets(self, table: Table, may_lack: bool) -> Floats:
         """The rows' own values of the target."""

@@ -1,5 +1,6 @@
 """The app factory."""
 
+from asyncio import Future
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
@@ -33,7 +34,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        context.warming().add_done_callback(lambda done: done.cancelled() or done.result() or logs.event("ready"))
+        context.warming().add_done_callback(_announce)
         yield
         context.database.engine.dispose()
 
@@ -55,6 +56,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.add_middleware(Gateway, context=context)
     app.openapi = cache(lambda: schema_of(app, settings.has_keys))  # type: ignore[method-assign]
     return app
+
+
+def _announce(warming: "Future[None]") -> None:
+    if not warming.cancelled():
+        warming.result()
+        logs.event("ready")
 
 
 async def _pass_on(request: Request, error: Exception) -> NoReturn:

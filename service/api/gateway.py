@@ -80,7 +80,7 @@ class Gateway:
 
 
 def _write(line: bytes) -> None:
-    """The logging module would take a fifth of a one-row request's time. A log that can't be written fails no request."""
+    """The logging module would take a fifth of a one-row request's time. A broken log fails no request."""
     try:
         os.write(sys.stderr.fileno(), line)
     except (OSError, ValueError):

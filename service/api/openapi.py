@@ -41,7 +41,8 @@ def schema_of(app: FastAPI, has_keys: bool) -> dict[str, Any]:
     schema = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes, servers=servers
     )
-    _, bodies = models_json_schema([(body, "validation") for body in [*BODIES, Problem]], ref_template=REFERENCE)
+    models: list[type[BaseModel]] = [*BODIES, Problem]
+    _, bodies = models_json_schema([(model, "validation") for model in models], ref_template=REFERENCE)
     components = schema["components"]
     components["schemas"] = {**bodies["$defs"], **components["schemas"]}
     if has_keys:

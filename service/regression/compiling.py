@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
+ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def _is_usable(folder: Path) -> bool:
@@ -41,17 +43,25 @@ def _kernels_digest() -> str:
 
 
 CACHE_FOLDER = _cache_root() / f"kernels-{_kernels_digest()}"
-numba.config.CACHE_DIR = str(CACHE_FOLDER)  # type: ignore[attr-defined]
+numba.config.CACHE_DIR = str(CACHE_FOLDER)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL. Indices are not checked."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(cache=True, nogil=True, **ARITHMETIC)(function))
 
 
 def inlined(function: Function) -> Function:
-    """A kernel for one value, which becomes part of the loop that calls it."""
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+    """A kernel for one value, which becomes part of the loop that calls it.
+
+    It can't allocate, and in return counts no references to its arrays, which would cost more than its work.
+    """
+    return cast(Function, numba.njit(forceinline=True, **ARITHMETIC, _nrt=False)(function))
+
+
+def specialised(function: Function, *example: object) -> Function:
+    """The kernel for arguments of just these types. It skips the look at their types, which can cost half a call."""
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, example))))
 
 
 @contextmanager

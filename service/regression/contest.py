@@ -8,7 +8,7 @@ from service.regression.problem import Problem
 from service.regression.progress import Progress
 from service.regression.validation import Folds, Trial
 
-# Boosting must lower the loss by this share and by this many standard errors: it makes a model larger and harder to read.
+# Boosting must lower the loss by this share and by this many standard errors: its models are larger and harder to read.
 BOOST_LEAD, BOOST_ERRORS = 0.01, 1.0
 # It must also be this many standard errors better than no predictors, since its learners are tuned on the same folds.
 SIGNAL_ERRORS = 3.0

@@ -99,4 +99,5 @@ def logit(probabilities: Floats) -> Floats:
 
 
 def expit(logits: Floats) -> Floats:
-    return 1 / (1 + np.exp(-logits))
+    odds: Floats = np.exp(-logits)
+    return 1 / (1 + odds)

@@ -105,7 +105,7 @@ def fit(
     model = _assemble(setting, problem, selection, boosted, problem.back._replace(calibration=calibration))
     sources = setting.inputs.encoding.sources
     orders = None if boosted else [sources[problem.inputs[found.order]].tolist() for found in folded or [selection]]
-    importance = importance_of(model, data, orders, options.seed)
+    importance = importance_of(model, data, orders, options.seed, threads)
     findings += _findings(setting, plain, model)
     steps = _summarise(setting, problem, selection)
     return Fit(model, boosted is not None, steps, validation, importance, effects_of(model, data, importance), findings)

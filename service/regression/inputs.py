@@ -82,7 +82,7 @@ class Inputs(NamedTuple):
         """Numbers that are missing in x stay so. Trees can single out a filled value, but a vine's copulas can't."""
         encoding, values = self.encoding, self.values
         numeric = np.isin(encoding.kinds, (VALUE, PHASE))
-        if len(gappy := np.flatnonzero(numeric & np.isnan(x).any(axis=0)[encoding.sources])):
+        if len(gappy := np.flatnonzero(numeric & np.take(np.isnan(x).any(axis=0), encoding.sources))):
             values = values.copy()
             values[gappy] = np.where(np.isnan(x[:, encoding.sources[gappy]]).T, np.nan, values[gappy])
         return self._replace(encoding=encoding._replace(fills=np.where(numeric, np.nan, encoding.fills)), values=values)
@@ -170,8 +170,8 @@ def _label_means(codes: Ints, labels: int, scores: Floats, weights: Floats) -> F
     weights = weights / weights.mean()
     centred = scores - np.average(scores, weights=weights)
     sizes, sums = np.bincount(codes, weights, labels), np.bincount(codes, weights * centred, labels)
-    seen = np.count_nonzero(sizes)
-    between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0])
+    seen = int(np.count_nonzero(sizes))
+    between = float(np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0]))
     noise = max(np.sum(weights * centred**2) - between, 0.0) / max(len(codes) - seen, 1)
     signal = max(between - (seen - 1) * noise, 0.0) / len(codes)
     means: Floats = sums / (sizes + np.clip(noise / (signal + 1e-12), 0.01, 20.0))

@@ -9,6 +9,7 @@ from service.regression.arrays import Floats, Ints
 from service.regression.data import Dataset
 from service.regression.model import Model
 from service.regression.scores import pinball
+from service.regression.threads import Threads
 
 EFFECT_LEVELS = np.array([0.05, 0.5, 0.95])
 EFFECT_ROWS, EFFECT_POINTS, EFFECT_LABELS = 2000, 30, 30
@@ -50,21 +51,25 @@ def rank_by_position(orders: list[list[int]]) -> list[int]:
     return list(ranking | dict.fromkeys(so_far))
 
 
-def importance_of(model: Model, data: Dataset, orders: list[list[int]] | None, seed: int) -> list[Importance]:
+def importance_of(
+    model: Model, data: Dataset, orders: list[list[int]] | None, seed: int, threads: Threads
+) -> list[Importance]:
     """Most important first. Without the folds' `orders`, parts of the rows each order the features by their loss."""
     generator, shuffled = np.random.default_rng(seed), _worth_shuffling(model)
     rows = generator.permutation(len(data.y))[: max(SHUFFLED_ROWS // max(len(shuffled), 4), 100)]
-    x, rises = _complete_rows(model, data, rows), {}
+    x = _complete_rows(model, data, rows)
 
     def losses(table: Floats) -> Floats:
         rows_losses = pinball(data.y[rows], model.quantiles(table, SHUFFLED_LEVELS), SHUFFLED_LEVELS).mean(axis=1)
-        return np.bincount(np.arange(len(rows)) % PARTS, rows_losses * data.weights[rows])
+        return np.asarray(np.bincount(np.arange(len(rows)) % PARTS, rows_losses * data.weights[rows]), np.float64)
 
-    usual = losses(x)
-    for at in shuffled:
+    def rise(at: int) -> Floats:
         changed = x.copy()
         changed[:, at] = np.roll(x[:, at], 1)
-        rises[int(model.features[at])] = losses(changed) - usual
+        return losses(changed) - usual
+
+    usual = losses(x)
+    rises = dict(zip(model.features[shuffled].tolist(), threads.map(rise, shuffled.tolist()), strict=True))
     if orders is None:
         orders = [
             sorted((f for f in rises if rises[f][part] > 0), key=lambda f: -rises[f][part]) for part in range(PARTS)

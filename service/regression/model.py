@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from service.regression.arrays import Flags, Floats, Ints
+from service.regression.compiling import specialised
 from service.regression.distribution import Distribution
 from service.regression.imputation import DRAWS, Imputer
 from service.regression.latent import MixedRows, VineRows
@@ -24,7 +25,7 @@ CHUNK_ROWS = 1000
 class Model:
     """`features` are the positions, in the training table, of the features that it needs.
 
-    Its methods take a C-ordered matrix with just those columns.
+    Its methods take a matrix with just those columns.
     """
 
     features: Ints
@@ -36,13 +37,20 @@ class Model:
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
         if self.vine.chain is None:
             return np.concatenate(self.in_chunks(x, len(levels), lambda rows, _: rows.quantiles(levels)))
-        quantiles, unknown = predict_quantiles(self.front, self.vine.chain, self.back, x, levels)
+        x, levels = np.ascontiguousarray(x, np.float64), np.ascontiguousarray(levels, np.float64)
+        if x.shape[1] != len(self.features):
+            raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
+        quantiles, unknown = self._kernel(self.front, self.vine.chain, self.back, x, levels)
         if unknown:
             mixed = self.unknown(x).any(axis=1)
             quantiles[mixed] = np.concatenate(
                 self.in_chunks(x[mixed], len(levels), lambda rows, _: rows.quantiles(levels))
             )
         return quantiles
+
+    @cached_property
+    def _kernel(self) -> Callable[..., tuple[Floats, int]]:
+        return specialised(predict_quantiles, self.front, self.vine.chain, self.back, np.empty((1, 1)), np.empty(1))
 
     def in_chunks(self, x: Floats, width: int, answer: Callable[[Distribution, slice], Answer]) -> list[Answer]:
         """Answer for a few rows at a time, where each row takes `width` values."""

@@ -18,8 +18,8 @@ from service.regression.pairs.grid import trimmed
 from service.regression.regressor import Regressor, regress
 from service.regression.vine import Chain, condition, invert
 
-# Rows at a time: their working arrays stay in the first-level cache, and a table is read once for all of them.
-BLOCK = 256
+# Rows at a time: their working arrays stay in the cache, and a table is read once for all of them.
+BLOCK = 512
 # A level exactly on a step of the distribution belongs to the value below it, whichever way rounding has gone.
 NUDGE = 1e-9
 

@@ -35,13 +35,12 @@ class Forest(NamedTuple):
         total = cls.empty()
         for forest, weight in zip(forests, weights, strict=True):
             shift = len(total.nodes)
-            part = (
-                forest.roots + shift,
-                forest.nodes + np.array([0, shift], np.uint32),
-                forest.thresholds,
-                forest.values * np.float32(weight),
+            total = cls(
+                np.concatenate([total.roots, forest.roots + shift]),
+                np.concatenate([total.nodes, forest.nodes + np.array([0, shift], np.uint32)]),
+                np.concatenate([total.thresholds, forest.thresholds]),
+                np.concatenate([total.values, forest.values * np.float32(weight)]),
             )
-            total = cls(*(np.concatenate(arrays) for arrays in zip(total, part, strict=True)))
         return total
 
 

@@ -17,7 +17,8 @@ def pinball(y: Floats, quantiles: Floats, levels: Floats) -> Floats:
 
 def interval_score(y: Floats, lower: Floats, upper: Floats, coverage: float) -> Floats:
     """The width, plus 2 / (1 - coverage) times the distance by which y is missed."""
-    return upper - lower + 2 / (1 - coverage) * (np.maximum(lower - y, 0) + np.maximum(y - upper, 0))
+    misses: Floats = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
+    return upper - lower + 2 / (1 - coverage) * misses
 
 
 def crps(y: Floats, distribution: Distribution) -> Floats:

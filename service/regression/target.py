@@ -66,7 +66,7 @@ class TargetMargin:
 def _atoms_among(distinct: Floats, masses: Floats, rows: int, target: Target) -> Floats:
     """Values that stand out from their neighbours, as exact zeros and caps do and rounded measurements don't."""
     atoms = []
-    for at in np.flatnonzero(masses >= max(ATOM_SHARE, ATOM_ROWS / rows)):
+    for at in np.flatnonzero(masses >= max(ATOM_SHARE, ATOM_ROWS / rows)).tolist():
         neighbours = np.delete(masses[max(at - 3, 0) : at + 4], min(at, 3))
         on_bound = distinct[at] in (target.low, target.high)
         if on_bound or not len(neighbours) or masses[at] >= ATOM_EXCESS * neighbours.mean():

@@ -58,12 +58,12 @@ class Trial:
         threads: Threads,
         done: Callable[[], None],
     ) -> "Trial":
-        def solve(fold: tuple[Ints, Ints]) -> Selection:
-            selection = problem.take(fold[0]).solve(kind, options)
+        def solve(fold: tuple[Ints, Ints], own: Threads) -> Selection:
+            selection = problem.take(fold[0]).solve(kind, options, own)
             done()
             return selection
 
-        return cls(problem, folds, threads.map(solve, folds))
+        return cls(problem, folds, threads.share(solve, folds))
 
     @classmethod
     def without_predictors(cls, problem: Problem, folds: Folds) -> "Trial":

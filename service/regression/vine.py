@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.regression.arrays import Floats, Ints, joined, offsets_of
+from service.regression.arrays import Bytes, Floats, Ints, joined, offsets_of
 from service.regression.compiling import kernel
 from service.regression.options import VineKind
 from service.regression.pairs import grid
@@ -72,7 +72,9 @@ class Vine:
             return None
         tables = [grid.table_of(values) for values in grids]
         sizes = np.array([len(values) for values in grids], dtype=np.int64)
-        return Chain(self.kind == "D", sizes, offsets_of([len(table) for table in tables]), joined(tables))
+        guesses = np.array([grid.guesses_of(tables[step], sizes[step]) for step in range(len(self.pairs))], np.uint8)
+        offsets = offsets_of([len(table) for table in tables])
+        return Chain(self.kind == "D", sizes, offsets, joined(tables), guesses.reshape(-1, grid.ROW, grid.GUESSES))
 
 
 class Chain(NamedTuple):
@@ -82,6 +84,7 @@ class Chain(NamedTuple):
     sizes: Ints
     offsets: Ints
     tables: Floats
+    guesses: Bytes
 
 
 @kernel
@@ -94,15 +97,34 @@ def apply_link(chain: Chain, link: int, given: Floats, values: Floats, out: Floa
 
 
 @kernel
+def condition_on_roots(chain: Chain, predictors: Floats) -> None:
+    """A C-vine, tree by tree. All pairs of a tree share its root, which is located once for each size of grid."""
+    steps, rows = predictors.shape
+    cells, shares = np.empty(rows, np.uint64), np.empty(rows)
+    for values in predictors:
+        for row in range(rows):
+            values[row] = grid.trimmed(values[row])
+    for root in range(steps):
+        for size in grid.SIZES:
+            is_located = False
+            for step in range(root + 1, steps):
+                link = steps + step * (step - 1) // 2 + root
+                if chain.sizes[link] != size:
+                    continue
+                for row in range(0 if is_located else rows):
+                    cells[row], shares[row] = grid.locate(grid.size_class(size), predictors[root, row])
+                is_located, table, values = True, chain.tables[chain.offsets[link] :], predictors[step]
+                for row in range(rows):
+                    values[row] = grid.h_at(table, size, cells[row], shares[row], values[row])
+
+
+@kernel
 def condition(chain: Chain, predictors: Floats) -> None:
     """Replace each predictor by itself given those before it."""
-    steps = link = len(predictors)
     if not chain.is_d_vine:
-        for step in range(steps):
-            for earlier in range(step):
-                apply_link(chain, link, predictors[earlier], predictors[step], predictors[step])
-                link += 1
+        condition_on_roots(chain, predictors)
         return
+    steps = link = len(predictors)
     # Anchor k is predictor k given all later ones so far. Each step writes its anchors into the other layer.
     anchors = np.empty((2, steps, predictors.shape[1]))
     for step in range(steps):
@@ -119,4 +141,5 @@ def condition(chain: Chain, predictors: Floats) -> None:
 def invert(chain: Chain, conditioned: Floats, levels: Floats) -> None:
     for step in range(len(conditioned) - 1, -1, -1):
         if chain.sizes[step]:
-            grid.hinv(chain.tables[chain.offsets[step] :], chain.sizes[step], conditioned[step], levels)
+            table = chain.tables[chain.offsets[step] :]
+            grid.hinv(table, chain.guesses[step], chain.sizes[step], conditioned[step], levels)

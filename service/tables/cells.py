@@ -57,16 +57,10 @@ class Cells:
         shown = "nothing" if cell is None else quoted(label_of(cell) if str(cell).endswith(("e0", ".0")) else cell)
         return BadInput(f"Column {quoted(self.name)} has {shown} in row {row}, {problem}", column=self.name, row=row)
 
-    def _without(self, cells: pl.Series, spellings: list[str]) -> pl.Series:
-        return cells.set(cells.str.to_lowercase().is_in(spellings).fill_null(False), None)
-
-    @cached_property
-    def _text(self) -> pl.Series:
-        return self._without(self._raw.str.strip_chars(), MISSING + self._codes)
-
     @cached_property
     def _values_text(self) -> pl.Series:
-        return self._without(self._text, MISSING_NUMBER)
+        cells, missing = self._raw.str.strip_chars(), MISSING + MISSING_NUMBER + self._codes
+        return cells.set(cells.str.to_lowercase().is_in(missing).fill_null(False), None)
 
     def words(self) -> tuple[pl.Series, int]:
         """The cells that are no number under either decimal mark, and the count of all that aren't missing."""
@@ -167,10 +161,12 @@ class Cells:
         if self.is_time:
             seconds = self.times()[0].tolist()
             return pl.Series([None if np.isnan(at) else dates.iso_text(at) for at in seconds], dtype=pl.String)
-        cells = self._text if self.is_text else self._raw.fill_nan(None) if self._raw.dtype.is_float() else self._raw
+        cells = self._raw.fill_nan(None) if self._raw.dtype.is_float() else self._raw
+        distinct = spelt = cells.drop_nulls().unique()
         if self.is_text and self._table.decimal == ",":
-            cells = cells.str.replace(r"^(-?[0-9]+),([0-9]+)$", "${1}.${2}")
-        distinct = cells.drop_nulls().unique()
-        labels = [label_of(value) for value in distinct.to_list()]
-        kept = pl.Series([None if label in self._codes else label for label in labels], dtype=pl.String)
+            spelt = distinct.str.strip_chars().str.replace(r"^(-?[0-9]+),([0-9]+)$", "${1}.${2}")
+        labels, missing = map(label_of, spelt.to_list()), {*MISSING, *self._codes}
+        kept = pl.Series([None if label.lower() in missing else label for label in labels], dtype=pl.String)
+        if self.is_text and kept.equals(distinct, check_names=False):
+            return cells
         return cells.replace_strict(distinct, kept, default=None, return_dtype=pl.String).cast(pl.String)

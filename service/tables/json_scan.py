@@ -1,11 +1,10 @@
 """Kernels that walk JSON text, so that a large table never becomes a Python object for each cell."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from service.regression.arrays import Bytes
 from service.regression.compiling import inlined, kernel
 
-Text = NDArray[np.uint8]
 QUOTE, BACKSLASH, COMMA, COLON, NEWLINE, SPACE = b'"\\,:\n '
 OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b"[]{}"
 MINUS, PLUS, POINT, ZERO, NINE, SMALL_E = b"-+.09e"
@@ -16,19 +15,19 @@ EXACT_DIGITS = 15
 
 
 @inlined
-def byte_at(text: Text, at: int) -> int:
+def byte_at(text: Bytes, at: int) -> int:
     return int(text[at]) if at < len(text) else 0
 
 
 @inlined
-def after_space(text: Text, at: int) -> int:
+def after_space(text: Bytes, at: int) -> int:
     while 0 < byte_at(text, at) <= SPACE:
         at += 1
     return at
 
 
 @inlined
-def after_string(text: Text, at: int) -> int:
+def after_string(text: Bytes, at: int) -> int:
     at += 1
     while at < len(text) and text[at] != QUOTE:
         at += 1 + int(text[at] == BACKSLASH)
@@ -36,7 +35,7 @@ def after_string(text: Text, at: int) -> int:
 
 
 @inlined
-def starts_with(text: Text, at: int, word: Text) -> bool:
+def starts_with(text: Bytes, at: int, word: Bytes) -> bool:
     same = 0
     while same < len(word) and byte_at(text, at + same) == word[same]:
         same += 1
@@ -44,14 +43,14 @@ def starts_with(text: Text, at: int, word: Text) -> bool:
 
 
 @inlined
-def after_digits(text: Text, at: int) -> int:
+def after_digits(text: Bytes, at: int) -> int:
     while ZERO <= byte_at(text, at) <= NINE:
         at += 1
     return at
 
 
 @inlined
-def after_number(text: Text, start: int) -> int:
+def after_number(text: Bytes, start: int) -> int:
     """`start` itself if no number begins there."""
     first = start + int(byte_at(text, start) == MINUS)
     at = after_digits(text, first)
@@ -65,7 +64,7 @@ def after_number(text: Text, start: int) -> int:
 
 
 @kernel
-def survey(text: Text) -> tuple[int, int, int, int]:
+def survey(text: Bytes) -> tuple[int, int, int, int]:
     """The depth, a count of the values, and the span of the first list under a key "data" in the top two levels."""
     depth = deepest = values = start = end = at = 0
     data_depth = -1
@@ -94,7 +93,7 @@ def survey(text: Text) -> tuple[int, int, int, int]:
 
 
 @inlined
-def after_value(text: Text, at: int) -> tuple[int, int]:
+def after_value(text: Bytes, at: int) -> tuple[int, int]:
     """Where a plain value ends, or `at` if it is none; and its kind, which is 0 for null."""
     if byte_at(text, at) == QUOTE:
         end = at + 1
@@ -111,7 +110,7 @@ def after_value(text: Text, at: int) -> tuple[int, int]:
 
 
 @kernel
-def rows_as_csv(text: Text, out: Text, kinds: Text) -> tuple[int, int, int, int]:
+def rows_as_csv(text: Bytes, out: Bytes, kinds: Bytes) -> tuple[int, int, int, int]:
     """Write a list of like rows as CSV, and note in `kinds` what each column holds.
 
     Rows are alike if they are lists of one length, or records with the same keys in the same order, and their values

@@ -29,7 +29,7 @@ def json_table(data: Any, format: Format, limits: Limits, features: list[str] | 
         return Table(data.keys or names or [], data.frame.get_columns(), data.frame.height, format)
     if not isinstance(data, list):
         raise BadInput(f"`data` is not a table. {FORMS}")
-    form = type(data[0]) if data else dict
+    form: Any = type(data[0]) if data else dict
     for at, row in enumerate(data):
         if type(row) is not form or form not in (dict, list):
             raise BadInput(f"Row {at} of `data` is not a row like the others. {FORMS}", row=at)

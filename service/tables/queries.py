@@ -39,7 +39,7 @@ class FeatureReader:
         form = type(rows[0])
         if form not in (dict, list):
             return None
-        keys = self._names if form is dict else self._positions
+        keys: list[Any] = self._names if form is dict else self._positions
         values = []
         try:
             for row in rows:

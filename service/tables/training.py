@@ -119,12 +119,12 @@ def read_weights(cells: Cells) -> Floats:
         raise cells.error(bad, "but a weight must be a number of 0 or more.")
     if not weights.any():
         raise BadInput(f"All weights in {quoted(cells.name)} are 0.", column=cells.name)
-    return weights / weights.max()
+    return weights / float(weights.max())
 
 
 def _checked_weights(weights: Floats) -> Floats:
     # A floor keeps every sum of weights away from 0, and is far too small to change a result.
-    weights = np.maximum(weights / weights.max(), 1e-12)
+    weights = np.maximum(weights / float(weights.max()), 1e-12)
     if (rows := weights.sum() ** 2 / np.square(weights).sum()) < MIN_ROWS / 4:
         detail = f"The weights are so uneven that the table counts as only {rows:.1f} rows. Even them out."
         raise BadInput(detail, pointer="/weights")

@@ -206,9 +206,8 @@ def test_heavy_requests_take_turns_and_a_stalled_one_loses_its_place(guarded):
         return guarded.http.post("/preview", files={"data": gzip.compress(b"y\n1\n")})
 
     with socket.create_connection(("127.0.0.1", urlsplit(guarded.url).port)) as stalled:
-        stalled.sendall(
-            f"POST /models HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {FULL}\r\nContent-Length: 3000000\r\n\r\n{{".encode()
-        )
+        head = f"POST /models HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {FULL}\r\nContent-Length: 3000000"
+        stalled.sendall(head.encode() + b"\r\n\r\n{")
         assert guarded.ask(guarded.model, "quantiles", [[0, 0, 0]])["quantiles"]
         refused = wait_for(lambda: (response := heavy()).status_code == 429 and response, seconds=3)
         assert "Retry-After" in refused.headers

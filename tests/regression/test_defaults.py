@@ -23,7 +23,7 @@ from tests.support.tables import QUICK, Fitted, csv, dataset, linear
 
 def interacting(rows, seed=0):
     generator = np.random.default_rng(seed)
-    a, b, c, d, noise = generator.uniform(-1, 1, (5, rows))
+    a, b, c, d = generator.uniform(-1, 1, (4, rows))
     return {
         "a": a,
         "b": b,

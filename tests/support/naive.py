@@ -1,4 +1,4 @@
-"""The paper's algorithm, transcribed plainly onto pyvinecopulib. It shares no code with the service and caches nothing."""
+"""The paper's algorithm, transcribed plainly onto pyvinecopulib. It has no cache, and none of the service's code."""
 
 import math
 from dataclasses import dataclass, field

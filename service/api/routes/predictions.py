@@ -103,13 +103,15 @@ def _add(router: APIRouter, name: str, route: Route) -> None:
     async def endpoint(context: Shared, request: Request, reference: schemas.Reference) -> Response:
         return await predict(context, request, dict(request.scope["headers"]), reference, route)
 
-    as_csv = {200: {"content": {CSV: {"schema": {"type": "string"}}}}}
     router.post(
         f"/models/{{id}}/{name}",
         name=name,
         summary=route.summary,
         response_model=route.answer,
-        responses={**as_csv, **documented(400, 404, 408, 409, 413, 415, 429)},
+        responses={
+            200: {"content": {CSV: {"schema": {"type": "string"}}}},
+            **documented(400, 404, 408, 409, 413, 415, 429),
+        },
         openapi_extra=request_body(route.query, QUERY_EXAMPLE),
     )(endpoint)
 

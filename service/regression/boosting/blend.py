@@ -28,7 +28,8 @@ class Blend:
 
     @property
     def predictions(self) -> Floats:
-        return np.array(self.weights) @ np.array([learner.predictions for learner in self.learners])
+        parts: Floats = np.array([learner.predictions for learner in self.learners])
+        return np.array(self.weights, np.float64) @ parts
 
     def fit(self, samples: list[Ints], threads: Threads) -> list[Terms]:
         jobs = [(learner, rows) for rows in samples for learner in self.learners]

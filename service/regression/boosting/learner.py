@@ -10,7 +10,7 @@ from service.regression.curves import Curve, Curves
 from service.regression.margins import rank_curve
 from service.regression.regressor import Terms
 
-# An input is this much its rank and otherwise its value, so that skew is tamed and a straight effect stays near straight.
+# An input is this much its rank and otherwise its value, which tames skew and keeps a straight effect near straight.
 RANK_SHARE = 0.4
 SCALING_KNOTS = 24
 SCALING_ROWS = 50_000

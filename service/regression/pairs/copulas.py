@@ -39,7 +39,7 @@ class GridPair:
     def hinv(self, given: Floats, levels: Floats) -> Floats:
         out = levels.copy()
         if self.size:
-            grid.hinv(self.table, self.size, given, out[None])
+            grid.hinv(self.table, grid.guesses_of(self.table, self.size), self.size, given, out[None])
         return out
 
     def density(self, given: Floats, values: Floats) -> Floats:

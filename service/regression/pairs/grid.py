@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy import uint64 as index
 
-from service.regression.arrays import Floats
+from service.regression.arrays import Bytes, Floats
 from service.regression.compiling import inlined, kernel
 
 SIZES = (30, 48, 76, 120)
@@ -20,6 +20,7 @@ TRIM = 1e-10
 # A bucket is narrower than the narrowest cell, so a look-up and one comparison find any value's cell.
 BUCKETS = 8192
 ROW = max(SIZES)
+GUESSES = 256
 
 
 def nodes_of(size: int) -> Floats:
@@ -81,20 +82,24 @@ def table_of(grid: Floats) -> Floats:
     return table
 
 
+@inlined
+def h_at(table: Floats, size: int, i: np.uint64, across: float, v: float) -> float:
+    """h(v | u) = the integral of c(u, .) up to v, over its integral up to 1. u is located, and v is trimmed."""
+    kind, stride = size_class(size), index(2 * size)
+    j, along = locate(kind, v)
+    at = i * stride + index(2) * j
+    left = between_rows(table, at, stride, across)
+    right = between_rows(table, at + index(2), stride, across)
+    below = between_rows(table, at + index(1), stride, across)
+    total = between_rows(table, i * stride + stride - index(1), stride, across)
+    return trimmed((below + (v - NODES[kind, j]) * (left + 0.5 * along * (right - left))) / total)
+
+
 @kernel
 def hfunc(table: Floats, size: int, given: Floats, values: Floats, out: Floats) -> None:
-    """h(v | u) = the integral of c(u, .) up to v, over its integral up to 1."""
-    kind, stride = size_class(size), index(2 * size)
     for row in range(len(given)):
-        i, across = locate(kind, trimmed(given[row]))
-        v = trimmed(values[row])
-        j, along = locate(kind, v)
-        at = i * stride + index(2) * j
-        left = between_rows(table, at, stride, across)
-        right = between_rows(table, at + index(2), stride, across)
-        below = between_rows(table, at + index(1), stride, across)
-        total = between_rows(table, i * stride + stride - index(1), stride, across)
-        out[row] = trimmed((below + (v - NODES[kind, j]) * (left + 0.5 * along * (right - left))) / total)
+        i, across = locate(size_class(size), trimmed(given[row]))
+        out[row] = h_at(table, size, i, across, trimmed(values[row]))
 
 
 @kernel
@@ -110,41 +115,57 @@ def density(table: Floats, size: int, given: Floats, values: Floats, out: Floats
 
 
 @inlined
-def solve_cell(left: float, right: float, inverse_width: float, mass: float) -> float:
+def solve_cell(left: float, slope: float, mass: float) -> float:
     """How far into a cell a linear density gathers `mass`: the root of a quadratic, in its stable form."""
-    root = math.sqrt(max(left * left + 2 * (right - left) * inverse_width * mass, 0.0))
+    root = math.sqrt(max(left * left + 2 * slope * mass, 0.0))
     return 2 * mass / max(left + root, 1e-300)
 
 
 @kernel
-def hinv(table: Floats, size: int, given: Floats, levels: Floats) -> None:
+def guesses_of(table: Floats, size: int) -> Bytes:
+    """For each cell of u and each of GUESSES even steps of the level, a cell of v at or just below the inverse."""
+    guesses = np.zeros((ROW, GUESSES), np.uint8)
+    for i in range(size):
+        integrals, j = table[2 * i * size + 1 : 2 * (i + 1) * size : 2], 0
+        for step in range(GUESSES):
+            while j < size - 2 and integrals[j + 1] < (step / GUESSES - 1e-12) * integrals[-1]:
+                j += 1
+            guesses[i, step] = j
+            if i:
+                guesses[i - 1, step] = min(guesses[i - 1, step], j)
+    return guesses
+
+
+@kernel
+def hinv(table: Floats, guesses: Bytes, size: int, given: Floats, levels: Floats) -> None:
     """Replace each level p by the v with h(v | u) = p. `levels` has a column for each value of `given`.
 
-    The work goes in stages over all columns, because one bisection at a time would wait on every load.
+    The work goes in stages over all columns, because one column at a time would wait on every load.
     """
-    kind, stride, count = size_class(size), index(2 * size), len(given)
-    starts, places = np.empty(count, np.uint64), np.empty(count, np.uint64)
+    kind, stride, count, last = size_class(size), index(2 * size), len(given), index(size - 2)
+    rows, cells = np.empty(count, np.uint64), np.empty(count, np.uint64)
     shares, totals = np.empty(count), np.empty(count)
+    lefts, slopes, nodes = np.empty(count), np.empty(count), np.empty((2, count))
     for row in range(count):
-        i, shares[row] = locate(kind, trimmed(given[row]))
-        starts[row] = i * stride + index(1)
-        totals[row] = between_rows(table, starts[row] + stride - index(2), stride, shares[row])
+        rows[row], shares[row] = locate(kind, trimmed(given[row]))
+        totals[row] = between_rows(table, rows[row] * stride + stride - index(1), stride, shares[row])
     for masses in levels:
         for row in range(count):
-            masses[row] = trimmed(masses[row]) * totals[row]
-            places[row] = starts[row]
-        cells = size - 1
-        while cells > 1:
-            jump = index(2 * (cells // 2))
-            for row in range(count):
-                beyond = between_rows(table, places[row] + jump, stride, shares[row]) < masses[row]
-                places[row] += jump * index(beyond)
-            cells -= cells // 2
+            level = trimmed(masses[row])
+            j, mass = index(guesses[rows[row], index(int(level * GUESSES))]), level * totals[row]
+            ends = rows[row] * stride + index(3)
+            # The guess is seldom more than two cells short, and those two are tested without a branch.
+            beyond = between_rows(table, ends + index(2) * j, stride, shares[row]) < mass
+            further = between_rows(table, ends + index(2) * min(j + index(1), last), stride, shares[row]) < mass
+            cells[row], masses[row] = min(j + index(beyond) + index(further), last), mass
         for row in range(count):
-            at, share = places[row], shares[row]
-            j = (at - starts[row]) >> index(1)
-            left = between_rows(table, at - index(1), stride, share)
-            right = between_rows(table, at + index(1), stride, share)
-            mass = masses[row] - between_rows(table, at, stride, share)
-            v = NODES[kind, j] + solve_cell(left, right, INVERSE_WIDTHS[kind, j], mass)
-            masses[row] = trimmed(min(v, NODES[kind, j + index(1)]))
+            j, start, share = cells[row], rows[row] * stride, shares[row]
+            while between_rows(table, start + index(2) * j + index(3), stride, share) < masses[row] and j < last:
+                j += index(1)
+            at = start + index(2) * j
+            lefts[row] = between_rows(table, at, stride, share)
+            slopes[row] = (between_rows(table, at + index(2), stride, share) - lefts[row]) * INVERSE_WIDTHS[kind, j]
+            masses[row] -= between_rows(table, at + index(1), stride, share)
+            nodes[0, row], nodes[1, row] = NODES[kind, j], NODES[kind, j + index(1)]
+        for row in range(count):
+            masses[row] = trimmed(min(nodes[0, row] + solve_cell(lefts[row], slopes[row], masses[row]), nodes[1, row]))

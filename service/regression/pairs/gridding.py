@@ -16,7 +16,7 @@ CELL_SHARE = 0.5
 FLOOR_ROWS = 0.25
 # Past the lattice the density falls exponentially, and this far out nothing of it is left beside the floor.
 FADE, FADED = 2.0, 9.0
-MARGIN_TOLERANCE = 1e-6
+MARGIN_TOLERANCE = 1e-4
 MAX_SCALINGS = 3000
 
 

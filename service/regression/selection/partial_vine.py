@@ -60,28 +60,37 @@ class PartialVine:
         )
         return [fit for part in parts for fit in part]
 
-    def tried_with(self, name: int) -> "PartialVine":
-        """The vine one predictor longer, for a look ahead. Its step lacks the links that `ready` had applied."""
-        row = self.ready.rows[np.searchsorted(self.remaining, name)]
-        return self._extended(name, self.ready.matrix[row], self.depth)
-
     def with_predictor(self, name: int) -> "PartialVine":
-        vine = self._extended(name, self.raw[name], 0)
+        vine = self.tried_with(name)
         self.cache.keep_only({vine.response.given, *(anchor.given for anchor in vine.anchors)})
         return vine
 
+    def finished(self, threads: Threads) -> tuple[Step, ...]:
+        """The steps with all their links. A step lacks at first those that `ready` had already applied."""
+
+        def completed(position: int) -> Step:
+            step, links = self.steps[position], []
+            values = self.raw[step.predictor]
+            for anchor in self.anchors[: position - len(step.links)]:
+                links.append(self.cache.copula(anchor, Variable(step.predictor, anchor.given, values))[0])
+                values = links[-1].hfunc(anchor.values, values)
+            return step._replace(links=(*links, *step.links))
+
+        return tuple(threads.map(completed, range(len(self.steps))))
+
     def prepared(self, threads: Threads) -> "PartialVine":
-        """A C-vine never drops an anchor, so conditioning on each just once makes a step's cost the same at any depth."""
+        """A C-vine never drops an anchor, so conditioning on each once makes a step cost the same at any depth."""
         if self.kind == "D" or self.depth == len(self.anchors):
             return self
         parts = threads.map(self._conditioned, _split(self.remaining, threads))
         ready = Predictors.of(self.remaining, np.concatenate([part.matrix for part in parts]))
         return replace(self, ready=ready, depth=len(self.anchors))
 
-    def _extended(self, name: int, values: Floats, depth: int) -> "PartialVine":
+    def tried_with(self, name: int) -> "PartialVine":
         """A C-vine conditions on the chosen predictors from the first to the last, a D-vine from the last."""
+        values = self.ready.matrix[self.ready.rows[np.searchsorted(self.remaining, name)]]
         links, turned = [], [Variable(name, (), values)]
-        for anchor in self.anchors[depth:]:
+        for anchor in self.anchors[self.depth :]:
             link, _ = self.cache.copula(anchor, Variable(name, anchor.given, values))
             if self.kind == "D":
                 turned.append(Variable(anchor.name, (name, *anchor.given), link.flipped().hfunc(values, anchor.values)))

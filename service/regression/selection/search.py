@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,14 +59,14 @@ def select(
         vine = vine.with_predictor(best)
         search.note_chosen(best)
         progress(len(vine.steps) / most)
-    return vine.steps
+    return vine.finished(threads)
 
 
 def fit_order(sample: Sample, kind: VineKind, options: Options, order: list[int]) -> tuple[Step, ...]:
     vine = empty_vine(sample, kind, options)
     for predictor in order:
         vine = vine.with_predictor(predictor)
-    return vine.steps
+    return vine.finished(ONE_THREAD)
 
 
 def best_predictor(vine: PartialVine, search: "Search", looks_ahead: bool) -> int | None:
@@ -74,16 +74,15 @@ def best_predictor(vine: PartialVine, search: "Search", looks_ahead: bool) -> in
     candidates = search.shortlist(vine)
     worths = search.worths(vine, candidates, search.threads)
     if looks_ahead:
-        worths += search.threads.map(lambda candidate: look_ahead(vine, candidate, search), candidates.tolist())
+        worths += search.threads.share(partial(look_ahead, vine, search), candidates.tolist())
     best = int(np.argmax(worths))
     return None if search.rule.stops and worths[best] <= 0 else int(candidates[best])
 
 
-def look_ahead(vine: PartialVine, candidate: int, search: "Search") -> float:
+def look_ahead(vine: PartialVine, search: "Search", candidate: int, threads: Threads) -> float:
     """The worth of the best step after the candidate. Where the search may stop, no step at all is worth 0."""
     longer = vine.tried_with(candidate)
-    best = float(search.worths(longer, search.partners(longer, candidate)).max(initial=-math.inf))
-    best = best if math.isfinite(best) else 0.0
+    best = float(search.worths(longer, search.partners(longer, candidate), threads).max())
     return max(best, 0.0) if search.rule.stops else best
 
 
@@ -135,7 +134,7 @@ class Search:
             self._residuals.remove(name)
 
     def worths(self, vine: PartialVine, names: Ints, threads: Threads = ONE_THREAD) -> Floats:
-        nets = np.array([self.rule.net(fit) for fit in vine.gains(names, threads)])
+        nets: Floats = np.array([self.rule.net(fit) for fit in vine.gains(names, threads)])
         return nets - self.rule.threshold(len(vine.steps), len(vine.remaining))
 
     def shortlist(self, vine: PartialVine) -> Ints:

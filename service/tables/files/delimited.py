@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from service.tables.errors import BadInput
@@ -31,6 +32,7 @@ PLAIN_MISSING = ["", "NA", "N/A", "NaN", "nan", "null", "NULL", "?"]
 PLAIN_NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?([eE][+-]?\d+)?", re.A)
 DECLARED_DELIMITER = re.compile(rb'"?sep=([^"\r\n])"?\r?\n')
 LONGEST_LINE = 16 << 20
+PIECE = 1 << 18
 csv.field_size_limit(1 << 20)
 
 
@@ -118,7 +120,10 @@ def _read_regular(text: bytes, delimiter: str, format: Format, limits: Limits) -
     limits.check_shape(0, layout.width)
     numeric = _numeric_columns(body, format, delimiter)
     most = min(limits.rows, limits.cells // layout.width) + 1
-    for typed in [numeric, [False] * layout.width][: 1 + any(numeric)]:
+    # Each spelling of a missing value costs polars time, so those that the first rows lack wait for a second try.
+    seen = sorted({cell for row in body for cell in row}.intersection(PLAIN_MISSING[1:]))
+    tries = [(numeric, seen), (numeric, PLAIN_MISSING)] if any(numeric) else []
+    for typed, missing in [*tries, ([False] * layout.width, [])]:
         try:
             frame = pl.read_csv(
                 text,
@@ -126,7 +131,7 @@ def _read_regular(text: bytes, delimiter: str, format: Format, limits: Limits) -
                 skip_lines=layout.start,
                 separator=delimiter,
                 schema={str(at): pl.Float64 if is_number else pl.String for at, is_number in enumerate(typed)},
-                null_values=PLAIN_MISSING if any(typed) else None,
+                null_values=missing or None,
                 n_rows=most if len(text) > most * layout.width else None,
             )
         except pl.exceptions.PolarsError:
@@ -151,18 +156,22 @@ def _numeric_columns(body: list[Row], format: Format, delimiter: str) -> list[bo
 
 
 def _rows_are_full(frame: pl.DataFrame, text: bytes, start: int, delimiter: str) -> bool:
-    """polars fills a short row with nulls and says nothing, so where that may have happened the delimiters are counted."""
+    """polars fills a short row with nulls and says nothing, so where that may have happened delimiters are counted."""
     texts = [column for column in frame.get_columns() if column.dtype == pl.String]
-    if any(column.str.contains("[\r\n]").any() for column in texts):
+    # A quote that is left open runs on over the lines after it.
+    if texts and text.find(b'"', start) >= 0 and _count(text, start, '"') % 2:
         return False
-    if (
-        len(texts) == frame.width
-        and frame.select(pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "").any()).item()
-    ):
+    is_empty = pl.all().str.strip_chars().fill_null("") == "" if len(texts) == frame.width else pl.all().is_null()
+    may_be_short = frame[:, -1].null_count() > 0
+    if (may_be_short or len(texts) == frame.width) and frame.select(pl.all_horizontal(is_empty).any()).item():
         return False
-    if not frame[:, -1].null_count():
+    if not may_be_short:
         return True
-    if frame.select(pl.all_horizontal(pl.all().is_null()).any()).item():
-        return False
     inside = sum(column.str.count_matches(delimiter, literal=True).sum() for column in texts)
-    return text.count(delimiter.encode(), start) - inside == frame.height * (frame.width - 1)
+    return _count(text, start, delimiter) - inside == frame.height * (frame.width - 1)
+
+
+def _count(text: bytes, start: int, character: str) -> int:
+    """Several times quicker than `bytes.count`."""
+    codes = np.frombuffer(text, np.uint8)
+    return sum(int(np.count_nonzero(codes[at : at + PIECE] == ord(character))) for at in range(start, len(text), PIECE))

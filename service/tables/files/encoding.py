@@ -21,6 +21,8 @@ SAMPLE_BYTES = 1 << 20
 
 def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[Notice]]:
     """The text, the encoding that it had, and a warning if that was a guess."""
+    if encoding in (None, "utf-8") and content.isascii() and b"\0" not in content:
+        return content, "utf-8", []
     notices = []
     encoding = encoding or _evident(content)
     if encoding is None:
@@ -29,13 +31,12 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[Noti
             f"The file is not UTF-8, and was read as {encoding}. If names or labels look wrong, set format.encoding."
         )
         notices.append(Notice("encoding_guessed", message))
-    if not (encoding == "utf-8" and content.isascii()):
-        try:
-            content = content.decode(encoding).lstrip("\ufeff").encode()
-        except UnicodeError as error:
-            place = getattr(error, "start", 0)
-            detail = f"Byte {place} of the file is not valid {encoding}. Set format.encoding to the file's encoding."
-            raise BadInput(detail) from None
+    try:
+        content = content.decode(encoding).lstrip("\ufeff").encode()
+    except UnicodeError as error:
+        place = getattr(error, "start", 0)
+        detail = f"Byte {place} of the file is not valid {encoding}. Set format.encoding to the file's encoding."
+        raise BadInput(detail) from None
     if b"\0" in content:
         raise BadInput(
             "The file is not a table of a known kind. Send delimited text, xlsx, xls, Parquet or JSON Lines."
@@ -50,7 +51,7 @@ def _evident(content: bytes) -> str | None:
     even, odd = content[:2000:2], content[1:2000:2]
     if odd.count(0) > len(odd) / 2 or even.count(0) > len(even) / 2:
         return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    return "utf-8" if content.isascii() or _decodes(content, "utf-8") else None
+    return "utf-8" if _decodes(content, "utf-8") else None
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
