@@ -140,9 +140,14 @@ def _assemble(setting: Setting, problem: Problem, selection: Selection, boosted:
         part._replace(scaling=part.scaling._replace(inputs=np.searchsorted(places, part.scaling.inputs)))
         for part in (centre, spread)
     )
+    widenings = boosted.widenings[used] if boosted else np.ones(len(used))
     imputer = Imputer.fit(setting.data.x, features, setting.data.weights)
     return Model(
-        features, Front(encoding._replace(sources=sources), centre, spread, ranks), selection.vine, back, imputer
+        features,
+        Front(encoding._replace(sources=sources), centre, spread, ranks, widenings),
+        selection.vine,
+        back,
+        imputer,
     )
 
 

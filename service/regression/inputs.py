@@ -99,6 +99,8 @@ def derive_inputs(data: Dataset, scores: Floats, folds: Ints) -> Inputs:
             derived = _of_numbers(source, column, feature.kind == "datetime")
         main.append(derived[0])
         others += derived[1:]
+        if (missing := np.isnan(column)).sum() >= LEARNED_MISSING:
+            others.append(Input(source, MISSING, missing.astype(np.float64), 1.0, part="missing"))
     inputs = main + others
     encoding = Encoding(
         np.array([item.source for item in inputs], dtype=np.int64),
@@ -126,8 +128,6 @@ def _of_numbers(source: int, column: Floats, is_time: bool) -> list[Input]:
             phases = column % period / period
             if np.ptp(column[~missing]) > 1.5 * period and np.ptp(phases[~missing]) > 0:
                 inputs.append(filled(PHASE, phases, np.array([period]), part))
-    if learnt:
-        inputs.append(Input(source, MISSING, missing.astype(np.float64), 1.0, part="missing"))
     return inputs
 
 

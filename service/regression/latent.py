@@ -25,24 +25,25 @@ class VineRows:
     vine: Vine
     conditioned: Floats
     centres: Floats
+    widths: Floats
     calibration: Curve
     residual: Curve
 
     def quantiles(self, levels: Floats) -> Floats:
         asked = calibrated(self.calibration, levels.ravel()).reshape(levels.shape)
         values = self.vine.quantiles(self.conditioned, asked)
-        to_latent(self.residual, self.centres, values)
+        to_latent(self.residual, self.centres, self.widths, values)
         return values
 
     def forward(self, points: Floats) -> tuple[Floats, Floats]:
         """The distribution function and the density."""
-        residuals = points - self.centres
+        residuals = (points - self.centres) / self.widths
         margin, correction = self.residual.inverse(), self.calibration.inverse()
         ranks = expit(margin(residuals))
         levels, density = self.vine.forward(self.conditioned, ranks)
         logits = logit(levels)
         cdf = expit(correction(logits))
-        density *= margin.slope(residuals) * ranks * (1 - ranks)
+        density *= margin.slope(residuals) * ranks * (1 - ranks) / self.widths
         return cdf, density * correction.slope(logits) * cdf * (1 - cdf) / (expit(logits) * expit(-logits))
 
 

@@ -69,9 +69,9 @@ class Model:
         return Distribution(len(x), parts, self.back)
 
     def _vine_rows(self, x: Floats, given: Floats) -> VineRows:
-        predictors, centres, _ = locate_rows(self.front, np.ascontiguousarray(x), np.ascontiguousarray(given))
+        predictors, centres, widths, _ = locate_rows(self.front, np.ascontiguousarray(x), np.ascontiguousarray(given))
         conditioned = self.vine.condition(predictors)
-        return VineRows(self.vine, conditioned, centres, self.back.calibration, self.back.residual)
+        return VineRows(self.vine, conditioned, centres, widths, self.back.calibration, self.back.residual)
 
     def unknown(self, x: Floats) -> Flags:
         return np.isnan(x) & self._unlearnt

@@ -9,10 +9,11 @@ import numpy as np
 from service.regression.arrays import Floats, Ints
 from service.regression.boosting.blend import Blend, learn_centre, learn_spread
 from service.regression.boosting.learner import Task, scaling_of
+from service.regression.boosting.widening import learn_widenings
 from service.regression.curves import IDENTITY, Curve, Curves, expit, logit
 from service.regression.data import Dataset
 from service.regression.imputation import Imputer
-from service.regression.inputs import Inputs
+from service.regression.inputs import MISSING, Inputs
 from service.regression.margins import kde_curve, kde_ranks, random_ranks, rank_curve, smooth_margin
 from service.regression.options import Options
 from service.regression.prediction import Back
@@ -37,6 +38,7 @@ class Boosted:
     scaling: Curves
     centre: Blend
     spread: Blend
+    widenings: Floats
 
     def regressors(self, selection: Selection, threads: Threads) -> tuple[Regressor, Regressor, Curve]:
         """Centre and spread fitted to all rows, and the margin of what the centre leaves."""
@@ -75,13 +77,13 @@ class Setting:
 
     def plain(self) -> Problem:
         start, end = self._stretches
-        generator, zeros = self._generator(1), np.zeros(len(start))
+        generator, rows = self._generator(1), len(start)
         is_kde = self.options.preset == "paper" and not self.data.target.declared
         y, weights = self.data.y, self.data.weights
         response = kde_ranks(y, weights) if is_kde else random_ranks(y, weights, generator)
         back = Back(IDENTITY, IDENTITY, self.target.curve, self.target.whole)
         ends = (response, response) if is_kde else (start, end)
-        return self._problem(slice(None), response, ends, [], zeros, back)
+        return self._problem(slice(None), response, ends, [], np.zeros(rows), np.ones(rows), back)
 
     def boosted(
         self, folds: list[tuple[Ints, Ints]], inner: list[tuple[Ints, Ints]], progress: Callable[[float], None]
@@ -106,6 +108,9 @@ class Setting:
         weights = data.weights[rows]
         bounds = latent(logit(np.array([start[rows], end[rows]]))) - centres
         drawn = latent(logit(start[rows] + (end - start)[rows] * generator.random(len(rows)))) - centres
+        widenings, flags = np.ones(len(self.inputs.values)), used[self.inputs.encoding.kinds[used] == MISSING]
+        widenings[flags], widths = learn_widenings(self.inputs.values[np.ix_(flags, rows)] == 1, drawn, weights)
+        bounds, drawn = bounds / widths, drawn / widths
         spread = learn_spread(Task(scaled[rows], drawn, weights, inner, self.options.seed), self.threads)
         spreads = np.empty(len(rows))
         spreads[spread.task.held] = spread.predictions
@@ -115,10 +120,10 @@ class Setting:
             response = random_ranks(drawn, weights, generator)
             drawn = residual(logit(ends[0] + (ends[1] - ends[0]) * generator.random(len(rows)))).clip(*bounds)
         back = Back(IDENTITY, residual, link, self.target.whole)
-        problem = self._problem(rows, response, (ends[0], ends[1]), [centres, spreads], centres, back)
+        problem = self._problem(rows, response, (ends[0], ends[1]), [centres, spreads], centres, widths, back)
         if problem.order is not None:
             problem = replace(problem, order=[*problem.order, len(problem.inputs) - 2])
-        return Boosted(problem, scaling, centre, spread)
+        return Boosted(problem, scaling, centre, spread, widenings)
 
     def _problem(
         self,
@@ -127,6 +132,7 @@ class Setting:
         ends: tuple[Floats, Floats],
         learnt: list[Floats],
         centres: Floats,
+        widths: Floats,
         back: Back,
     ) -> Problem:
         order, weights = self.options.order, self.data.weights[rows]
@@ -158,4 +164,4 @@ class Setting:
         margin = cache(lambda at: (kde_curve if is_kde(at) else rank_curve)(*known(at)))
         imputer = cache(lambda some: Imputer.fit(values.T, np.array(some), weights))
         sample, fixed = Sample(response, predictors, weights), None if order is None else list(range(len(order)))
-        return Problem(self.data.y[rows], *ends, sample, inputs, values, margin, imputer, centres, back, fixed)
+        return Problem(self.data.y[rows], *ends, sample, inputs, values, margin, imputer, centres, widths, back, fixed)

@@ -1,8 +1,8 @@
 """The compiled path from raw features to quantiles.
 
-    quantile = scale(centre + residual(logit(vine's inverse(calibration(level)))))
+    quantile = scale(centre + width * residual(logit(vine's inverse(calibration(level)))))
 
-A plain vine is the case in which the centre is 0, `residual` changes nothing, and `scale` is the margin.
+A plain vine is the case in which the centre is 0, the width 1, `residual` changes nothing, and `scale` is the margin.
 """
 
 import math
@@ -22,15 +22,20 @@ from service.regression.vine import Chain, condition, invert
 BLOCK = 512
 # A level exactly on a step of the distribution belongs to the value below it, whichever way rounding has gone.
 NUDGE = 1e-9
+WIDEST = 1e4
 
 
 class Front(NamedTuple):
-    """What leads from features to the vine. `ranks` has each step's margin; centre and spread follow the inputs."""
+    """What leads from features to the vine. `ranks` has each step's margin; centre and spread follow the inputs.
+
+    A row's width is the product of the `widenings` of those inputs that flag a gap in it.
+    """
 
     encoding: Encoding
     centre: Regressor
     spread: Regressor
     ranks: Curves
+    widenings: Floats
 
 
 class Back(NamedTuple):
@@ -43,8 +48,8 @@ class Back(NamedTuple):
 
 
 @kernel
-def locate_rows(front: Front, x: Floats, given: Floats) -> tuple[Floats, Floats, int]:
-    """The rows' predictors on the copula scale, their centres, and the count of unknown inputs."""
+def locate_rows(front: Front, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """The rows' predictors on the copula scale, their centres and widths, and the count of unknown inputs."""
     count = len(front.encoding.sources)
     inputs = np.zeros((count + 2, len(x)))
     unknown = encode(front.encoding, x, given, inputs)
@@ -52,7 +57,13 @@ def locate_rows(front: Front, x: Floats, given: Floats) -> tuple[Floats, Floats,
         regress(front.centre, inputs, inputs[count])
     if len(front.spread.scaling.inputs):
         regress(front.spread, inputs, inputs[count + 1])
-    return follow_all(front.ranks, inputs), inputs[count], unknown
+    widths = np.ones(len(x))
+    for at in range(count):
+        if front.widenings[at] != 1:
+            for row in range(len(x)):
+                if inputs[at, row] == 1:
+                    widths[row] = min(max(widths[row] * front.widenings[at], 1 / WIDEST), WIDEST)
+    return follow_all(front.ranks, inputs), inputs[count], widths, unknown
 
 
 @kernel
@@ -69,7 +80,7 @@ def calibrated(calibration: Curve, levels: Floats) -> Floats:
 
 
 @kernel
-def to_latent(residual: Curve, centres: Floats, values: Floats) -> None:
+def to_latent(residual: Curve, centres: Floats, widths: Floats, values: Floats) -> None:
     """Replace the vine's quantiles, a column for each row, by points on the latent scale."""
     for line in values:
         for row in range(len(line)):
@@ -77,7 +88,7 @@ def to_latent(residual: Curve, centres: Floats, values: Floats) -> None:
             line[row] = math.log(level / (1 - level))
         follow(residual.x, residual.y, line)
         for row in range(len(line)):
-            line[row] += centres[row]
+            line[row] = centres[row] + widths[row] * line[row]
 
 
 @kernel
@@ -96,14 +107,14 @@ def predict_quantiles(front: Front, chain: Chain, back: Back, x: Floats, levels:
     asked = calibrated(back.calibration, levels)
     for start in range(0, len(x), BLOCK):
         block = x[start : start + BLOCK]
-        predictors, centres, missing = locate_rows(front, block, block)
+        predictors, centres, widths, missing = locate_rows(front, block, block)
         unknown += missing
         condition(chain, predictors)
         values = np.empty((len(levels), len(centres)))
         for at in range(len(levels)):
             values[at] = asked[at]
         invert(chain, predictors, values)
-        to_latent(back.residual, centres, values)
+        to_latent(back.residual, centres, widths, values)
         to_target(back.scale, back.whole, values)
         for row in range(len(centres)):
             for at in range(len(levels)):

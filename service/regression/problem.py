@@ -57,11 +57,12 @@ class Problem:
     margin: Callable[[int], Curve]
     imputer: Callable[[tuple[int, ...]], Imputer]
     centres: Floats
+    widths: Floats
     back: Back
     order: list[int] | None
 
     def take(self, rows: Ints) -> "Problem":
-        parts = {name: getattr(self, name)[rows] for name in ("y", "start", "end", "centres")}
+        parts = {name: getattr(self, name)[rows] for name in ("y", "start", "end", "centres", "widths")}
         return replace(self, sample=self.sample.take(rows), values=self.values[:, rows], **parts)
 
     def solve(
@@ -127,7 +128,7 @@ class Problem:
 
         def rows_of(rows: Ints, values: Floats) -> VineRows:
             conditioned = vine.condition(self._ranks(order, values))
-            return VineRows(vine, conditioned, self.centres[rows], calibration, self.back.residual)
+            return VineRows(vine, conditioned, self.centres[rows], self.widths[rows], calibration, self.back.residual)
 
         complete = np.flatnonzero(~np.isnan(self.values[order]).any(axis=0))
         parts: list[tuple[Ints, VineRows | MixedRows]] = [

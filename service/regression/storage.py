@@ -187,4 +187,5 @@ def model_from_parts(metadata: Any, arrays: Arrays, columns: int) -> Model:
     loadings = read.floats("imputer.loadings", len(features), None, largest=1.0)
     _require(loadings.shape[1] <= FACTORS, "imputer")
     imputer = Imputer(loadings, read.floats("imputer.quantiles", len(features), len(LEVELS)))
-    return Model(features, Front(encoding, centre, spread, ranks), vine, back, imputer)
+    widenings = read.floats("widenings", inputs, largest=LARGEST_TERM)
+    return Model(features, Front(encoding, centre, spread, ranks, widenings), vine, back, imputer)

@@ -17,7 +17,7 @@ from service.regression.vine import Vine
 def warm_prediction() -> None:
     zero, unit = np.zeros(1, np.int64), np.array([0.0, 1.0])
     encoding = Encoding(zero, zero, np.array([np.nan]), np.zeros(2, np.int64), np.empty(0))
-    front = Front(encoding, Regressor.zero(), Regressor.zero(), Curves.of([0], [Curve(unit, unit)]))
+    front = Front(encoding, Regressor.zero(), Regressor.zero(), Curves.of([0], [Curve(unit, unit)]), np.ones(1))
     vine = Vine("C", ((),), (GridPair(np.ones((SIZES[0], SIZES[0]))),))
     model = Model(zero, front, vine, Back(IDENTITY, IDENTITY, IDENTITY, False), Imputer(np.zeros((1, 1)), LEVELS[None]))
     rows = np.array([[0.5], [np.nan]])

@@ -90,6 +90,20 @@ def test_intervals_allow_for_a_missing_key_predictor(options, in_training):
     assert 0.85 <= covered(model, csv(**fresh), fresh["y"]).mean() <= 0.95
 
 
+@pytest.mark.parametrize("boost", [False, True])
+def test_intervals_allow_for_a_missing_key_category(boost):
+    def draw(seed):
+        table = linear(1500, seed)
+        codes = np.digitize(table["a"], [-1, -0.3, 0.3, 1])
+        return {**table, "a": np.array(list("vwxyz"), object)[codes], "y": table["y"] - 2 * table["a"] + 1.5 * codes}
+
+    table, fresh = draw(0), draw(1)
+    table["a"][:300] = None
+    model = Fitted(csv(**table), options={"boost": boost})
+    assert 0.85 <= covered(model, csv(**{**fresh, "a": np.nan}), fresh["y"]).mean() <= 0.95
+    assert covered(model, csv(**fresh), fresh["y"]).mean() >= 0.85
+
+
 @pytest.fixture(scope="module")
 def by_group():
     generator = np.random.default_rng(0)
