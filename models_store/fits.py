@@ -120,6 +120,12 @@ class Fits:
             connection.execute(models.update().where(ownerless).values(WAITING))
             return living
 
+    def has_worker(self, prefix: str, silence: float) -> bool:
+        """Whether a worker whose id begins so has shown itself within that many seconds."""
+        living = workers.c.id.startswith(prefix, autoescape=True) & (workers.c.seen_at >= self._database.now - silence)
+        with self._engine.connect() as connection:
+            return connection.execute(workers.select().where(living)).first() is not None
+
     def queued(self) -> set[str]:
         with self._engine.connect() as connection:
             return set(connection.scalars(sa.select(models.c.id).where(models.c.status == "queued")))

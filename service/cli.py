@@ -8,9 +8,9 @@ import sys
 import tempfile
 import threading
 import time
-import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
 from importlib.metadata import version
 
 import sqlalchemy as sa
@@ -19,12 +19,13 @@ from pydantic import ValidationError
 from models_store.database import Database, Unavailable, UnusableDatabase
 from models_store.fits import Fits
 from service import logs
-from service.processes import spawn, stop_on_signals, supervised
+from service.processes import host_prefix, new_id, spawn, stop_on_signals, supervised
 from service.settings import Settings
 
 # A database that starts along with the service gets this long.
 DATABASE_WAIT_SECONDS = 30
 WORKER_STOP_SECONDS = 10
+CHECK_SECONDS = 5
 
 
 def _within(low: int, high: int) -> Callable[[str], int]:
@@ -51,6 +52,9 @@ def _parser() -> argparse.ArgumentParser:
     worker = commands.add_parser("worker", help="run a worker alone")
     worker.add_argument("--concurrency", type=_within(1, 256), default=1, help="fits at a time (%(default)s)")
     commands.add_parser("migrate", help="bring the database up to date")
+    check = commands.add_parser("check", help="exit with 0 if the API on this host is ready: a health check")
+    check.add_argument("--port", type=_within(1, 65535), default=8000, help="the API's port (%(default)s)")
+    check.add_argument("--worker", action="store_true", help="look for a living worker on this host instead")
     return parser
 
 
@@ -140,11 +144,28 @@ def _work(concurrency: int, settings: Settings, database: Database) -> None:
     if concurrency == 1:
         from service.jobs.worker import Worker
 
-        Worker(settings, uuid.uuid4().hex).run()
+        Worker(settings, new_id()).run()
     stopping = threading.Event()
     stop_on_signals(stopping)
     with _workers(database, concurrency, stopping):
         stopping.wait()
+
+
+def _api_is_ready(port: int) -> bool:
+    with suppress(OSError, HTTPException), closing(HTTPConnection("127.0.0.1", port, CHECK_SECONDS)) as connection:
+        connection.request("GET", "/readyz")
+        return connection.getresponse().status == 200
+    return False
+
+
+def _check(arguments: argparse.Namespace, settings: Settings, database: Database) -> None:
+    if not arguments.worker:
+        sys.exit(None if _api_is_ready(arguments.port) else f"No ready API answers on port {arguments.port}.")
+    try:
+        is_alive = Fits(database).has_worker(host_prefix(), settings.lease_seconds)
+    except sa.exc.DBAPIError:
+        sys.exit("The database can't be reached, or has not been migrated.")
+    sys.exit(None if is_alive else "No worker on this host has shown itself within its lease.")
 
 
 def main() -> None:
@@ -155,6 +176,8 @@ def main() -> None:
         _serve(arguments, settings, database)
     elif arguments.command == "worker":
         _work(arguments.concurrency, settings, database)
+    elif arguments.command == "check":
+        _check(arguments, settings, database)
     else:
         _migrate(database)
         logs.event("the database is up to date")

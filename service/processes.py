@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -23,6 +24,15 @@ def spawn(module: str, *arguments: str, descriptors: Sequence[int] = ()) -> subp
     command = [sys.executable, "-P", "-m", module, *arguments]
     # A process group of its own keeps Ctrl-C from reaching it before its parent has decided what to do.
     return subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=descriptors, process_group=0)
+
+
+def host_prefix() -> str:
+    return f"{socket.gethostname()}/"
+
+
+def new_id() -> str:
+    """For one start of one process. It names the host, so that a container's health check finds its own workers."""
+    return host_prefix() + uuid.uuid4().hex
 
 
 def when_parent_ends(action: Callable[[], object]) -> None:
@@ -58,7 +68,7 @@ def supervised(
 
     def keep() -> None:
         while not stopping.is_set():
-            own_id, started = uuid.uuid4().hex, time.monotonic()
+            own_id, started = new_id(), time.monotonic()
             process = start(own_id)
             while process.poll() is None and not stopping.wait(0.1):
                 pass

@@ -62,7 +62,7 @@ def test_a_table_goes_from_the_form_to_a_report_whose_command_works(page, site, 
 
     assert page.inner_text("h1") == MARKUP
     assert page.locator("img").count() == 0
-    assert "less error than using no predictors" in page.inner_text("main")
+    expect(page.locator("main")).to_contain_text("less error than using no predictors")
     headings = [
         "Effects",
         "Importance",

@@ -21,6 +21,11 @@ def metric(server, name, **labels):
     return sum(sample.value for sample in samples if sample.name == name and sample.labels.items() >= labels.items())
 
 
+def health(database, *arguments):
+    with Process("check", *arguments, database=database) as check:
+        return check.process.wait()
+
+
 def test_replicas_and_workers_share_everything_through_the_database(postgres):
     shared = {"database": postgres, "api_keys": "key"}
     with (
@@ -60,7 +65,10 @@ def test_replicas_and_workers_share_everything_through_the_database(postgres):
         assert metric(second, "vinequant_cache_hits_total") + metric(second, "vinequant_cache_misses_total") == 15
         counts = [metric(first, f"vinequant_{name}") for name in ("fit_seconds_count", "queue_depth", "workers")]
         assert counts == [6, 0, 2]
-        assert [process.terminate() for process in (one, second)] == [0, 0]
+        checks = [("--worker",), ("--port", second.url.rpartition(":")[2])]
+        assert [health(postgres, *check) for check in checks] == [0, 0]
+        assert [process.terminate() for process in (one, two, second)] == [0, 0, 0]
+        assert [health(postgres, *check) for check in checks] == [1, 1]
 
 
 def test_the_cache_stays_within_its_bytes():
