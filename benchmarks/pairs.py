@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyvinecopulib as pv
 
-from benchmarks.reporting import duration, print_table, seconds
+from benchmarks.reporting import duration, in_turns, print_table
 from service.regression.pairs.adaptive import AdaptiveEstimator
 from service.regression.pairs.estimator import Batch
 
@@ -32,9 +32,12 @@ def batch_of(u: np.ndarray) -> Batch:
 def speed(rows: int, family: str) -> tuple[object, ...]:
     u = pv.to_pseudo_obs(draw([copula(family, 0.5)], rows, seed=1))
     batch, estimator = batch_of(u), AdaptiveEstimator(np.ones(rows))
-    estimator.condition(batch, estimator.fit(batch))
-    ours = seconds(lambda: estimator.condition(batch, estimator.fit(batch)))
-    theirs = seconds(lambda: pv.Bicop.from_data(u, controls=TLL).hfunc1(u))
+    ours, theirs = in_turns(
+        [
+            lambda: estimator.condition(batch, estimator.fit(batch)),
+            lambda: pv.Bicop.from_data(u, controls=TLL).hfunc1(u),
+        ]
+    )
     return f"{family}, {rows:,} rows", duration(ours), duration(theirs), f"{theirs / ours:.0f}x"
 
 

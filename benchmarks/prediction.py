@@ -1,11 +1,12 @@
 """Quantiles at three levels, in process and on one thread, for models of Concrete."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from benchmarks.peers import quantile_forest
-from benchmarks.reporting import print_table, ratio_row, seconds
+from benchmarks.reporting import in_turns, print_table, ratio_row
 from benchmarks.suite import arrays_of, split_of
 from service.regression.fitting import fit
 from service.regression.options import Options
@@ -23,11 +24,11 @@ def comparisons() -> Iterator[tuple[str, ...]]:
     plain, forest = naive.Regression(x, y, "C"), quantile_forest(x, y, LEVELS, threads=1)
     for name, count in (("10,000 rows", 10_000), ("one row", 1)):
         rows = everything[np.random.default_rng(0).integers(len(everything), size=count)]
-        ours = [seconds(lambda m=model, r=rows: m.quantiles(r, LEVELS)) for model in (vine, boosted)]
-        of_forest = seconds(lambda r=rows: forest(r))
-        yield ratio_row(f"{name}, vine of 8 / plain", ours[0], seconds(lambda r=rows: plain.quantiles(r, LEVELS)))
-        yield ratio_row(f"{name}, vine of 8 / quantile-forest", ours[0], of_forest)
-        yield ratio_row(f"{name}, boosted / quantile-forest", ours[1], of_forest)
+        works = [partial(model.quantiles, rows, LEVELS) for model in (vine, boosted, plain)]
+        of_vine, of_boosted, of_plain, of_forest = in_turns([*works, partial(forest, rows)], rounds=15)
+        yield ratio_row(f"{name}, vine of 8 / plain", of_vine, of_plain)
+        yield ratio_row(f"{name}, vine of 8 / quantile-forest", of_vine, of_forest)
+        yield ratio_row(f"{name}, boosted / quantile-forest", of_boosted, of_forest)
 
 
 if __name__ == "__main__":

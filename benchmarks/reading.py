@@ -2,12 +2,13 @@
 
 import io
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import orjson
 import polars as pl
 
-from benchmarks.reporting import duration, print_table, seconds
+from benchmarks.reporting import duration, in_turns, print_table
 from service.tables.cells import Cells
 from service.tables.json_text import parse_json
 from tests.support.tables import LIMITS, read
@@ -31,7 +32,7 @@ def comparisons() -> Iterator[tuple[str, ...]]:
         buffer = io.BytesIO()
         frame.write_csv(buffer)
         text = buffer.getvalue()
-        ours, theirs = seconds(lambda t=text: typed(t), 3), seconds(lambda t=text: pl.read_csv(t), 3)
+        ours, theirs = in_turns([partial(typed, text), partial(pl.read_csv, text)])
         yield (
             f"CSV, {len(text) / 1e6:.0f} MB, {name} / polars",
             duration(ours),
@@ -39,7 +40,7 @@ def comparisons() -> Iterator[tuple[str, ...]]:
             f"{ours / theirs:.2f}",
         )
     text = orjson.dumps({"data": numbers.head(230_000).to_dicts()})
-    ours, theirs = seconds(lambda: typed(parse_json(text, LIMITS)["data"]), 3), seconds(lambda: orjson.loads(text), 3)
+    ours, theirs = in_turns([lambda: typed(parse_json(text, LIMITS)["data"]), lambda: orjson.loads(text)])
     yield f"JSON records, {len(text) / 1e6:.0f} MB / orjson", duration(ours), duration(theirs), f"{ours / theirs:.2f}"
 
 

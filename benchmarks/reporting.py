@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+import statistics
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +19,14 @@ def seconds(work: Callable[[], object], budget: float = 1.0) -> float:
         work()
         times.append(time.perf_counter() - start)
     return sorted(times)[len(times) // 2]
+
+
+def in_turns(works: Sequence[Callable[[], object]], rounds: int = 7, budget: float = 0.15) -> list[float]:
+    """Each work's median time over the rounds. They take turns, so that a busy spell of the machine slows all alike."""
+    for work in works:
+        work()
+    times = [[seconds(work, budget) for work in works] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
 def duration(value: float) -> str:

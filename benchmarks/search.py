@@ -1,15 +1,16 @@
 """The whole selection, from the table to the model, against the naive transcription on pyvinecopulib."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from benchmarks.reporting import print_table, ratio_row, seconds
+from benchmarks.reporting import in_turns, print_table, ratio_row, seconds
 from benchmarks.simulations import WIDE
 from benchmarks.suite import arrays_of, split_of
 from service.regression.fitting import fit
 from service.regression.options import Options
-from service.regression.threads import ONE_THREAD, Threads
+from service.regression.threads import Threads
 from tests.support import naive
 from tests.support.tables import dataset
 
@@ -22,20 +23,18 @@ def concrete() -> Iterator[tuple[str, ...]]:
     rows = split_of("concrete", 0, held=200)[0]
     x, y = (array[rows] for array in arrays_of("concrete"))
     data = dataset(x, y)
-    fit(data, Options(**TUNED))
     for kind in "CD":
-        plain = seconds(lambda kind=kind: naive.Regression(x, y, kind))
-        for name, options in (("paper preset", Options.paper(vine=kind)), ("adaptive", Options(**TUNED, vine=kind))):
-            yield ratio_row(f"Concrete, {kind}-vine, {name} / plain", seconds(lambda o=options: fit(data, o), 2), plain)
+        fits = [partial(fit, data, options) for options in (Options.paper(vine=kind), Options(**TUNED, vine=kind))]
+        paper, adaptive, plain = in_turns([*fits, partial(naive.Regression, x, y, kind)], rounds=3, budget=1)
+        yield ratio_row(f"Concrete, {kind}-vine, paper preset / plain", paper, plain)
+        yield ratio_row(f"Concrete, {kind}-vine, adaptive / plain", adaptive, plain)
 
 
 def wide() -> Iterator[tuple[str, ...]]:
-    data, two = dataset(*WIDE["(g) 1"](np.random.default_rng(0), 100)), Threads(2)
-    ours = [seconds(lambda t=threads: fit(data, Options(**WIDE_SEARCH), t), 8) for threads in (ONE_THREAD, two)]
-    yield ratio_row(
-        "setting (g), adaptive / our `tll`", ours[0], seconds(lambda: fit(data, Options.paper(**WIDE_SEARCH)))
-    )
-    yield ratio_row("setting (g), two threads / one", ours[1], ours[0])
+    data = dataset(*WIDE["(g) 1"](np.random.default_rng(0), 100))
+    one, two = in_turns([partial(fit, data, Options(**WIDE_SEARCH), Threads(count)) for count in (1, 2)], rounds=9)
+    yield ratio_row("setting (g), adaptive / our `tll`", one, seconds(partial(fit, data, Options.paper(**WIDE_SEARCH))))
+    yield ratio_row("setting (g), two threads / one", two, one)
 
 
 def genes() -> Iterator[tuple[str, ...]]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from service.regression.compiling import specialised
 from service.regression.distribution import Distribution
 from service.regression.imputation import DRAWS, Imputer
 from service.regression.latent import MixedRows, VineRows
-from service.regression.prediction import Back, Front, locate_rows, predict_quantiles
-from service.regression.vine import Vine
+from service.regression.prediction import Back, Front, bundled, locate_rows, predict_quantiles
+from service.regression.vine import Chain, Vine
 
 Answer = TypeVar("Answer")
 # Working arrays hold about this many numbers, however large a request is.
@@ -40,7 +40,7 @@ class Model:
         x, levels = np.ascontiguousarray(x, np.float64), np.ascontiguousarray(levels, np.float64)
         if x.shape[1] != len(self.features):
             raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
-        quantiles, unknown = self._kernel(self.front, self.vine.chain, self.back, x, levels)
+        quantiles, unknown = self._kernel(x, levels)
         if unknown:
             mixed = self.unknown(x).any(axis=1)
             quantiles[mixed] = np.concatenate(
@@ -49,8 +49,9 @@ class Model:
         return quantiles
 
     @cached_property
-    def _kernel(self) -> Callable[..., tuple[Floats, int]]:
-        return specialised(predict_quantiles, self.front, self.vine.chain, self.back, np.empty((1, 1)), np.empty(1))
+    def _kernel(self) -> Callable[[Floats, Floats], tuple[Floats, int]]:
+        bundle = bundled(self.front, cast(Chain, self.vine.chain), self.back)
+        return partial(specialised(predict_quantiles, bundle, np.empty((1, 1)), np.empty(1)), bundle)
 
     def in_chunks(self, x: Floats, width: int, answer: Callable[[Distribution, slice], Answer]) -> list[Answer]:
         """Answer for a few rows at a time, where each row takes `width` values."""

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.typed import List
 
 from service.regression.arrays import Floats
 from service.regression.compiling import kernel
@@ -45,6 +46,9 @@ class Back(NamedTuple):
     residual: Curve
     scale: Curve
     whole: bool
+
+
+Bundle = list[tuple[Front, Chain, Back]]
 
 
 @kernel
@@ -101,8 +105,17 @@ def to_target(scale: Curve, whole: bool, latent: Floats) -> None:
 
 
 @kernel
-def predict_quantiles(front: Front, chain: Chain, back: Back, x: Floats, levels: Floats) -> tuple[Floats, int]:
+def bundled(front: Front, chain: Chain, back: Back) -> Bundle:
+    """The parts as one native object. Passing their forty arrays to a kernel takes longer than predicting a row."""
+    bundle: Bundle = List()
+    bundle.append((front, chain, back))
+    return bundle
+
+
+@kernel
+def predict_quantiles(bundle: Bundle, x: Floats, levels: Floats) -> tuple[Floats, int]:
     """A row of quantiles for each row, and the count of unknown inputs, whose rows' quantiles are void."""
+    front, chain, back = bundle[0]
     out, unknown = np.empty((len(x), len(levels))), 0
     asked = calibrated(back.calibration, levels)
     for start in range(0, len(x), BLOCK):

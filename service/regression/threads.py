@@ -1,5 +1,6 @@
 """Work spread over threads, with results in the order of the inputs."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -9,13 +10,33 @@ Result = TypeVar("Result")
 
 
 class Threads:
+    """The calling thread is one of the `count`: waking a thread can take longer than a short task does."""
+
     def __init__(self, count: int = 1) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(count) if count > 1 else None
+        self._pool = ThreadPoolExecutor(count - 1) if count > 1 else None
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        """`function` must not use these same threads: it could wait for itself."""
-        return list(self._pool.map(function, items) if self._pool else map(function, items))
+        waiting = deque(enumerate(items))
+        results: dict[int, Result] = {}
+
+        def work() -> None:
+            while True:
+                try:
+                    at, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[at] = function(item)
+
+        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(waiting)) - 1)] if self._pool else []
+        try:
+            work()
+        finally:
+            waiting.clear()
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+        return [results[at] for at in range(len(results))]
 
     def share(self, function: Callable[[Item, "Threads"], Result], items: Sequence[Item]) -> list[Result]:
         """As `map`, with one thread for each item; but a last item that would leave the others idle gets them all."""

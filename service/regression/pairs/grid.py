@@ -143,9 +143,9 @@ def hinv(table: Floats, guesses: Bytes, size: int, given: Floats, levels: Floats
     The work goes in stages over all columns, because one column at a time would wait on every load.
     """
     kind, stride, count, last = size_class(size), index(2 * size), len(given), index(size - 2)
-    rows, cells = np.empty(count, np.uint64), np.empty(count, np.uint64)
-    shares, totals = np.empty(count), np.empty(count)
-    lefts, slopes, nodes = np.empty(count), np.empty(count), np.empty((2, count))
+    places, work = np.empty((2, count), np.uint64), np.empty((6, count))
+    rows, cells = places[0], places[1]
+    shares, totals, lefts, slopes, lows, highs = work[0], work[1], work[2], work[3], work[4], work[5]
     for row in range(count):
         rows[row], shares[row] = locate(kind, trimmed(given[row]))
         totals[row] = between_rows(table, rows[row] * stride + stride - index(1), stride, shares[row])
@@ -166,6 +166,6 @@ def hinv(table: Floats, guesses: Bytes, size: int, given: Floats, levels: Floats
             lefts[row] = between_rows(table, at, stride, share)
             slopes[row] = (between_rows(table, at + index(2), stride, share) - lefts[row]) * INVERSE_WIDTHS[kind, j]
             masses[row] -= between_rows(table, at + index(1), stride, share)
-            nodes[0, row], nodes[1, row] = NODES[kind, j], NODES[kind, j + index(1)]
+            lows[row], highs[row] = NODES[kind, j], NODES[kind, j + index(1)]
         for row in range(count):
-            masses[row] = trimmed(min(nodes[0, row] + solve_cell(lefts[row], slopes[row], masses[row]), nodes[1, row]))
+            masses[row] = trimmed(min(lows[row] + solve_cell(lefts[row], slopes[row], masses[row]), highs[row]))

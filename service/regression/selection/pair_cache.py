@@ -42,6 +42,11 @@ def _batch(anchor: Variable, others: Predictors) -> Batch:
     return Batch(anchor.values, others.matrix, others.rows, (others.names < anchor.name).astype(np.int64))
 
 
+def _keys(anchor: Variable, names: Ints) -> list[tuple[int, int]]:
+    name = anchor.name
+    return [(name, other) if name < other else (other, name) for other in names.tolist()]
+
+
 class PairCache:
     """Fits by their two variables and their condition. (a, b) and (b, a) are one pair."""
 
@@ -51,10 +56,15 @@ class PairCache:
         self._changed = threading.Condition()
         self._failed = False
 
+    def known(self, anchor: Variable, names: Ints) -> list[PairFit] | None:
+        """The pairs of the anchor with these variables, if all have been fitted."""
+        fitted = self._fits.get(anchor.given, {})
+        fits = [fit for key in _keys(anchor, names) if (fit := fitted.get(key))]
+        return fits if len(fits) == len(names) else None
+
     def fits(self, anchor: Variable, others: Predictors) -> list[PairFit]:
         """The pair of the anchor with each of the others. A thread fits those that no other has claimed."""
-        name = anchor.name
-        keys = [(name, other) if name < other else (other, name) for other in others.names.tolist()]
+        keys = _keys(anchor, others.names)
         with self._changed:
             known = self._fits[anchor.given]
             claimed = [position for position, key in enumerate(keys) if key not in known]
@@ -83,9 +93,10 @@ class PairCache:
     def copula(self, anchor: Variable, other: Variable) -> tuple[Pair, PairFit]:
         """The copula with the anchor as its first variable."""
         single = Predictors.of(np.array([other.name]), other.values[None])
-        (fit,), batch = self.fits(anchor, single), _batch(anchor, single)
-        pair = self._estimator.copula(*batch.variables(0), fit)
-        return (pair.flipped() if batch.swapped[0] else pair), fit
+        (fit,) = self.known(anchor, single.names) or self.fits(anchor, single)
+        if other.name < anchor.name:
+            return self._estimator.copula(other.values, anchor.values, fit).flipped(), fit
+        return self._estimator.copula(anchor.values, other.values, fit), fit
 
     def keep_only(self, conditions: Collection[Given]) -> None:
         for given in self._fits.keys() - conditions:

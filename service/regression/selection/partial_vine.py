@@ -55,6 +55,8 @@ class PartialVine:
 
     def gains(self, names: Ints, threads: Threads = ONE_THREAD) -> list[PairFit]:
         """For each of these predictors, the response's pair if it came next."""
+        if known := self.cache.known(self.response, names):
+            return known
         parts = threads.map(
             lambda part: self.cache.fits(self.response, self._conditioned(part)), _split(names, threads)
         )
