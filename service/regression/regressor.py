@@ -3,45 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64 as index
-from numpy.typing import NDArray
 
-from service.regression.arrays import Floats, Ints, Singles
+from service.regression.arrays import Floats, Singles
 from service.regression.compiling import kernel
 from service.regression.curves import Curves, follow_all
-
-# Trees walked side by side: enough to hide each load's wait, few enough to stay in the first-level cache.
-GROUP = 32
-
-
-class Forest(NamedTuple):
-    """A node sends a row to `lefts` if its input is at most the threshold, and otherwise to the node after that.
-
-    `nodes` has the columns input and left. A leaf leads to itself, under an infinite threshold.
-    """
-
-    roots: Ints
-    nodes: NDArray[np.uint32]
-    thresholds: Singles
-    values: Singles
-
-    @classmethod
-    def empty(cls) -> "Forest":
-        nothing = np.empty(0, np.float32)
-        return cls(np.empty(0, np.int64), np.empty((0, 2), np.uint32), nothing, nothing)
-
-    @classmethod
-    def sum_of(cls, forests: list["Forest"], weights: list[float]) -> "Forest":
-        total = cls.empty()
-        for forest, weight in zip(forests, weights, strict=True):
-            shift = len(total.nodes)
-            total = cls(
-                np.concatenate([total.roots, forest.roots + shift]),
-                np.concatenate([total.nodes, forest.nodes + np.array([0, shift], np.uint32)]),
-                np.concatenate([total.thresholds, forest.thresholds]),
-                np.concatenate([total.values, forest.values * np.float32(weight)]),
-            )
-        return total
+from service.regression.forest import Forest, add_forest
 
 
 class Bumps(NamedTuple):
@@ -99,30 +65,6 @@ class Regressor(NamedTuple):
     @classmethod
     def zero(cls) -> "Regressor":
         return cls(Curves.of([], []), Terms.constant(0.0, 0), np.zeros(2))
-
-
-@kernel
-def add_forest(forest: Forest, scaled: Singles, out: Floats) -> None:
-    """`scaled` has a row for each row of the table."""
-    nodes, thresholds = forest.nodes, forest.thresholds
-    places = np.empty(GROUP, np.uint64)
-    for start in range(0, len(forest.roots), GROUP):
-        roots = forest.roots[start : start + GROUP]
-        for row in range(len(out)):
-            for tree in range(len(roots)):
-                places[tree] = roots[tree]
-            moved = index(1)
-            while moved:
-                moved = index(0)
-                for tree in range(len(roots)):
-                    at = places[tree]
-                    child = index(nodes[at, 1]) + index(scaled[row, nodes[at, 0]] > thresholds[at])
-                    moved |= child ^ at
-                    places[tree] = child
-            total = 0.0
-            for tree in range(len(roots)):
-                total += forest.values[places[tree]]
-            out[row] += total
 
 
 @kernel

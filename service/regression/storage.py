@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from service.regression.arrays import Floats, Ints, joined, offsets_of
 from service.regression.curves import LOGIT_REACH, Curve, Curves
+from service.regression.forest import Forest
 from service.regression.imputation import FACTORS, LEVELS, Imputer
 from service.regression.inputs import PHASE, VALUE, Encoding
 from service.regression.model import Model
 from service.regression.pairs.copulas import GridPair, Pair, ParametricPair
 from service.regression.pairs.grid import SIZES
 from service.regression.prediction import Back, Front
-from service.regression.regressor import Bumps, Forest, Regressor, Terms
+from service.regression.regressor import Bumps, Regressor, Terms
 from service.regression.vine import Vine
 
 Arrays = dict[str, NDArray[Any]]

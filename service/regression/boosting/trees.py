@@ -7,7 +7,8 @@ import numpy as np
 
 from service.regression.arrays import Floats, Ints
 from service.regression.boosting.learner import Task, Tuned
-from service.regression.regressor import Forest, Terms
+from service.regression.forest import Forest
+from service.regression.regressor import Terms
 from service.regression.threads import Threads
 
 if TYPE_CHECKING:
