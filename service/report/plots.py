@@ -14,7 +14,7 @@ from service.report.frames import BOTTOM, LEFT, RIGHT, TOP, Axis, Frame
 from service.tables import dates
 
 Plot = dict[str, Any]
-LABEL_ROW, LABEL_WIDTH, MOST_LABELS = 22, 104, 8
+LABEL_WIDTH, MOST_LABELS = 104, 8
 SHOWN_STEPS, SHOWN_TREES = 7, 4
 CONTOUR_REACH = 3.0
 CONTOUR_DENSITIES = (0.005, 0.02, 0.05, 0.1, 0.15, 0.25, 0.5)

@@ -42,9 +42,6 @@ class TrainingTable:
     order: list[str] | None
     notices: list[Notice]
 
-    def dataset(self) -> Dataset:
-        return dataset_of(self.columns, self.x, self.y, self.weights)
-
 
 def dataset_of(columns: list[Column], x: Floats, y: Floats, weights: Floats) -> Dataset:
     *features, target = columns

@@ -1,0 +1,61 @@
+"""What an earlier release stored opens whole, and answers as it did."""
+
+import gzip
+import json
+
+import pytest
+
+from models_store.container import FORMAT_VERSION
+from tests.support.service import Server
+from tests.support.tables import QUICK, ROOT, csv, linear
+
+FOLDERS = [ROOT / "tests" / "fixtures" / f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
+EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
+NEW_ON_IMPORT = {"id", "attempts", "created_at", "started_at", "finished_at"}
+
+
+def assert_keeps(now, then):
+    """An object may have gained fields."""
+    if isinstance(then, dict):
+        for name in then.keys() - {"model_id", "message"}:
+            assert_keeps(now[name], then[name])
+    elif isinstance(then, list):
+        for parts in zip(now, then, strict=True):
+            assert_keeps(*parts)
+    else:
+        assert now == (pytest.approx(then, rel=1e-6, abs=1e-9) if isinstance(then, float) else then)
+
+
+def assert_answers(server, model, expected, recorded):
+    for route, fields in expected["queries"].items():
+        assert_keeps(server.ask(model, route, expected["data"], **fields), recorded["answers"][route])
+    assert_keeps(server.http.get(f"/models/{model['id']}/effects").json(), recorded["effects"])
+    assert server.http.get(f"/models/{model['id']}/report").status_code == 200
+
+
+@pytest.mark.parametrize(
+    "path",
+    [folder / f"{kind}.vinequant" for folder in FOLDERS for kind in EXPECTED[folder]["artifacts"]],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_a_stored_artifact_answers_as_it_did(server, path):
+    expected = EXPECTED[path.parent]
+    recorded = expected["artifacts"][path.stem]
+    model = server.http.post("/models/import", files={"artifact": path.read_bytes()}).json()
+    assert_keeps(model, {name: value for name, value in recorded["model"].items() if name not in NEW_ON_IMPORT})
+    assert_answers(server, model, expected, recorded)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_stored_database_keeps_its_models_and_finishes_its_fits(folder, sqlite, tmp_path):
+    (tmp_path / "vinequant.db").write_bytes(gzip.decompress((folder / "vinequant.db.gz").read_bytes()))
+    expected = EXPECTED[folder]
+    ready, models = expected["database"]["ready"], expected["database"]["models"]
+    with Server("--no-worker", database=sqlite) as server:
+        assert_keeps(server.http.get("/models").json()["items"], models)
+        assert_answers(server, {"id": "live"}, expected, ready)
+        repeated = server.submit(csv(**linear()), headers={"Idempotency-Key": "first"}, options=QUICK)
+        assert repeated.json()["id"] == ready["model"]["id"]
+    with Server(database=sqlite, lease_seconds=2) as server:
+        unfinished = [server.ended(model["id"]) for model in models if model["status"] in ("queued", "running")]
+        assert [model["summary"]["order"] for model in unfinished] == [["a", "b"]] * 2
