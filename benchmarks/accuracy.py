@@ -34,7 +34,8 @@ def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) ->
         predict = partial(PEERS.get(method, vine_regressor)(x[train], y[train], LEVELS, threads.count), x[test])
     took, quantiles, y = time.perf_counter() - start, predict(), y[test]
     lower, upper = quantiles[:, 0], quantiles[:, -1]
-    scores = pinball(y, quantiles, LEVELS), interval_score(y, lower, upper, 0.95), (lower <= y) & (y <= upper)
+    covered = np.where(np.isnan(lower), np.nan, (lower <= y) & (y <= upper))
+    scores = pinball(y, quantiles, LEVELS), interval_score(y, lower, upper, 0.95), covered
     return *(float(np.mean(score)) for score in scores), took, reported
 
 
@@ -58,10 +59,9 @@ def report(found: dict[tuple[str, str], np.ndarray]) -> None:
         ratios = {name: [found[name, method][column] / best[name] for method in methods] for name in SUITE}
         rows = [(name, f"{best[name]:,.6g}" if best[name] > 9999 else best[name], *ratios[name]) for name in SUITE]
         rows.append(("geometric mean", "", *map(geometric_mean, zip(*ratios.values(), strict=True))))
-        print_table(
-            [title, "best peer", *methods], [(*row[:2], *(f"{ratio:.2f}" for ratio in row[2:])) for row in rows]
-        )
-    covered = [f"{np.mean([found[name, method][2] for name in SUITE]):.1%}" for method in methods]
+        cells = [(*row[:2], *("fails" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row[2:])) for row in rows]
+        print_table([title, "best peer", *methods], cells)
+    covered = [f"{np.nanmean([found[name, method][2] for name in SUITE]):.1%}" for method in methods]
     print_table(["mean coverage of 95% intervals", *methods], [("", *covered)])
     ours, times = {name: found[name, "ours"] for name in SUITE}, {name: found[name, "CatBoost"][3] for name in SUITE}
     rows = [

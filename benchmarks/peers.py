@@ -56,7 +56,14 @@ def catboost(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> 
 
 def vine_regressor(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
     model = VineRegressor(mean=False, quantiles=levels, random_state=0, n_jobs=threads).fit(x, y)
-    return model.predict
+
+    def predict(rows: np.ndarray) -> np.ndarray:
+        try:
+            return model.predict(rows)
+        except ValueError:  # Its weights underflow on a wide table.
+            return np.full((len(rows), len(levels)), np.nan)
+
+    return predict
 
 
 PEERS: dict[str, Peer] = {

@@ -35,7 +35,8 @@ def duration(value: float) -> str:
 
 
 def geometric_mean(values: Sequence[float]) -> float:
-    return math.exp(sum(map(math.log, values)) / len(values))
+    """Of the values that are not NaN."""
+    return statistics.geometric_mean(value for value in values if not math.isnan(value))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
