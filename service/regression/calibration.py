@@ -16,18 +16,18 @@ SHIFT, STRETCH, BEND, BEND_WIDTH = 0.04, 0.1, 0.06, 0.9
 LEAST_SLOPE = 0.25
 
 
-def _prior(first: Floats, second: Floats) -> Floats:
+def _prior(first: Floats, second: Floats, overfit: float) -> Floats:
     bend = np.exp(-0.5 * np.square((first[:, None] - second) / BEND_WIDTH))
-    covariance: Floats = SHIFT**2 + STRETCH**2 * np.outer(first, second) + BEND**2 * bend
+    covariance: Floats = SHIFT**2 + (STRETCH**2 + overfit**2) * np.outer(first, second) + BEND**2 * bend
     return covariance
 
 
-def fit_calibration(start: Floats, end: Floats, weights: Floats) -> Curve:
+def fit_calibration(start: Floats, end: Floats, weights: Floats, overfit: float) -> Curve:
     """From the logit of a wanted level to that of the level which delivers it.
 
     `start` and `end` bound each row's probability transform. On the normal-score scale the correction is a Gaussian
     process, observed through the transforms' quantiles with their sampling covariance: it is smooth, and few rows
-    change little.
+    change little. `overfit` is the stretch expected before any row is seen, give or take as much again.
     """
     rows = weights.sum() ** 2 / np.square(weights).sum()
     wanted = CHECKED[ndtr(-np.abs(CHECKED)) * rows >= 1]
@@ -38,7 +38,8 @@ def fit_calibration(start: Floats, end: Floats, weights: Floats) -> Curve:
     observed = np.interp(levels, reached, SEARCHED) - wanted
     densities = np.exp(-0.5 * wanted**2) / np.sqrt(2 * np.pi)
     noise = (np.minimum.outer(levels, levels) - np.outer(levels, levels)) / (rows * np.outer(densities, densities))
-    shifts = _prior(FINE, wanted) @ np.linalg.solve(_prior(wanted, wanted) + noise, observed)
+    surprise = np.linalg.solve(_prior(wanted, wanted, overfit) + noise, observed - overfit * wanted)
+    shifts = overfit * FINE + _prior(FINE, wanted, overfit) @ surprise
     steps = np.maximum(np.diff(FINE + shifts), LEAST_SLOPE * np.diff(FINE))
     scores = np.concatenate([[0.0], np.cumsum(steps)])
     scores += shifts[len(FINE) // 2] - scores[len(FINE) // 2]

@@ -20,6 +20,7 @@ COVERAGES = (0.5, 0.8, 0.9, 0.95)
 # Past this many rows, one part is held out: a fifth, within these bounds.
 LARGE_ROWS = 25_000
 MOST_HELD = 25_000
+MOST_OVERFIT = 0.5
 
 
 def outer_folds(assignment: Ints, generator: np.random.Generator) -> Folds:
@@ -87,7 +88,14 @@ class Trial:
 
     def calibration(self, rows: Ints | slice = slice(None)) -> Curve:
         start, end = self._transforms[:, rows]
-        return fit_calibration(start, end, self.problem.sample.weights[rows])
+        return fit_calibration(start, end, self.problem.sample.weights[rows], self._overfit)
+
+    @cached_property
+    def _overfit(self) -> float:
+        """Each degree of freedom, fitted or spent on choosing a predictor, narrows the intervals by about 1 / 2n."""
+        choice = np.log(max(len(self.problem.inputs), 1))
+        spent = [sum(step.fit.edf + choice for step in selection.steps) for selection in self.selections]
+        return min(float(np.mean(spent)) / (2 * len(self.folds[0][0])), MOST_OVERFIT)
 
     def quantiles(self, levels: Floats) -> Floats:
         """Out of fold, and calibrated on the other folds, so that no row has a say in its own quantiles."""

@@ -93,11 +93,20 @@ def test_calibration_widens_overconfident_levels_and_leaves_honest_ones():
     scores, levels = np.random.default_rng(0).normal(size=3000), np.array([0.05, 0.25, 0.75, 0.95])
     for stretch in (1.0, 1.3):
         transforms = ndtr(stretch * scores)
-        curve = fit_calibration(transforms, transforms, np.ones(3000))
+        curve = fit_calibration(transforms, transforms, np.ones(3000), 0.0)
         assert np.all(np.diff(curve.y) > 0)
         np.testing.assert_allclose(
             (transforms[:, None] <= expit(curve(logit(levels)))).mean(axis=0), levels, atol=0.015
         )
+
+
+def test_expected_overfitting_widens_the_levels_until_many_rows_refute_it():
+    def level_for_95(rows):
+        transforms = (np.arange(rows) + 0.5) / rows
+        return expit(fit_calibration(transforms, transforms, np.ones(rows), 0.2)(logit(np.array([0.95]))))[0]
+
+    assert level_for_95(30) > 0.953
+    assert abs(level_for_95(20_000) - 0.95) < 0.001
 
 
 def test_the_ranking_by_position_skips_features_that_are_ranked():

@@ -20,11 +20,12 @@ LEAST_SHRINKAGE = 0.85
 
 @dataclass(frozen=True)
 class Blend:
-    """`predictions` are out of fold, for the task's held rows."""
+    """`predictions` are out of fold, for the task's held rows. Tuning made their errors `optimism` times too small."""
 
     task: Task
     learners: list[Tuned]
     weights: list[float]
+    optimism: float = 1.0
 
     @property
     def predictions(self) -> Floats:
@@ -43,19 +44,21 @@ class Blend:
         """
         folds, everything = self.task.folds, np.arange(len(self.task.target))
         if len(folds) < 4:
-            return self.fit([everything], threads)[0], 1.0
+            return self.fit([everything], threads)[0], self.optimism
         left_out = [np.concatenate([folds[at][1], folds[at + 1][1]]) for at in (0, 2)]
         final, *smaller = self.fit([everything, *(np.setdiff1d(everything, rows) for rows in left_out)], threads)
         rows = np.concatenate(left_out)
         coarse = np.concatenate([terms(self.task.scaled[some]) for terms, some in zip(smaller, left_out, strict=True)])
-        # Square roots keep a few large errors from deciding.
-        sizes = [
-            np.average(np.sqrt(np.abs(self.task.target[rows] - predictions)), weights=self.task.weights[rows]) ** 2
-            for predictions in (self.predictions[: len(rows)], coarse)
-        ]
+        fall = _error_ratio(self.task, rows, self.predictions[: len(rows)], coarse)
         count = len(folds)
         reach = np.log(count / (count - 1)) / np.log((count - 1) / (count - 2))
-        return final, float(np.clip((sizes[0] / (sizes[1] + 1e-300)) ** reach, LEAST_SHRINKAGE, 1.0))
+        return final, self.optimism * float(np.clip(fall**reach, LEAST_SHRINKAGE, 1.0))
+
+
+def _error_ratio(task: Task, rows: Ints, first: Floats, second: Floats) -> float:
+    """Square roots keep a few large errors from deciding."""
+    sizes = [np.sqrt(np.abs(task.target[rows] - predictions)) @ task.weights[rows] for predictions in (first, second)]
+    return float((sizes[0] / sizes[1]) ** 2) if sizes[1] else 1.0
 
 
 def learn_centre(task: Task, smooth_inputs: Flags, threads: Threads, progress: Callable[[float], None]) -> Blend:
@@ -76,14 +79,32 @@ def learn_centre(task: Task, smooth_inputs: Flags, threads: Threads, progress: C
 
 
 def _blend(task: Task, learners: list[Tuned]) -> Blend:
+    parts = [learner.predictions for learner in learners]
+    weights = _weights(task, parts)
+    kept = np.flatnonzero(weights)
+    optimism = _error_ratio(task, task.held, _retuned(task, learners), weights @ parts) if len(task.folds) > 1 else 1.0
+    return Blend(task, [learners[at] for at in kept], weights[kept].tolist(), max(optimism, 1.0))
+
+
+def _weights(task: Task, parts: list[Floats], among: Flags | slice = slice(None)) -> Floats:
     """Add one equal part at a time, each time of the learner that lowers the absolute error most."""
-    counts, total = np.zeros(len(learners)), np.zeros(len(task.held))
-    for parts in range(1, BLEND_PARTS + 1):
-        best = int(np.argmin([task.loss((total + learner.predictions) / parts) for learner in learners]))
+    counts, total = np.zeros(len(parts)), np.zeros(len(task.held))
+    for count in range(1, BLEND_PARTS + 1):
+        best = task.best([(total + part) / count for part in parts], among)
         counts[best] += 1
-        total += learners[best].predictions
-    kept = np.flatnonzero(counts)
-    return Blend(task, [learners[at] for at in kept], (counts[kept] / BLEND_PARTS).tolist())
+        total += parts[best]
+    return counts / BLEND_PARTS
+
+
+def _retuned(task: Task, learners: list[Tuned]) -> Floats:
+    """Each fold's predictions with the settings and the weights that the other folds choose."""
+    folds = np.repeat(np.arange(len(task.folds)), [len(held) for _, held in task.folds])
+    predictions = np.empty(len(folds))
+    for fold in range(len(task.folds)):
+        others = folds != fold
+        parts = [learner.tried[task.best(learner.tried, others)] for learner in learners]
+        predictions[~others] = (_weights(task, parts, others) @ parts)[~others]
+    return predictions
 
 
 def learn_spread(task: Task, threads: Threads) -> Blend:

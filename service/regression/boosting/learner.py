@@ -1,11 +1,11 @@
 """What the learners share: the rows that they learn from, and the form of a tuned learner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from service.regression.arrays import Floats, Ints, Singles
+from service.regression.arrays import Flags, Floats, Ints, Singles
 from service.regression.curves import Curve, Curves
 from service.regression.margins import rank_curve
 from service.regression.regressor import Terms
@@ -32,15 +32,19 @@ class Task(NamedTuple):
         """The rows with an out-of-fold prediction, in the order in which those come."""
         return np.concatenate([held for _, held in self.folds])
 
-    def loss(self, predictions: Floats) -> float:
-        held = self.held
-        return float(np.average(np.abs(self.target[held] - predictions), weights=self.weights[held]))
+    def loss(self, predictions: Floats, among: Flags | slice = slice(None)) -> float:
+        held = self.held[among]
+        return float(np.average(np.abs(self.target[held] - predictions[among]), weights=self.weights[held]))
+
+    def best(self, tried: Sequence[Floats], among: Flags | slice = slice(None)) -> int:
+        return int(np.argmin([self.loss(predictions, among) for predictions in tried]))
 
 
 class Tuned(NamedTuple):
-    """Out-of-fold predictions, and the way to fit with the same settings on any rows."""
+    """Out-of-fold predictions with the chosen setting and with each one tried, and the way to fit on any rows."""
 
     predictions: Floats
+    tried: list[Floats]
     fit: Callable[[Ints], Terms]
 
 

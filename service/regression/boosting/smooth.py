@@ -39,9 +39,9 @@ def _tune_ridge(
     for rows, held in task.folds:
         design = basis(held)
         parts.append([intercept + design @ slope for intercept, slope in solve(rows, penalties)])
-    predictions = np.concatenate(parts, axis=1)
-    best = int(np.argmin([task.loss(row) for row in predictions]))
-    return Tuned(predictions[best], lambda rows: terms(*solve(rows, penalties[best : best + 1])[0]))
+    tried = list(np.concatenate(parts, axis=1))
+    best = task.best(tried)
+    return Tuned(tried[best], tried, lambda rows: terms(*solve(rows, penalties[best : best + 1])[0]))
 
 
 def tune_plane(task: Task) -> Tuned:

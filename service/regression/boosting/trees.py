@@ -97,16 +97,16 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     dataset = lightgbm.Dataset(padded, np.zeros(len(padded)), params=parameters).construct()
     runs = [Run(task, dataset, parameters, rows).watch(held) for rows, held in task.folds]
     truth = task.target[task.held]
-    predictions = best = np.concatenate([run.watched() for run in runs])
+    tried = [np.concatenate([run.watched() for run in runs])]
     bends: list[float] = []
     kept = 0
     while len(bends) * STRIDE < style.rounds and len(bends) - kept < PATIENCE:
-        errors = np.abs(truth - predictions)
+        errors = np.abs(truth - tried[-1])
         bends.append(style.bend * max(float(np.median(errors)), 0.1 * float(errors.mean()), 1e-6))
         threads.map(lambda run: run.grow(STRIDE, bends[-1]), runs)
-        predictions = np.concatenate([run.watched() for run in runs])
-        if task.loss(predictions) < (1 - LEAST_GAIN) * task.loss(best):
-            best, kept = predictions, len(bends)
+        tried.append(np.concatenate([run.watched() for run in runs]))
+        if task.loss(tried[-1]) < (1 - LEAST_GAIN) * task.loss(tried[kept]):
+            kept = len(bends)
 
     def fit(rows: Ints) -> Terms:
         run = Run(task, dataset, parameters, rows)
@@ -114,7 +114,7 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
             run.grow(STRIDE, bend)
         return run.terms()
 
-    return Tuned(best, fit)
+    return Tuned(tried[kept], tried, fit)
 
 
 def _parameters(task: Task, style: Style) -> dict[str, Any]:
