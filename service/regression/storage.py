@@ -9,7 +9,7 @@ from service.regression.arrays import Floats, Ints, joined, offsets_of
 from service.regression.curves import LOGIT_REACH, Curve, Curves
 from service.regression.forest import Forest
 from service.regression.imputation import FACTORS, LEVELS, Imputer
-from service.regression.inputs import PHASE, VALUE, Encoding
+from service.regression.inputs import LOOKUP, PHASE, VALUE, Encoding
 from service.regression.model import Model
 from service.regression.pairs.copulas import GridPair, Pair, ParametricPair
 from service.regression.pairs.grid import SIZES
@@ -111,6 +111,14 @@ class _Reader:
         _require(len(np.unique(sources)) == features, "encoding")
         return Encoding(sources, kinds, fills, offsets, tables)
 
+    def imputer(self, features: int, encoding: Encoding) -> Imputer:
+        """What it draws for a categorical feature must be one of the labels."""
+        loadings = self.floats("imputer.loadings", features, None, largest=1.0)
+        quantiles, lookups = self.floats("imputer.quantiles", features, len(LEVELS)), encoding.kinds == LOOKUP
+        drawn, labels = quantiles[encoding.sources[lookups]], np.diff(encoding.offsets)[lookups, None]
+        _require(loadings.shape[1] <= FACTORS and np.all((drawn >= 0) & (drawn < labels)), "imputer")
+        return Imputer(loadings, quantiles)
+
     def regressor(self, name: str, inputs: int) -> Regressor:
         scaling, terms = self.curves(f"{name}.scaling", inputs, LARGEST_TERM), f"{name}.terms"
         count, heights = len(scaling.inputs), self.floats(f"{terms}.bumps.heights", None, largest=LARGEST_TERM)
@@ -185,8 +193,6 @@ def model_from_parts(metadata: Any, arrays: Arrays, columns: int) -> Model:
     by_step = [[next(pairs) for _ in range(step + 1)] for step in range(steps)]
     vine = Vine(kind, tuple(tuple(step[:-1]) for step in by_step), tuple(step[-1] for step in by_step))
     back = Back(read.curve("calibration", 2 * LOGIT_REACH), read.curve("residual", 1e250), read.curve("scale"), whole)
-    loadings = read.floats("imputer.loadings", len(features), None, largest=1.0)
-    _require(loadings.shape[1] <= FACTORS, "imputer")
-    imputer = Imputer(loadings, read.floats("imputer.quantiles", len(features), len(LEVELS)))
+    imputer = read.imputer(len(features), encoding)
     widenings = read.floats("widenings", inputs, largest=LARGEST_TERM)
     return Model(features, Front(encoding, centre, spread, ranks, widenings), vine, back, imputer)
