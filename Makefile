@@ -8,7 +8,7 @@ run: .venv/for-run
 	$(BIN)/vinequant serve $(ARGS)
 
 test: .venv/for-test
-	$(BIN)/pytest -n 2 --dist loadfile -q $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -q $(ARGS)
 
 lint: .venv/for-lint
 	$(BIN)/ruff check .

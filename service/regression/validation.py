@@ -92,10 +92,10 @@ class Trial:
 
     @cached_property
     def _overfit(self) -> float:
-        """Each degree of freedom, fitted or spent on choosing a predictor, narrows the intervals by about 1 / 2n."""
+        """Each degree of freedom, fitted or spent on choosing a predictor, narrows the intervals by about 1 / n."""
         choice = np.log(max(len(self.problem.inputs), 1))
         spent = [sum(step.fit.edf + choice for step in selection.steps) for selection in self.selections]
-        return min(float(np.mean(spent)) / (2 * len(self.folds[0][0])), MOST_OVERFIT)
+        return min(float(np.mean(spent)) / len(self.folds[0][0]), MOST_OVERFIT)
 
     def quantiles(self, levels: Floats) -> Floats:
         """Out of fold, and calibrated on the other folds, so that no row has a say in its own quantiles."""

@@ -27,7 +27,9 @@ def run(server, tmp_path, need):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
     def output(page, language):
-        script = "".join(block for block in blocks(page, language) if "localhost:8000" in block)
+        script = "".join(
+            block for block in blocks(page, language) if "localhost:8000" in block and "make run" not in block
+        )
         script = script.replace("localhost:8000", server.url.removeprefix("http://"))
         strict = 'set -eo pipefail; curl() { command curl --fail -S "$@"; }\n'
         command = ["bash", "-c", strict + script] if language == "sh" else [sys.executable, "-c", script]

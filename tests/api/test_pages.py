@@ -49,7 +49,8 @@ def page(browser, site):
 def test_a_table_goes_from_the_form_to_a_report_whose_command_works(page, site, tmp_path):
     table = linear(150)
     labels = np.where(table["b"] > 0, MARKUP, "plain")
-    (tmp_path / "table.csv").write_bytes(csv(**{f"y{MARKUP}": table["y"], MARKUP: table["a"], "label": labels}))
+    y = table["y"] + np.exp(table["a"]) * table["c"]
+    (tmp_path / "table.csv").write_bytes(csv(**{f"y{MARKUP}": y, MARKUP: table["a"], "label": labels}))
     page.goto(f"{site.url}/")
     page.set_input_files("[name=data]", tmp_path / "table.csv")
     page.select_option("[name=target]", "label")

@@ -138,6 +138,7 @@ def test_a_fixed_order_is_kept():
     assert order_of(fit(dataset(*table()), Options(order=(2, 0, 3)))) == [2, 0, 3]
 
 
+@pytest.mark.slow
 def test_the_median_on_concrete_is_as_good_as_the_papers(public):
     data, losses, threads = np.loadtxt(public("concrete.csv").splitlines(), delimiter=",", skiprows=1), [], Threads(2)
     for seed in range(10):
