@@ -27,5 +27,7 @@ $(BIN)/pip:
 
 .venv/for-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv. This takes a minute or two, once."
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.$(if $(filter run,$*),,[$*])'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.$(if $(filter run,$*),,[$*])'
+	@# Faster than pip at this: it uses every core, and leaves out the libraries' own tests.
+	@$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 	@touch $@

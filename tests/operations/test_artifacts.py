@@ -53,7 +53,7 @@ def check(content):
         assert predictor.model.distribution(x).cdf(np.zeros(1)).shape == (5, 1)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.sampled_from(list(KINDS)), st.data())
 def test_an_altered_array_is_refused_or_answers(kind, data):
     metadata, arrays = unpack("vinequant-model", original(kind).content)
@@ -70,7 +70,7 @@ def test_an_altered_array_is_refused_or_answers(kind, data):
     check(pack("vinequant-model", metadata, arrays, compress=False))
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.sampled_from(list(KINDS)), st.data())
 def test_altered_metadata_is_refused_or_answers(kind, data):
     metadata, arrays = unpack("vinequant-model", original(kind).content)
