@@ -1,6 +1,7 @@
 """One column's cells as numbers, times or labels. What can't be read is an error, never a guess."""
 
 import re
+import unicodedata
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +25,7 @@ DATE_SAMPLE = 200
 
 def label_of(value: str | float) -> str:
     """One spelling for all the ways to send a label: 1, 1.0 and "1" are the same, and so are true and "TRUE"."""
-    text = str(value).strip()
+    text = unicodedata.normalize("NFC", str(value)).replace("\xa0", " ").strip()
     if text.lower() in ("true", "false"):
         return text.lower()
     if len(text) > 40 or not _NUMERIC_LABEL.fullmatch(text):

@@ -1,6 +1,7 @@
 """A table as it was sent: named columns whose types are not yet settled."""
 
 import difflib
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ EVIDENCE_ROWS = 2000
 
 
 def folded(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
 
 
 class Names:

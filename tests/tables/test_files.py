@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 
 from service.tables.cells import Cells
 from service.tables.errors import BadInput
-from tests.support.tables import read, submit
+from tests.support.tables import QUICK, Fitted, read, submit
 
 GENERATOR = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -131,6 +132,22 @@ def test_other_code_pages_are_recognised(encoding, words):
     assert description.columns[0].levels == sorted(words)
 
 
+def test_one_broken_byte_does_not_make_utf8_a_code_page():
+    lines = text().encode().split(b"\n")
+    lines[30] = b"\xff" + lines[30]
+    with pytest.raises(BadInput, match=r"Line 31 is not valid utf-8.*format\.encoding"):
+        read(b"\n".join(lines))
+
+
+def test_names_and_labels_that_look_the_same_are_the_same():
+    frame = CLEAN[["Größe", "town", "y"]].assign(y=CLEAN["y"] + 9 * (CLEAN["town"] == "São Paulo"))
+    model = Fitted(text(frame).encode(), options=QUICK | {"order": ["town", "Größe"]})
+    respelt = unicodedata.normalize("NFD", text(frame)).replace(" ", "\xa0").encode()
+    x, notices = model.rows(respelt)
+    assert not notices
+    np.testing.assert_array_equal(x, model.rows(text(frame).encode())[0])
+
+
 @pytest.mark.parametrize(
     ("name", "shape"),
     {
@@ -225,7 +242,7 @@ def test_a_bad_row_is_named(row, damage, message):
         (b'a,b\n1,"2\n3,4\n5,6\n7,8\n', "quote"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
         (b"PK\x03\x04 and no more", "damaged"),
-        (gzip.compress(b"a,b\n1,2\n")[:-6], "cut short"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-6], "cut short"),
         (b'{"a": 1}\n{"a": }\n', "line 2"),
     ],
 )

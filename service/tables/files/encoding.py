@@ -34,8 +34,8 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[Noti
     try:
         content = content.decode(encoding).lstrip("\ufeff").encode()
     except UnicodeError as error:
-        place = getattr(error, "start", 0)
-        detail = f"Byte {place} of the file is not valid {encoding}. Set format.encoding to the file's encoding."
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        detail = f"Line {line} is not valid {encoding}. Correct it, or set format.encoding to the file's encoding."
         raise BadInput(detail) from None
     if b"\0" in content:
         raise BadInput(
@@ -51,7 +51,14 @@ def _evident(content: bytes) -> str | None:
     even, odd = content[:2000:2], content[1:2000:2]
     if odd.count(0) > len(odd) / 2 or even.count(0) > len(even) / 2:
         return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    return "utf-8" if _decodes(content, "utf-8") else None
+    return "utf-8" if _decodes(content, "utf-8") or _is_damaged_utf8(content) else None
+
+
+def _is_damaged_utf8(content: bytes) -> bool:
+    """Mostly valid beyond ASCII, as a code page hardly is by chance. Reading it as one would garble every label."""
+    text = content[:SAMPLE_BYTES].decode(errors="replace")
+    broken, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return beyond_ascii > 4 * broken
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
