@@ -1,6 +1,6 @@
 """The whole selection, from the table to the model, against the naive transcription on pyvinecopulib."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,8 @@ from benchmarks.simulations import WIDE
 from benchmarks.suite import arrays_of, split_of
 from service.regression.fitting import fit
 from service.regression.options import Options
+from service.regression.pairs.adaptive import AdaptiveEstimator
+from service.regression.pairs.estimator import Batch
 from service.regression.threads import Threads
 from tests.support import naive
 from tests.support.tables import dataset
@@ -30,11 +32,20 @@ def concrete() -> Iterator[tuple[str, ...]]:
         yield ratio_row(f"Concrete, {kind}-vine, adaptive / plain", adaptive, plain)
 
 
+def unshared_work(threads: int) -> Callable[[], object]:
+    """Two long calls of the fitting kernel. What a second thread gains here is all that the machine can give."""
+    u, rows = np.random.default_rng(0).random((101, 100)), np.arange(10_000) % 100
+    batch = Batch(u[100], u, rows, np.zeros_like(rows))
+    return partial(Threads(threads).map, AdaptiveEstimator(np.ones(100)).fit, [batch, batch])
+
+
 def wide() -> Iterator[tuple[str, ...]]:
     data = dataset(*WIDE["(g) 1"](np.random.default_rng(0), 100))
-    one, two = in_turns([partial(fit, data, Options(**WIDE_SEARCH), Threads(count)) for count in (1, 2)], rounds=9)
+    fits = [partial(fit, data, Options(**WIDE_SEARCH), Threads(count)) for count in (1, 2)]
+    one, two, *ceiling = in_turns([*fits, *map(unshared_work, (1, 2))], rounds=9)
     yield ratio_row("setting (g), adaptive / our `tll`", one, seconds(partial(fit, data, Options.paper(**WIDE_SEARCH))))
     yield ratio_row("setting (g), two threads / one", two, one)
+    yield ratio_row("work that shares nothing, two threads / one", *ceiling[::-1])
 
 
 def genes() -> Iterator[tuple[str, ...]]:

@@ -39,7 +39,8 @@ def _cache_root() -> Path:
 def _kernels_digest() -> str:
     """numba notices a change in a kernel's own file but not in those it calls, so the cache is named for all."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"\n@kernel" in source)).hexdigest()[:16]
+    compiled = [source for source in sources if b"\n@kernel" in source or b"\n@inlined" in source]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
 
 
 CACHE_FOLDER = _cache_root() / f"kernels-{_kernels_digest()}"
@@ -47,7 +48,10 @@ numba.config.CACHE_DIR = str(CACHE_FOLDER)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL. Indices are not checked."""
+    """Compile on first use, cache on disk, and release the GIL. Indices are not checked.
+
+    Take a matrix's rows by their index: numba forgets that an iterated row is contiguous, and won't vectorise on it.
+    """
     return cast(Function, numba.njit(cache=True, nogil=True, **ARITHMETIC)(function))
 
 

@@ -86,7 +86,8 @@ def calibrated(calibration: Curve, levels: Floats) -> Floats:
 @kernel
 def to_latent(residual: Curve, centres: Floats, widths: Floats, values: Floats) -> None:
     """Replace the vine's quantiles, a column for each row, by points on the latent scale."""
-    for line in values:
+    for at in range(len(values)):
+        line = values[at]
         for row in range(len(line)):
             level = trimmed(line[row])
             line[row] = math.log(level / (1 - level))
@@ -97,7 +98,8 @@ def to_latent(residual: Curve, centres: Floats, widths: Floats, values: Floats) 
 
 @kernel
 def to_target(scale: Curve, whole: bool, latent: Floats) -> None:
-    for line in latent:
+    for at in range(len(latent)):
+        line = latent[at]
         follow(scale.x, scale.y, line)
         if whole:
             for row in range(len(line)):

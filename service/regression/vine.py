@@ -101,9 +101,9 @@ def condition_on_roots(chain: Chain, predictors: Floats) -> None:
     """A C-vine, tree by tree. All pairs of a tree share its root, which is located once for each size of grid."""
     steps, rows = predictors.shape
     cells, shares = np.empty(rows, np.uint64), np.empty(rows)
-    for values in predictors:
+    for step in range(steps):
         for row in range(rows):
-            values[row] = grid.trimmed(values[row])
+            predictors[step, row] = grid.trimmed(predictors[step, row])
     for root in range(steps):
         for size in grid.SIZES:
             is_located = False

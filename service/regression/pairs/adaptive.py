@@ -14,7 +14,7 @@ from service.regression.pairs.copulas import INDEPENDENCE, GridPair
 from service.regression.pairs.estimator import Batch, PairFit
 from service.regression.pairs.grid import hfunc, table_of
 from service.regression.pairs.gridding import grid_of
-from service.regression.pairs.local_likelihood import copula_loglik, log_ratios, smoother_of
+from service.regression.pairs.local_likelihood import copula_loglik, estimate, smoother_of
 
 # A choice is one of these two, or the number of a bandwidth.
 INDEPENDENT, GAUSSIAN = -2, -1
@@ -60,10 +60,10 @@ def choose(first: Singles, second: Singles, weights: Floats, ladder: Ladder) -> 
 @kernel
 def chosen_grid(first: Singles, second: Singles, weights: Floats, ladder: Ladder, choice: int) -> Floats:
     if choice == GAUSSIAN:
-        return grid_of(np.zeros((BINS, BINS)), correlation_of(first, second, weights), weights.sum(), 1.0)
+        return grid_of(np.zeros((BINS, BINS), np.float32), correlation_of(first, second, weights), weights.sum(), 1.0)
     binned = bin_pair(first, second, weights)
-    ratios = log_ratios(binned, ladder.smoothers[choice], ladder.bandwidths[choice])
-    return grid_of(ratios, binned.correlation, binned.total, SHARPNESS[choice])
+    _, logs, _ = estimate(binned, ladder.smoothers[choice], ladder.bandwidths[choice])
+    return grid_of(logs.reshape(BINS, BINS), binned.correlation, binned.total, SHARPNESS[choice])
 
 
 @kernel

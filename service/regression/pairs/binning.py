@@ -33,6 +33,7 @@ TAIL_SCORES = np.array([-NormalDist().inv_cdf(float(tail)) for tail in _TAILS], 
 
 class Binned(NamedTuple):
     counts: Singles
+    first_counts: Singles  # of z1 alone
     second_counts: Singles  # of z2 alone
     total: float
     correlation: float
@@ -99,4 +100,5 @@ def bin_pair(first: Singles, second: Singles, weights: Floats) -> Binned:
         second_counts[k + index(1)] += weight * beyond
     loglik = total * math.log(stretch) + 0.5 * squares
     lattice = counts.astype(np.float32).reshape(BINS, BINS)
-    return Binned(lattice, second_counts.astype(np.float32), total, correlation, loglik)
+    first_counts = np.dot(lattice, np.ones(BINS, np.float32))
+    return Binned(lattice, first_counts, second_counts.astype(np.float32), total, correlation, loglik)

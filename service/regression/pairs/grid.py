@@ -149,15 +149,14 @@ def hinv(table: Floats, guesses: Bytes, size: int, given: Floats, levels: Floats
     for row in range(count):
         rows[row], shares[row] = locate(kind, trimmed(given[row]))
         totals[row] = between_rows(table, rows[row] * stride + stride - index(1), stride, shares[row])
-    for masses in levels:
+    for line in range(len(levels)):
+        masses = levels[line]
         for row in range(count):
             level = trimmed(masses[row])
             j, mass = index(guesses[rows[row], index(int(level * GUESSES))]), level * totals[row]
-            ends = rows[row] * stride + index(3)
-            # The guess is seldom more than two cells short, and those two are tested without a branch.
-            beyond = between_rows(table, ends + index(2) * j, stride, shares[row]) < mass
-            further = between_rows(table, ends + index(2) * min(j + index(1), last), stride, shares[row]) < mass
-            cells[row], masses[row] = min(j + index(beyond) + index(further), last), mass
+            # The guess is seldom more than one cell short, and that one is tested without a branch.
+            beyond = between_rows(table, rows[row] * stride + index(2) * j + index(3), stride, shares[row]) < mass
+            cells[row], masses[row] = min(j + index(beyond), last), mass
         for row in range(count):
             j, start, share = cells[row], rows[row] * stride, shares[row]
             while between_rows(table, start + index(2) * j + index(3), stride, share) < masses[row] and j < last:

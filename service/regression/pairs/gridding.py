@@ -5,17 +5,18 @@ import math
 import numpy as np
 from numpy import uint64 as index
 
-from service.regression.arrays import Floats
+from service.regression.arrays import Floats, Singles
 from service.regression.compiling import kernel
-from service.regression.pairs.binning import REACH, place, within_reach
+from service.regression.pairs.binning import BINS, place, within_reach
+from service.regression.pairs.elementary import exp
 from service.regression.pairs.grid import EDGE_SCORE, NODES, SIZES, size_class
 
 # Cells at most this share of the conditional standard deviation wide add under 8% to the conditional variance.
 CELL_SHARE = 0.5
 # Rows' worth of independence in every grid, so that no outcome is impossible.
 FLOOR_ROWS = 0.25
-# Past the lattice the density falls exponentially, and this far out nothing of it is left beside the floor.
-FADE, FADED = 2.0, 9.0
+# Past the lattice the density falls exponentially, at this rate.
+FADE = 2.0
 MARGIN_TOLERANCE = 1e-4
 MAX_SCALINGS = 3000
 
@@ -65,27 +66,27 @@ def make_margins_uniform(grid: Floats, correlation: float) -> None:
 
 
 @kernel
-def grid_of(log_ratios: Floats, correlation: float, total: float, sharpness: float) -> Floats:
+def grid_of(log_ratios: Singles, correlation: float, total: float, sharpness: float) -> Floats:
     """c = ratio(z1, e) phi(e) / (phi(z2) sqrt(1 - r^2)). A ratio of 1 gives the Gaussian copula.
 
     `sharpness` is how many times narrower than the Gaussian copula's the density's features may be.
     """
     size = size_for(math.sqrt(1 - correlation**2) / sharpness)
     spacing, stretch = 2 * EDGE_SCORE / (size - 1), 1 / math.sqrt(1 - correlation**2)
-    grid = np.full((size, size), FLOOR_ROWS / total)
+    grid, blended, exponents = np.empty((size, size)), np.empty(BINS, np.float32), np.empty(size, np.float32)
     for row in range(size):
         z1 = row * spacing - EDGE_SCORE
         i, up = place(z1)
-        lower, upper = log_ratios[i], log_ratios[i + index(1)]
+        for k in range(BINS):
+            blended[k] = log_ratios[i, k] + np.float32(up) * (log_ratios[i + index(1), k] - log_ratios[i, k])
         for column in range(size):
             z2 = column * spacing - EDGE_SCORE
             e = (z2 - correlation * z1) * stretch
-            if abs(e) < FADED:
-                held = within_reach(e)
-                j, right = place(held)
-                near = lower[j] + up * (upper[j] - lower[j])
-                far = lower[j + index(1)] + up * (upper[j + index(1)] - lower[j + index(1)])
-                exponent = near + right * (far - near) + 0.5 * (z2 * z2 - held * held) - FADE * max(abs(e) - REACH, 0.0)
-                grid[row, column] += stretch * math.exp(np.float32(exponent))
+            held = within_reach(e)
+            j, right = place(held)
+            log_ratio = blended[j] + right * (blended[j + index(1)] - blended[j])
+            exponents[column] = log_ratio + 0.5 * (z2 * z2 - held * held) - FADE * abs(e - held)
+        for column in range(size):
+            grid[row, column] = FLOOR_ROWS / total + stretch * exp(exponents[column])
     make_margins_uniform(grid, correlation)
     return grid

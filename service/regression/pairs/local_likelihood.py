@@ -11,21 +11,28 @@ What the rows gain by their own influence adds up to the effective degrees of fr
 import math
 
 import numpy as np
+from numpy import float32 as single
 
-from service.regression.arrays import Floats, Singles
+from service.regression.arrays import Singles
 from service.regression.compiling import inlined, kernel
 from service.regression.pairs.binning import BINS, CENTRES, SPACING, Binned
+from service.regression.pairs.elementary import exp, log
 
 # Rows' worth of the normal density that steady m and S where data are thin, and that are mixed into the estimate.
-PRIOR_ROWS = 1.5
+PRIOR_ROWS = single(1.5)
 MIXED_ROWS = 2.0
 # Linear binning widens a standard normal variable by this much. Comparing with as wide a normal undoes it.
 VARIANCE = 1 + SPACING**2 / 6
-NORMAL_EXPONENTS = CENTRES**2 / (2 * VARIANCE)
-NORMAL_MASSES = np.exp(-NORMAL_EXPONENTS) / np.exp(-NORMAL_EXPONENTS).sum()
-LEAST_VARIANCE = 1e-3
+NORMAL_MASSES = np.exp(-(CENTRES**2) / (2 * VARIANCE))
+NORMAL_MASSES /= NORMAL_MASSES.sum()
+LEAST_VARIANCE, LEAST_WEIGHT = single(1e-3), single(1e-12)
 # Fitted so that the log-likelihood less the degrees of freedom matches that of fresh rows, at 50 to 1,000 rows.
-OPTIMISM_CURVATURE = 0.6
+OPTIMISM_CURVATURE = single(0.6)
+# The lattice, flat. One constant in double precision would make a whole loop so, and halve its speed.
+AREA = BINS * BINS
+FIRST_CENTRES, SECOND_CENTRES = np.repeat(CENTRES, BINS).astype(np.float32), np.tile(CENTRES, BINS).astype(np.float32)
+LATTICE_MASSES = np.outer(NORMAL_MASSES, NORMAL_MASSES).astype(np.float32).ravel()
+ONE, HALF = single(1), single(0.5)
 
 
 def smoother_of(bandwidth: float) -> Singles:
@@ -38,70 +45,85 @@ def smoother_of(bandwidth: float) -> Singles:
 
 @kernel
 def local_moments(counts: Singles, smoother: Singles) -> tuple[Singles, Singles, Singles]:
-    """Item b holds, in block a of its rows, the local sums of (distance in z1)^a (distance in e)^b."""
+    """Item b holds, in its block a of AREA values, the local sums of (distance in z1)^a (distance in e)^b."""
     smoothed = np.dot(smoother, counts)
     return (
-        np.dot(smoothed, smoother[:BINS].T),
-        np.dot(smoothed[: 2 * BINS], smoother[BINS : 2 * BINS].T),
-        np.dot(smoothed[:BINS], smoother[2 * BINS :].T),
+        np.dot(smoothed, smoother[:BINS].T).ravel(),
+        np.dot(smoothed[: 2 * BINS], smoother[BINS : 2 * BINS].T).ravel(),
+        np.dot(smoothed[:BINS], smoother[2 * BINS :].T).ravel(),
     )
 
 
 @inlined
-def steadied(first: float, second: float, scale: float, centre: float, bandwidth: float) -> tuple[float, float, float]:
+def steadied(
+    first: single, second: single, scale: single, centre: single, bandwidth: float
+) -> tuple[single, single, single]:
     """Local mean and variance along one axis, shrunk toward the normal's; and the normal's local mean."""
-    prior_variance = VARIANCE / (VARIANCE + bandwidth**2)
-    prior_mean = -centre * (bandwidth / (VARIANCE + bandwidth**2))
+    prior_variance = single(VARIANCE / (VARIANCE + bandwidth**2))
+    prior_mean = -centre * single(bandwidth / (VARIANCE + bandwidth**2))
     mean = (first + PRIOR_ROWS * prior_mean) * scale
-    variance = (second + PRIOR_ROWS * (prior_variance + prior_mean**2)) * scale - mean**2
+    variance = (second + PRIOR_ROWS * (prior_variance + prior_mean * prior_mean)) * scale - mean * mean
     return mean, max(variance, LEAST_VARIANCE), prior_mean
 
 
 @inlined
-def mixed(ratio: float, total: float) -> float:
-    return (ratio * total + MIXED_ROWS) / (total + MIXED_ROWS)
+def mixed(ratio: single, total: float) -> single:
+    return ratio * single(total / (total + MIXED_ROWS)) + single(MIXED_ROWS / (total + MIXED_ROWS))
 
 
 @inlined
-def optimism(influence: float) -> float:
+def optimism(influence: single) -> single:
     """Leaving a row out lowers its log-density by about -log(1 - influence). This follows that, and stays finite."""
-    return influence * (1 + OPTIMISM_CURVATURE * min(influence, 1.0))
+    return influence * (ONE + OPTIMISM_CURVATURE * min(influence, ONE))
 
 
-@inlined
-def estimate_at(
-    moments: tuple[Singles, Singles, Singles], i: int, j: int, bandwidth: float, total: float
-) -> tuple[float, float]:
-    """The density ratio and a row's influence at one bin."""
-    plain, linear, square = moments
-    weight = plain[i, j] + 1e-30
-    scale = 1 / (weight + PRIOR_ROWS)
-    m1, s11, prior1 = steadied(plain[BINS + i, j], plain[2 * BINS + i, j], scale, CENTRES[i], bandwidth)
-    m2, s22, prior2 = steadied(linear[i, j], square[i, j], scale, CENTRES[j], bandwidth)
-    s12 = (linear[BINS + i, j] + PRIOR_ROWS * prior1 * prior2) * scale - m1 * m2
-    inverse_det = 1 / max(s11 * s22 - s12 * s12, LEAST_VARIANCE**2)
-    q = max((m1 * m1 * s22 - 2 * m1 * m2 * s12 + m2 * m2 * s11) * inverse_det, 0.0)
-    exponent = np.float32(NORMAL_EXPONENTS[i] + NORMAL_EXPONENTS[j] - 0.5 * q)
-    ratio = weight * math.exp(exponent) * math.sqrt(inverse_det) * (VARIANCE / (total * bandwidth**2))
-    return mixed(ratio, total), optimism(1 / weight + (1 + 0.5 * q * q) * scale)
+@kernel
+def estimate(binned: Binned, smoother: Singles, bandwidth: float) -> tuple[Singles, Singles, Singles]:
+    """The density ratio, its logarithm and a row's influence, flat, at every bin. Eight bins take the time of one."""
+    plain, linear, square = local_moments(binned.counts, smoother)
+    ratios, logs, influences = np.empty(AREA, np.float32), np.empty(AREA, np.float32), np.empty(AREA, np.float32)
+    factor = single(VARIANCE / (binned.total * bandwidth**2))
+    for at in range(AREA):
+        weight, z1, e = plain[at] + LEAST_WEIGHT, FIRST_CENTRES[at], SECOND_CENTRES[at]
+        scale = ONE / (weight + PRIOR_ROWS)
+        m1, s11, prior1 = steadied(plain[AREA + at], plain[2 * AREA + at], scale, z1, bandwidth)
+        m2, s22, prior2 = steadied(linear[at], square[at], scale, e, bandwidth)
+        s12 = (linear[AREA + at] + PRIOR_ROWS * prior1 * prior2) * scale - m1 * m2
+        inverse_det = ONE / max(s11 * s22 - s12 * s12, LEAST_VARIANCE * LEAST_VARIANCE)
+        q = max((m1 * m1 * s22 - single(2) * m1 * m2 * s12 + m2 * m2 * s11) * inverse_det, single(0))
+        exponent = HALF * ((z1 * z1 + e * e) * single(1 / VARIANCE) - q)
+        ratios[at] = mixed(weight * exp(exponent) * np.sqrt(inverse_det) * factor, binned.total)
+        influences[at] = optimism(ONE / weight + (ONE + HALF * q * q) * scale)
+    for at in range(AREA):
+        logs[at] = log(ratios[at])
+    return ratios, logs, influences
 
 
 @kernel
 def margin_loglik(counts: Singles, smoother: Singles, bandwidth: float, total: float) -> tuple[float, float]:
     """Log-likelihood and degrees of freedom of the same estimator in one dimension."""
-    moments = np.dot(smoother, counts)
+    moments, factor = np.dot(smoother, counts), single(math.sqrt(VARIANCE) / (total * bandwidth))
     loglik = edf = integral = 0.0
     for i in range(BINS):
-        if moments[i] > 0:
-            scale = 1 / (moments[i] + PRIOR_ROWS)
-            mean, variance, _ = steadied(moments[BINS + i], moments[2 * BINS + i], scale, CENTRES[i], bandwidth)
-            q = mean * mean / variance
-            ratio = moments[i] * math.exp(NORMAL_EXPONENTS[i] - 0.5 * q) * math.sqrt(VARIANCE / variance)
-            ratio = mixed(ratio / (total * bandwidth), total)
-            integral += ratio * NORMAL_MASSES[i]
-            loglik += counts[i] * math.log(np.float32(ratio))
-            edf += counts[i] * optimism(1 / moments[i] + (0.5 + 0.5 * q * q) * scale)
+        weight, z = moments[i] + LEAST_WEIGHT, SECOND_CENTRES[i]
+        scale = ONE / (weight + PRIOR_ROWS)
+        mean, variance, _ = steadied(moments[BINS + i], moments[2 * BINS + i], scale, z, bandwidth)
+        q = mean * mean / variance
+        ratio = mixed(weight * exp(HALF * (z * z * single(1 / VARIANCE) - q)) / np.sqrt(variance) * factor, total)
+        integral += ratio * NORMAL_MASSES[i]
+        loglik += counts[i] * log(ratio)
+        edf += counts[i] * optimism(ONE / weight + HALF * (ONE + q * q) * scale)
     return loglik - total * math.log(integral), edf
+
+
+@kernel
+def weighted_sum(weights: Singles, values: Singles) -> float:
+    """Added up in double precision, for each column on its own, which keeps the loop vectorised."""
+    sums = np.zeros(BINS)
+    for i in range(BINS):
+        for j in range(BINS):
+            sums[j] += weights[i * BINS + j] * values[i * BINS + j]
+    return float(sums.sum())
 
 
 @kernel
@@ -110,33 +132,11 @@ def copula_loglik(binned: Binned, smoother: Singles, bandwidth: float) -> tuple[
 
     Without that, any unevenness in a margin would count as dependence, though the grid's scaling removes it.
     """
-    counts, total = binned.counts, binned.total
-    moments = local_moments(counts, smoother)
-    first_counts = np.zeros(BINS, np.float32)
-    loglik, edf = binned.sheared_loglik, 0.0
-    for i in range(BINS):
-        for j in range(BINS):
-            if counts[i, j] > 0:
-                ratio, influence = estimate_at(moments, i, j, bandwidth, total)
-                loglik += counts[i, j] * math.log(np.float32(ratio))
-                edf += counts[i, j] * influence
-                first_counts[i] += counts[i, j]
-    # A local fit need not integrate to 1, and a wide one overshoots. Every second bin is enough to tell by how much.
-    integral = 0.0
-    for i in range(0, BINS, 2):
-        for j in range(i // 2 % 2, BINS, 2):
-            integral += 4 * estimate_at(moments, i, j, bandwidth, total)[0] * NORMAL_MASSES[i] * NORMAL_MASSES[j]
-    loglik -= total * math.log(integral)
-    first_loglik, first_edf = margin_loglik(first_counts, smoother, bandwidth, total)
+    counts, total = binned.counts.ravel(), binned.total
+    ratios, logs, influences = estimate(binned, smoother, bandwidth)
+    # A local fit need not integrate to 1, and a wide one overshoots.
+    integral = weighted_sum(LATTICE_MASSES, ratios)
+    loglik = binned.sheared_loglik + weighted_sum(counts, logs) - total * math.log(integral)
+    first_loglik, first_edf = margin_loglik(binned.first_counts, smoother, bandwidth, total)
     second_loglik, second_edf = margin_loglik(binned.second_counts, smoother, bandwidth, total)
-    return loglik - first_loglik - second_loglik, max(edf - first_edf - second_edf, 1.0)
-
-
-@kernel
-def log_ratios(binned: Binned, smoother: Singles, bandwidth: float) -> Floats:
-    moments = local_moments(binned.counts, smoother)
-    out = np.empty((BINS, BINS))
-    for i in range(BINS):
-        for j in range(BINS):
-            out[i, j] = math.log(np.float32(estimate_at(moments, i, j, bandwidth, binned.total)[0]))
-    return out
+    return loglik - first_loglik - second_loglik, max(weighted_sum(counts, influences) - first_edf - second_edf, 1.0)
