@@ -15,12 +15,10 @@ from service.regression.arrays import Floats
 from service.regression.compiling import kernel
 from service.regression.curves import Curve, Curves, follow, follow_all
 from service.regression.inputs import Encoding, encode
-from service.regression.pairs.grid import trimmed
+from service.regression.pairs.grid import BLOCK, trimmed
 from service.regression.regressor import Regressor, regress
 from service.regression.vine import Chain, condition, invert
 
-# Rows at a time: their working arrays stay in the cache, and a table is read once for all of them.
-BLOCK = 512
 # A level exactly on a step of the distribution belongs to the value below it, whichever way rounding has gone.
 NUDGE = 1e-9
 WIDEST = 1e4

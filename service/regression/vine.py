@@ -100,7 +100,7 @@ def apply_link(chain: Chain, link: int, given: Floats, values: Floats, out: Floa
 def condition_on_roots(chain: Chain, predictors: Floats) -> None:
     """A C-vine, tree by tree. All pairs of a tree share its root, which is located once for each size of grid."""
     steps, rows = predictors.shape
-    cells, shares = np.empty(rows, np.uint64), np.empty(rows)
+    located = np.empty(0, np.uint8), np.empty(0)
     for step in range(steps):
         for row in range(rows):
             predictors[step, row] = grid.trimmed(predictors[step, row])
@@ -111,11 +111,9 @@ def condition_on_roots(chain: Chain, predictors: Floats) -> None:
                 link = steps + step * (step - 1) // 2 + root
                 if chain.sizes[link] != size:
                     continue
-                for row in range(0 if is_located else rows):
-                    cells[row], shares[row] = grid.locate(grid.size_class(size), predictors[root, row])
-                is_located, table, values = True, chain.tables[chain.offsets[link] :], predictors[step]
-                for row in range(rows):
-                    values[row] = grid.h_at(table, size, cells[row], shares[row], values[row])
+                if not is_located:
+                    is_located, located = True, grid.locate_all(size, predictors[root])
+                grid.apply_h(chain.tables[chain.offsets[link] :], size, located, predictors[step])
 
 
 @kernel

@@ -3,6 +3,8 @@
 A grid holds c(u, v) at nodes that are evenly spaced in normal scores, and is bilinear in (u, v) between them.
 Kernels read a *table*: the grid with each row's running integral beside it, so an h-function costs the same at
 any grid size. A table conditions on u; the table of the transposed grid conditions on v.
+
+The work goes in stages over all values, because one value at a time would wait on every load.
 """
 
 import math
@@ -21,6 +23,8 @@ TRIM = 1e-10
 BUCKETS = 8192
 ROW = max(SIZES)
 GUESSES = 256
+# Rows at a time: their working arrays stay in the cache, and a table is read once for all of them.
+BLOCK = 512
 
 
 def nodes_of(size: int) -> Floats:
@@ -82,24 +86,39 @@ def table_of(grid: Floats) -> Floats:
     return table
 
 
-@inlined
-def h_at(table: Floats, size: int, i: np.uint64, across: float, v: float) -> float:
-    """h(v | u) = the integral of c(u, .) up to v, over its integral up to 1. u is located, and v is trimmed."""
-    kind, stride = size_class(size), index(2 * size)
-    j, along = locate(kind, v)
-    at = i * stride + index(2) * j
-    left = between_rows(table, at, stride, across)
-    right = between_rows(table, at + index(2), stride, across)
-    below = between_rows(table, at + index(1), stride, across)
-    total = between_rows(table, i * stride + stride - index(1), stride, across)
-    return trimmed((below + (v - NODES[kind, j]) * (left + 0.5 * along * (right - left))) / total)
+@kernel
+def locate_all(size: int, given: Floats) -> tuple[Bytes, Floats]:
+    cells, shares = np.empty(len(given), np.uint8), np.empty(len(given))
+    for row in range(len(given)):
+        cells[row], shares[row] = locate(size_class(size), trimmed(given[row]))
+    return cells, shares
+
+
+@kernel
+def apply_h(table: Floats, size: int, located: tuple[Bytes, Floats], values: Floats) -> None:
+    """Replace each trimmed v by h(v | u): the integral of c(u, .) up to v, over its integral up to 1."""
+    kind, stride, (rows, shares) = size_class(size), index(2 * size), located
+    cells, totals = np.empty(len(values), np.uint8), np.empty(len(values))
+    for row in range(len(values)):
+        cells[row] = locate(kind, values[row])[0]
+    for row in range(len(values)):
+        j, start, across = index(cells[row]), index(rows[row]) * stride, shares[row]
+        at, offset = start + index(2) * j, values[row] - NODES[kind, j]
+        left = between_rows(table, at, stride, across)
+        right = between_rows(table, at + index(2), stride, across)
+        below = between_rows(table, at + index(1), stride, across)
+        totals[row] = between_rows(table, start + stride - index(1), stride, across)
+        values[row] = below + offset * (left + 0.5 * (offset * INVERSE_WIDTHS[kind, j]) * (right - left))
+    for row in range(len(values)):
+        values[row] = trimmed(values[row] / totals[row])
 
 
 @kernel
 def hfunc(table: Floats, size: int, given: Floats, values: Floats, out: Floats) -> None:
-    for row in range(len(given)):
-        i, across = locate(size_class(size), trimmed(given[row]))
-        out[row] = h_at(table, size, i, across, trimmed(values[row]))
+    for row in range(len(values)):
+        out[row] = trimmed(values[row])
+    for start in range(0, len(values), BLOCK):
+        apply_h(table, size, locate_all(size, given[start : start + BLOCK]), out[start : start + BLOCK])
 
 
 @kernel
@@ -138,10 +157,7 @@ def guesses_of(table: Floats, size: int) -> Bytes:
 
 @kernel
 def hinv(table: Floats, guesses: Bytes, size: int, given: Floats, levels: Floats) -> None:
-    """Replace each level p by the v with h(v | u) = p. `levels` has a column for each value of `given`.
-
-    The work goes in stages over all columns, because one column at a time would wait on every load.
-    """
+    """Replace each level p by the v with h(v | u) = p. `levels` has a column for each value of `given`."""
     kind, stride, count, last = size_class(size), index(2 * size), len(given), index(size - 2)
     places, work = np.empty((2, count), np.uint64), np.empty((6, count))
     rows, cells = places[0], places[1]
