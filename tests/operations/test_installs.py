@@ -59,6 +59,7 @@ def do_the_main_job(server):
         assert server.http.get(path).status_code == 200
 
 
+@pytest.mark.slow
 def test_a_wheel_compiles_once_before_it_is_ready_and_never_writes_to_its_install(tmp_path):
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     command, packages = installed(next(tmp_path.glob("*.whl")), tmp_path / "environment")
