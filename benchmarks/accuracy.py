@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.peers import PEERS, vine_regressor
 from benchmarks.reporting import CORES, geometric_mean, on_all_cores, print_table
 from benchmarks.suite import SUITE, arrays_of, csv_of, frame_of, split_of
-from service.regression.scores import LEVELS, interval_score, pinball
-from service.regression.threads import ONE_THREAD, Threads
-from tests.support.tables import Fitted
+from harness.fitted import Fitted
+from service.regression.insight.scores import LEVELS, interval_score, pinball
+from service.regression.numerics.threads import ONE_THREAD, Threads
 
 SPLITS = 5
 # The paper's own search sizes for Riboflavin. Its full search would take hours there.

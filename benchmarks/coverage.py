@@ -7,9 +7,10 @@ import numpy as np
 from benchmarks.reporting import on_all_cores, print_table
 from benchmarks.simulations import NARROW, WIDE
 from benchmarks.suite import SUITE, arrays_of, csv_of, frame_of, split_of
-from service.regression.fitting import fit
+from harness.fitted import Fitted
+from harness.tables import dataset
 from service.regression.options import Options
-from tests.support.tables import Fitted, dataset
+from service.regression.training.fitting import fit
 
 COVERAGES = np.array([0.5, 0.8, 0.9, 0.95])
 ENDS = np.concatenate([1 - COVERAGES, 1 + COVERAGES]) / 2

@@ -10,10 +10,10 @@ import psutil
 import sqlalchemy as sa
 
 from benchmarks.reporting import print_table
+from harness.databases import fresh_database
+from harness.processes import Process, Server
+from harness.tables import csv, linear
 from models_store.database import Database
-from tests.support.databases import fresh_database
-from tests.support.service import Process, Server
-from tests.support.tables import csv, linear
 
 FITS, WORKERS, KILL_SECONDS = 200, 3, (2, 6)
 

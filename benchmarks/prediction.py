@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.peers import quantile_forest
 from benchmarks.reporting import in_turns, print_table, ratio_row
 from benchmarks.suite import arrays_of, split_of
-from service.regression.fitting import fit
+from harness import naive
+from harness.tables import dataset
 from service.regression.options import Options
-from tests.support import naive
-from tests.support.tables import dataset
+from service.regression.training.fitting import fit
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 

@@ -9,9 +9,9 @@ import orjson
 import polars as pl
 
 from benchmarks.reporting import duration, in_turns, print_table
+from harness.tables import LIMITS, read
 from service.tables.cells import Cells
 from service.tables.json_text import parse_json
-from tests.support.tables import LIMITS, read
 
 
 def typed(data: object) -> list[object]:

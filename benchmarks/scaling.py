@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.reporting import duration, print_table
-from tests.support.service import Server
+from harness.processes import Server
 
 
 def table_of(rows: int) -> bytes:

@@ -8,13 +8,13 @@ import numpy as np
 from benchmarks.reporting import in_turns, print_table, ratio_row, seconds
 from benchmarks.simulations import WIDE
 from benchmarks.suite import arrays_of, split_of
-from service.regression.fitting import fit
+from harness import naive
+from harness.tables import dataset
+from service.regression.numerics.threads import Threads
 from service.regression.options import Options
-from service.regression.pairs.adaptive import AdaptiveEstimator
-from service.regression.pairs.estimator import Batch
-from service.regression.threads import Threads
-from tests.support import naive
-from tests.support.tables import dataset
+from service.regression.training.fitting import fit
+from service.regression.vines.pairs.adaptive import AdaptiveEstimator
+from service.regression.vines.pairs.estimator import Batch
 
 TUNED = {"stop": "none", "boost": False, "folds": 0}
 # The sizes of the paper's search in setting (g).

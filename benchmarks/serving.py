@@ -18,9 +18,9 @@ import numpy as np
 
 from benchmarks.reporting import duration, print_table
 from benchmarks.suite import csv_of, frame_of, split_of
-from tests.support.databases import free_port
-from tests.support.service import Process, Server, wait_for
-from tests.support.tables import ROOT, csv
+from harness.databases import free_port
+from harness.processes import Process, Server, wait_for
+from harness.tables import ROOT, csv
 
 ROUNDS = 3
 

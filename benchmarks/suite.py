@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from tests.support.tables import DATA
+from harness.tables import DATA
 
 SUITE = (
     *("concrete", "riboflavin100", "energy", "yacht", "airfoil", "auto_mpg", "abalone"),

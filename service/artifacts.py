@@ -8,9 +8,9 @@ from pydantic import BaseModel, ValidationError
 
 from models_store.container import DamagedFile, pack, unpack
 from service.descriptions import Description, Effect, Label, Summary
-from service.regression.insight import EFFECT_LEVELS
-from service.regression.model import Model
-from service.regression.storage import InvalidModel, model_from_parts, model_to_parts
+from service.regression.insight.effects import EFFECT_LEVELS
+from service.regression.model.storage import InvalidModel, model_from_parts, model_to_parts
+from service.regression.model.vine_model import VineModel
 from service.tables import dates
 from service.tables.columns import Column
 from service.tables.formats import Format
@@ -29,7 +29,7 @@ class Artifact:
     description: Description
     summary: Summary
     effects: list[Effect]
-    model: Model
+    model: VineModel
 
     def to_bytes(self) -> bytes:
         parts, arrays = model_to_parts(self.model)
@@ -56,7 +56,7 @@ class Artifact:
         return cls(metadata.name, description, description.summary, metadata.effects, model)
 
 
-def _agree(description: Description, summary: Summary, effects: list[Effect], model: Model) -> bool:
+def _agree(description: Description, summary: Summary, effects: list[Effect], model: VineModel) -> bool:
     names = [*description.features, description.target]
     return (
         [column.name for column in description.columns] == names

@@ -3,13 +3,12 @@
 import numpy as np
 
 from service.artifacts import Artifact
-from service.regression.arrays import Floats
-from service.regression.storage import model_to_parts
-from service.tables.columns import LARGEST
+from service.regression.model.storage import model_to_parts
+from service.regression.numerics.arrays import Floats
 from service.tables.errors import Notice
 from service.tables.queries import FeatureReader
 from service.tables.table import Table
-from service.tables.training import read_weights
+from service.tables.targets import outcomes, read_weights
 
 # Python objects take about this many times the bytes of their JSON.
 OBJECT_FACTOR = 6
@@ -39,13 +38,8 @@ class Predictor:
 
     def targets(self, table: Table, may_lack: bool) -> Floats:
         """The rows' own values of the target."""
-        cells = self.reader.cells(table, self.artifact.description.target)
-        y = cells.numbers()
-        if np.isnan(y).all() or (np.isnan(y).any() and not may_lack):
-            raise cells.error(np.isnan(y), "but this query needs the target." + " Or send `values`." * (not may_lack))
-        if (np.abs(y) > LARGEST).any():
-            raise cells.error(np.abs(y) > LARGEST, "which is too large to score.")
-        return y
+        target = self.artifact.description.columns[-1]
+        return outcomes(self.reader.cells(table, target.name), target, may_lack)
 
     def weights(self, table: Table, name: str | None) -> Floats:
         """From the column named, or else from the one that weighted the training rows, if the table has it."""

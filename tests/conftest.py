@@ -6,10 +6,10 @@ import service  # noqa: F401 - holds BLAS to one thread before NumPy is imported
 import pytest
 from hypothesis import HealthCheck, settings
 
-from service.regression.warming import warm_fitting
-from tests.support import databases
-from tests.support.service import Server
-from tests.support.tables import DATA, QUICK, csv, linear
+from harness import databases
+from harness.processes import Server
+from harness.tables import DATA, QUICK, csv, linear
+from service.regression.training.warming import warm_fitting
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

@@ -10,11 +10,12 @@ from urllib.parse import urlsplit
 from pydantic import SecretStr
 from starlette.exceptions import HTTPException
 
+from service.queries.catalogue import QUERIES
 from service.settings import Settings
 
 Headers = dict[bytes, bytes]
 OPEN_PATHS = ("/healthz", "/readyz")
-PREDICTION = re.compile(r"/models/([^/]+)/(quantiles|intervals|cdf|density|mean|samples|evaluate)")
+PREDICTION = re.compile(f"/models/([^/]+)/({'|'.join(QUERIES)})")
 DESCRIPTION = re.compile(r"/models/[^/]+")
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="vinequant", charset="UTF-8"'}
 

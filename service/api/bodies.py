@@ -2,11 +2,10 @@
 
 import asyncio
 from collections.abc import AsyncGenerator
-from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
@@ -15,27 +14,16 @@ from starlette.requests import Request
 
 from service.api.access import Headers
 from service.api.context import HEAVY, Context
-from service.api.problems import InvalidFields
-from service.descriptions import FitOptions
-from service.tables.columns import Declaration
+from service.fields import MOST_FIELDS, validated
 from service.tables.errors import BadInput, TooLarge, quoted
-from service.tables.files.reading import is_packed, read_file
-from service.tables.formats import DETECT, Format
-from service.tables.json_tables import json_table
+from service.tables.files.reading import is_packed
 from service.tables.json_text import LARGE_BYTES, BrokenJson, parse_json
 from service.tables.limits import Limits
-from service.tables.table import Table
+from service.tables.sources import Upload
 
 Schema = TypeVar("Schema", bound=BaseModel)
 HEAVY_BYTES = 1 << 20
-MOST_PARTS = 32
 FILE_FIELDS = ("data", "artifact")
-NESTED_FIELDS = [name for schema in (FitOptions, Format, Declaration) for name in schema.model_fields]
-
-
-@dataclass(frozen=True)
-class Upload:
-    content: bytes
 
 
 async def read_body(context: Context, request: Request, headers: Headers, schema: type[Schema]) -> Schema:
@@ -49,14 +37,8 @@ async def read_body(context: Context, request: Request, headers: Headers, schema
     if b"json" not in content_type and not text[:100].lstrip().startswith(b"{"):
         raise HTTPException(415, "Send JSON, or a form with a file, as in `curl -F data=@table.csv`.")
     if len(text) < LARGE_BYTES:
-        return _validated(schema, parse_json(text, context.limits))
-    return await run_in_threadpool(lambda: _validated(schema, parse_json(text, context.limits)))
-
-
-def table_of(data: Any, format: Format | None, limits: Limits, features: list[str] | None = None) -> Table:
-    if isinstance(data, Upload):
-        return read_file(data.content, format or DETECT, limits, features)
-    return json_table(data, format or DETECT, limits, features)
+        return validated(schema, parse_json(text, context.limits))
+    return await run_in_threadpool(lambda: validated(schema, parse_json(text, context.limits)))
 
 
 def _admit(context: Context, request: Request, size: int) -> None:
@@ -87,7 +69,7 @@ async def _pieces(context: Context, request: Request) -> AsyncGenerator[bytes, N
 async def _read_form(context: Context, request: Request) -> dict[str, bytes]:
     most = context.settings.max_body_bytes
     parser = MultiPartParser(
-        request.headers, _pieces(context, request), max_files=MOST_PARTS, max_fields=MOST_PARTS, max_part_size=most
+        request.headers, _pieces(context, request), max_files=MOST_FIELDS, max_fields=MOST_FIELDS, max_part_size=most
     )
     # Users' tables stay off the disk, which may be read-only.
     parser.spool_max_size = most + 1
@@ -120,7 +102,7 @@ def _from_form(parts: dict[str, bytes], schema: type[Schema], limits: Limits) ->
             fields[name] = None
         elif content.strip():
             fields[name] = _form_value(name, content, _kinds_of(schema, name), limits)
-    return _validated(schema, fields)
+    return validated(schema, fields)
 
 
 @cache
@@ -146,17 +128,3 @@ def _form_value(name: str, content: bytes, kinds: set[Any], limits: Limits) -> A
         return parse_json(content, limits)
     except BrokenJson as error:
         raise BadInput(f"The part {quoted(name)} must be JSON. {error.detail}", pointer=f"/{name}") from None
-
-
-def _validated(schema: type[Schema], fields: Any) -> Schema:
-    if not isinstance(fields, dict):
-        raise BadInput('The body must be a JSON object, such as {"data": [...]}.', pointer="")
-    # pydantic would list every one of a million unknown fields.
-    if len(fields) > MOST_PARTS:
-        raise BadInput('The body has too many fields. The table belongs under "data".', pointer="")
-    try:
-        return schema.model_validate(fields)
-    except ValidationError as error:
-        raise InvalidFields(
-            error.errors(include_input=False, include_url=False), [*schema.model_fields, *NESTED_FIELDS]
-        ) from None

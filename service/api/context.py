@@ -16,8 +16,8 @@ from service.api.cache import ModelCache
 from service.api.metrics import Metrics
 from service.jobs.queue import Sender
 from service.predictor import Predictor
-from service.regression.compiling import compiling_alone
-from service.regression.warming import warm_prediction
+from service.regression.model.warming import warm_prediction
+from service.regression.numerics.compiling import compiling_alone
 from service.settings import Settings
 from service.tables.json_text import LARGE_BYTES, parse_json
 from service.tables.limits import Limits

@@ -13,7 +13,8 @@ from service import logs
 from service.api.access import OPEN_PATHS, PREDICTION, Access
 from service.api.context import Context
 from service.api.problems import problem_response
-from service.api.routes.predictions import ROUTES, predict
+from service.api.routes.predictions import predict
+from service.queries.catalogue import QUERIES
 
 METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 REQUEST_ID = re.compile(rb"[A-Za-z0-9._:-]{1,100}")
@@ -46,7 +47,7 @@ class Gateway:
             if method == "POST" and (match := PREDICTION.fullmatch(path)):
                 # Routing and dependencies would cost more than predicting one row does.
                 route = f"/models/{{id}}/{match[2]}"
-                response = await predict(self._context, Request(scope, receive), headers, match[1], ROUTES[match[2]])
+                response = await predict(self._context, Request(scope, receive), headers, match[1], QUERIES[match[2]])
                 await response(scope, receive, stamped)
             else:
                 await self._app(scope, receive, stamped)

@@ -10,9 +10,16 @@ from pydantic.json_schema import models_json_schema
 
 from service.api import schemas
 from service.api.problems import Problem
+from service.fields import Body, TableBody, Training
+from service.queries.catalogue import QUERIES
 
 REFERENCE = "#/components/schemas/{model}"
-BODIES = [schema for schema in vars(schemas).values() if isinstance(schema, type) and issubclass(schema, schemas.Body)]
+BODIES: list[type[BaseModel]] = [
+    *(schema for schema in vars(schemas).values() if isinstance(schema, type) and issubclass(schema, Body)),
+    *(query.fields for query in QUERIES.values()),
+    TableBody,
+    Training,
+]
 EXAMPLE_ROWS = [
     [distance, stops, round(8 + 2.5 * distance + 3 * stops + (1 + distance / 4) * math.sin(row * row), 1)]
     for row in range(40)

@@ -43,11 +43,12 @@ def serve(channel: Channel, thread_count: int) -> None:
     from models_store.container import DamagedFile
     from service.artifacts import Artifact
     from service.descriptions import Description
-    from service.jobs.training import train
-    from service.regression.boosting.trees import load_failure
-    from service.regression.fitting import FitError
-    from service.regression.threads import Threads
-    from service.regression.warming import warm_fitting
+    from service.regression.learners.trees import load_failure
+    from service.regression.numerics.threads import Threads
+    from service.regression.training.fitting import FitError
+    from service.regression.training.warming import warm_fitting
+    from service.trainer import train
+    from service.training_table import TrainingTable
 
     warm_fitting()
     threads = Threads(thread_count)
@@ -61,7 +62,9 @@ def serve(channel: Channel, thread_count: int) -> None:
         table = channel.connection.recv_bytes()
         try:
             description = Description.model_validate_json(job["description"])
-            content = train(job["name"], description, table, threads, channel.progress).to_bytes()
+            content = train(
+                job["name"], TrainingTable.from_bytes(description, table), threads, channel.progress
+            ).to_bytes()
             # A model that could not be loaded must fail now, and not at its first prediction.
             description = Artifact.from_bytes(content).description
         except FitError as error:

@@ -8,8 +8,8 @@ from contourpy import contour_generator
 from scipy.special import ndtr
 
 from service.descriptions import Effect, Validation
-from service.regression.pairs.copulas import Pair, kendall_tau
-from service.regression.vine import Vine
+from service.regression.vines.pairs.copulas import Pair, kendall_tau
+from service.regression.vines.vine import Vine
 from service.report.frames import BOTTOM, LEFT, RIGHT, TOP, Axis, Frame
 from service.tables import dates
 

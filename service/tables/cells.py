@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from service.regression.arrays import Flags, Floats
+from service.regression.numerics.arrays import Flags, Floats
 from service.tables import dates, numerals
 from service.tables.errors import BadInput, quoted
 from service.tables.formats import DateOrder, Decimal

@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from service.regression.arrays import Floats
-from service.regression.data import Kind
-from service.regression.target import FEW_VALUES, REPEATS
+from service.regression.dataset import FEW_VALUES, REPEATS, Kind
+from service.regression.numerics.arrays import Floats
 from service.tables import dates
 from service.tables.cells import Cells, label_of
 from service.tables.errors import listed

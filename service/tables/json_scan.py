@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from service.regression.arrays import Bytes
-from service.regression.compiling import inlined, kernel
+from service.regression.numerics.arrays import Bytes
+from service.regression.numerics.compiling import inlined, kernel
 
 QUOTE, BACKSLASH, COMMA, COLON, NEWLINE, SPACE = b'"\\,:\n '
 OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b"[]{}"

@@ -1,14 +1,18 @@
 """From the rows of a query to a model's features, read as they were in training."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from service.regression.arrays import Flags, Floats
+from service.regression.numerics.arrays import Flags, Floats
 from service.tables.cells import Cells
 from service.tables.columns import LARGEST, Column, positions_of
 from service.tables.errors import BadInput, Notice, quoted
+from service.tables.formats import Format
+from service.tables.limits import Limits
+from service.tables.sources import table_of
 from service.tables.table import Table
 
 # Up to this many rows, plain Python reads ordinary values sooner than arrays can be set up.
@@ -55,6 +59,15 @@ class FeatureReader:
         except (KeyError, TypeError):
             return None
         return np.array(values, dtype=np.float64).reshape(len(rows), len(keys))
+
+    def table_of(self, data: Any, format: Format | None, limits: Limits, keep: Sequence[str] = ()) -> Table:
+        """A query's table. The columns to `keep` will be asked for as text."""
+        return table_of(data, format, limits, self.features)
+
+    def kept(self, table: Table, names: Sequence[str]) -> dict[str, list[str | None]]:
+        """These columns' cells as text."""
+        places = (table.index.find(name, "/keep") for name in names)
+        return {table.names[at]: Cells(table, at).labels().to_list() for at in places}
 
     def cells(self, table: Table, name: str) -> Cells:
         return Cells(table, table.index.find(name), self._missing_values)

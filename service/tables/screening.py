@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from service.regression.arrays import Floats
-from service.regression.inputs import LEARNED_MISSING
+from service.regression.dataset import LEARNED_MISSING
+from service.regression.numerics.arrays import Floats
 from service.tables.columns import MOST_LABELS, TypedColumn
 from service.tables.errors import Notice, quoted
 

@@ -14,8 +14,9 @@ import psutil
 import pytest
 import xlsxwriter
 
-from tests.support.service import COMMAND, Server, environment, wait_for
-from tests.support.tables import QUICK, Fitted, csv, linear
+from harness.fitted import Fitted
+from harness.processes import COMMAND, Server, environment, wait_for
+from harness.tables import QUICK, csv, linear
 
 FULL, PREDICT = "full-secret", "predict-secret"
 LIMITS = {

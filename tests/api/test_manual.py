@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from harness.tables import ROOT
 from service.descriptions import FitOptions
 from service.settings import Settings
 from service.tables.formats import Format
-from tests.support.tables import ROOT
 
 
 def blocks(page, language):

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
-from tests.support.tables import QUICK, csv, linear, split
+from harness.tables import QUICK, csv, linear, split
 
 TABLE = linear(60)
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.service import Server
-from tests.support.tables import csv, linear
+from harness.processes import Server
+from harness.tables import csv, linear
 
 KEY = "page-key"
 MARKUP = "<img src=x onerror=alert(1)></svg>'\"$(x)"

@@ -9,8 +9,8 @@ import pyvinecopulib as pv
 import scoringrules
 from scipy import integrate, stats
 
+from harness.tables import QUICK, csv, linear, split
 from service.artifacts import Artifact
-from tests.support.tables import QUICK, csv, linear, split
 
 ROWS = [{"a": 0.3, "b": -0.5, "c": 0}, {"a": -1.2, "b": 0.8, "c": 1}, {"a": None, "b": 0.1, "c": 0}]
 KINDS = {

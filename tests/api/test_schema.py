@@ -2,8 +2,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support.service import Server
-from tests.support.tables import QUICK, Fitted, csv, linear
+from harness.fitted import Fitted
+from harness.processes import Server
+from harness.tables import QUICK, csv, linear
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 

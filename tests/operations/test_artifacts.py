@@ -10,13 +10,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness.fitted import Fitted
+from harness.tables import csv, linear, read, split
 from models_store import container
 from models_store.container import DamagedFile, pack, unpack
 from service.artifacts import Artifact
 from service.predictor import Predictor
 from service.report import pages
 from service.tables.errors import BadInput
-from tests.support.tables import Fitted, csv, linear, read, split
 
 TABLE = {
     **linear(80),

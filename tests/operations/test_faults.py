@@ -10,10 +10,10 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
+from harness import databases
+from harness.processes import Process, Server, wait_for
+from harness.tables import QUICK, csv, linear
 from models_store.database import Database
-from tests.support import databases
-from tests.support.service import Process, Server, wait_for
-from tests.support.tables import QUICK, csv, linear
 
 LEASE = {"lease_seconds": 4, "fit_threads": 1}
 ROW = {"a": 0, "b": 0, "c": 0}

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.service import Process, Server, wait_for
-from tests.support.tables import ROOT
+from harness.processes import Process, Server, wait_for
+from harness.tables import ROOT
 
 TABLE = (ROOT / "examples" / "deliveries.csv").read_bytes()
 ROW = {"distance_km": 10, "stops": 1, "vehicle": "van", "rain": False, "minutes": 30}

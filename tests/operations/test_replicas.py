@@ -5,9 +5,10 @@ import time
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
+from harness.fitted import Fitted
+from harness.processes import Process, Server, wait_for
+from harness.tables import QUICK, csv, linear
 from service.api.cache import STALE_SECONDS
-from tests.support.service import Process, Server, wait_for
-from tests.support.tables import QUICK, Fitted, csv, linear
 
 ROW = {"a": 0, "b": 0, "c": 0}
 

@@ -5,13 +5,13 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from harness.processes import COMMAND, environment
 from models_store import files, schema
 from models_store.database import Database
 from models_store.errors import Conflict, NotFound
 from models_store.fits import Fits
 from models_store.repository import Repository
 from service.jobs.queue import Sender, migrate
-from tests.support.service import COMMAND, environment
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import json
 
 import pytest
 
+from harness.processes import Server
+from harness.tables import QUICK, ROOT, csv, linear
 from models_store.container import FORMAT_VERSION
-from tests.support.service import Server
-from tests.support.tables import QUICK, ROOT, csv, linear
 
 FOLDERS = [ROOT / "tests" / "fixtures" / f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}

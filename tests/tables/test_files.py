@@ -12,9 +12,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness.fitted import Fitted, submit
+from harness.tables import QUICK, read
 from service.tables.cells import Cells
 from service.tables.errors import BadInput
-from tests.support.tables import QUICK, Fitted, read, submit
 
 GENERATOR = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -99,7 +100,8 @@ SAVED = {
 
 @pytest.mark.parametrize("way", SAVED)
 def test_a_saved_file_gives_the_clean_training_table(way):
-    (clean, expected), (description, table) = submit(text().encode()), submit(SAVED[way]())
+    twin, saved = submit(text().encode()), submit(SAVED[way]())
+    clean, expected, description, table = twin.description, twin.to_bytes(), saved.description, saved.to_bytes()
     assert [(column.name, column.type, column.levels) for column in description.columns] == [
         (column.name, column.type, column.levels) for column in clean.columns
     ]
@@ -107,7 +109,7 @@ def test_a_saved_file_gives_the_clean_training_table(way):
 
 
 def test_types_are_inferred_and_what_was_detected_is_reported():
-    description, _ = submit(gzip.compress(text(sep=";", decimal=",").encode("cp1252")))
+    description = submit(gzip.compress(text(sep=";", decimal=",").encode("cp1252"))).description
     assert [column.type for column in description.columns] == [
         "continuous",
         "categorical",
@@ -128,7 +130,7 @@ def test_types_are_inferred_and_what_was_detected_is_reported():
     ],
 )
 def test_other_code_pages_are_recognised(encoding, words):
-    description, _ = submit(text(pd.DataFrame({"town": (words * 30)[:80], "y": CLEAN["y"]})).encode(encoding))
+    description = submit(text(pd.DataFrame({"town": (words * 30)[:80], "y": CLEAN["y"]})).encode(encoding)).description
     assert description.columns[0].levels == sorted(words)
 
 
@@ -166,14 +168,14 @@ def test_names_and_labels_that_look_the_same_are_the_same():
 def test_raw_public_files_have_their_shape_and_can_be_fitted(public, name, shape):
     table = read(public(f"raw/{name}"))
     assert (table.rows, len(table.names)) == shape
-    description, _ = submit(public(f"raw/{name}"), table.names[-2])
+    description = submit(public(f"raw/{name}"), table.names[-2]).description
     assert sum(column.type == "categorical" for column in description.columns) <= 1
 
 
 def test_a_code_for_missing_is_suspected_until_it_is_declared(public):
     content = public("raw/AirQualityUCI.csv")
-    assert "suspected_missing_code" in {notice.code for notice in submit(content, "T")[0].warnings}
-    description, _ = submit(content, "T", format={"missing_values": [-200]})
+    assert "suspected_missing_code" in {notice.code for notice in submit(content, "T").description.warnings}
+    description = submit(content, "T", format={"missing_values": [-200]}).description
     assert (description.rows, description.columns[-1].min) == (8991, -1.9)
 
 
@@ -280,7 +282,7 @@ CHANGES = st.lists(st.tuples(st.floats(0, 1), PIECES | st.binary(max_size=3)), m
 
 def check_refused_or_read(content):
     try:
-        description, _ = submit(content)
+        description = submit(content).description
     except BadInput as error:
         assert json.dumps(error.detail)  # noqa: PT017
     else:

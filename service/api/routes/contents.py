@@ -7,18 +7,19 @@ from starlette.concurrency import run_in_threadpool
 
 from models_store.container import DamagedFile, OversizedFile
 from models_store.repository import Record
-from service.api.answers import JSON
-from service.api.bodies import Upload, read_body
+from service.api.bodies import read_body
 from service.api.cache import load_artifact
 from service.api.context import Context, Shared
 from service.api.openapi import request_body
 from service.api.problems import documented
+from service.api.responses import JSON
 from service.api.routes.models import BODY_ERRORS, located
 from service.api.schemas import Effects, Import, Model, Reference
 from service.artifacts import Artifact
-from service.regression.export import to_vinecop
-from service.regression.insight import EFFECT_LEVELS
+from service.regression.insight.effects import EFFECT_LEVELS
+from service.regression.vines.export import to_vinecop
 from service.tables.errors import BadInput, TooLarge
+from service.tables.sources import Upload
 
 router = APIRouter(tags=["contents"])
 ZIP = "application/zip"

@@ -12,15 +12,16 @@ from starlette.concurrency import run_in_threadpool
 
 from models_store.database import Unavailable
 from models_store.repository import ACTIVE, Idempotency, Record, Status
-from service.api.answers import json_response
-from service.api.bodies import read_body, table_of
+from service.api.bodies import read_body
 from service.api.context import Context, Shared
 from service.api.openapi import TRAINING_EXAMPLE, request_body
 from service.api.problems import documented
-from service.api.schemas import Model, Page, Preview, Reference, TableBody, Training, model_json
-from service.descriptions import FitOptions, Label
-from service.jobs.submission import submission_of
-from service.tables.training import Roles
+from service.api.responses import json_response
+from service.api.schemas import Model, Page, Preview, Reference, model_json
+from service.descriptions import Label
+from service.fields import TableBody, Training
+from service.tables.sources import table_of
+from service.training_table import TrainingTable
 
 router = APIRouter(tags=["models"])
 Prefer = Annotated[str, Header(description="`wait=N` holds the answer until the fit has ended, for N seconds at most.")]
@@ -51,9 +52,8 @@ def located(context: Context, record: Record) -> Response:
 
 
 def _submit(context: Context, body: Training, key: str | None) -> Record:
-    table, options = table_of(body.data, body.format, context.limits), body.options or FitOptions()
-    roles = Roles(body.target, body.features, body.columns, body.weights, options.order, options.preset is None)
-    description, content = submission_of(table, roles, options)
+    table = TrainingTable.of(body, context.limits)
+    description, content = table.description, table.to_bytes()
     text, idempotency = description.model_dump_json(), None
     if key:
         # The digest is of what the request means, so a retry with another multipart boundary is the same request.

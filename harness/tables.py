@@ -1,0 +1,45 @@
+"""Tables to fit."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from service.regression.dataset import Dataset, Feature, Target
+from service.settings import Settings
+from service.tables.files.reading import read_file
+from service.tables.formats import Format
+from service.tables.json_tables import json_table
+from service.tables.limits import Limits
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data"
+LIMITS = Limits(**{name: Settings.model_fields[f"max_{name}"].default for name in Limits.__dataclass_fields__})
+QUICK = {"boost": False, "folds": 0, "vine": "C"}
+
+
+def dataset(x, y, weights=None, **target):
+    return Dataset(x, y, np.ones(len(y)) if weights is None else weights, (Feature(),) * x.shape[1], Target(**target))
+
+
+def split(**columns):
+    """Columns in the split form of JSON."""
+    cells = [
+        [None if value != value else value for value in np.asarray(column).tolist()] for column in columns.values()
+    ]
+    return {"columns": list(columns), "data": [list(row) for row in zip(*cells, strict=True)]}
+
+
+def csv(**columns):
+    return pd.DataFrame(columns).to_csv(index=False).encode()
+
+
+def linear(rows=200, seed=0):
+    """y = 2a - b + noise, beside a column that doesn't matter."""
+    a, b, c, noise = np.random.default_rng(seed).normal(size=(4, rows)).round(4)
+    return {"a": a, "b": b, "c": c, "y": (2 * a - b + 0.5 * noise).round(4)}
+
+
+def read(data, limits=LIMITS, features=None, **format):
+    reader = read_file if isinstance(data, bytes) else json_table
+    return reader(data, Format(**format), limits, features)

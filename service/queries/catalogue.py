@@ -1,0 +1,87 @@
+"""Every query by its name, which is also its route and its method in the package."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel
+
+from service.fields import TableBody
+from service.predictor import Predictor
+from service.queries import evaluation, predictions, schemas
+from service.queries.rows import Result, Rows
+from service.regression.insight.scores import PIT_BINS
+from service.regression.model.distribution import NODES
+from service.tables.table import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    """`width` gives the values in a row's answer, and `effort` the further quantiles that computing them takes."""
+
+    summary: str
+    fields: type[TableBody]
+    answer: type[BaseModel]
+    compute: Callable[[Rows, Any], Result]
+    width: Callable[[Any], int]
+    effort: Callable[[Predictor, Any], int] = lambda predictor, fields: 0
+    needs_table: Callable[[Any], bool] = lambda fields: False
+
+    def ask(self, predictor: Predictor, table: Table, fields: Any) -> Result:
+        kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
+        return self.compute(Rows(predictor, *predictor.reader.read(table), table), fields)._replace(kept=kept)
+
+
+def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, Any], Result]) -> Query:
+    return Query(
+        summary=summary,
+        fields=schemas.ValueQuery,
+        answer=answer,
+        compute=compute,
+        width=lambda fields: len(fields.values or [0]),
+        needs_table=lambda fields: not fields.values,
+    )
+
+
+QUERIES = {
+    "quantiles": Query(
+        summary="Quantiles at any levels",
+        fields=schemas.QuantileQuery,
+        answer=schemas.Quantiles,
+        compute=predictions.quantiles,
+        width=lambda fields: len(fields.levels),
+    ),
+    "intervals": Query(
+        summary="The central prediction interval",
+        fields=schemas.IntervalQuery,
+        answer=schemas.Intervals,
+        compute=predictions.intervals,
+        width=lambda fields: 3,
+    ),
+    "cdf": _at_values("The probability of a value or less", schemas.Cdf, predictions.cdf),
+    "density": _at_values("The density, or an atom's probability", schemas.Density, predictions.density),
+    "mean": Query(
+        summary="Mean and standard deviation",
+        fields=schemas.RowQuery,
+        answer=schemas.Mean,
+        compute=predictions.mean,
+        width=lambda fields: 2,
+        effort=lambda predictor, fields: len(NODES),
+    ),
+    "samples": Query(
+        summary="Random draws",
+        fields=schemas.SampleQuery,
+        answer=schemas.Samples,
+        compute=predictions.samples,
+        width=lambda fields: fields.n,
+    ),
+    "evaluate": Query(
+        summary="Proper scores on rows with their targets",
+        fields=schemas.EvaluationQuery,
+        answer=schemas.Evaluation,
+        compute=evaluation.evaluate,
+        width=lambda fields: len(fields.levels) + 4 + PIT_BINS,
+        effort=lambda predictor, fields: len(NODES),
+        needs_table=lambda fields: True,
+    ),
+}

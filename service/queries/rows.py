@@ -1,0 +1,32 @@
+"""What goes into a query's computation, and what comes out."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from service.predictor import Predictor
+from service.regression.numerics.arrays import Floats
+from service.tables.errors import Notice
+from service.tables.table import Table
+
+
+class Rows(NamedTuple):
+    """`table` may be absent if the query needs nothing but the features."""
+
+    predictor: Predictor
+    x: Floats
+    notices: list[Notice]
+    table: Table | None = None
+
+    def whole(self) -> Table:
+        if self.table is None:
+            raise RuntimeError("The rows were read without their other columns.")
+        return self.table
+
+
+class Result(NamedTuple):
+    """`fields` are the JSON answer. `table` gives the names and the rows of the CSV one, after the `kept` columns."""
+
+    fields: dict[str, Any]
+    table: Callable[[], tuple[list[str], Floats]]
+    notices: list[Notice]
+    kept: dict[str, list[str | None]] | None = None

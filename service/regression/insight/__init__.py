@@ -1,0 +1,1 @@
+"""What can be said of a model: its scores, and what drives it."""

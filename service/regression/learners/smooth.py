@@ -1,0 +1,123 @@
+"""Two ridge regressions that do what trees do badly: a plane, and a smooth surface made of bumps."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, optimize
+
+from service.regression.learners.task import Task, Tuned
+from service.regression.model.regressor import Bumps, Terms
+from service.regression.numerics.arrays import Flags, Floats, Ints
+
+PLANE_PENALTIES = 10 ** np.arange(-1, 4.1, 0.5)
+# More rows than these hardly improve so few coefficients.
+FIT_ROWS = 20_000
+BUMPS = 600
+# Peaks are rows moved at random by this many standard deviations, so that a model holds no training row.
+SCATTER = 0.3
+TUNING_ROWS, TUNING_STEPS = 450, 20
+# With fewer rows than this for each input, the inputs share one length scale.
+ROWS_PER_SCALE = 8
+
+
+def _tune_ridge(
+    task: Task, basis: Callable[[Ints], Floats], penalties: Floats, terms: Callable[[float, Floats], Terms]
+) -> Tuned:
+    """Weighted ridge regression on `basis`, which gives the rows' coordinates."""
+
+    def solve(rows: Ints, penalties: Floats) -> list[tuple[float, Floats]]:
+        rows = rows[:: -(-len(rows) // FIT_ROWS)]
+        design, weights = basis(rows), task.weights[rows] / task.weights[rows].mean()
+        middle, level = weights @ design / len(rows), np.average(task.target[rows], weights=weights)
+        design = (design - middle) * np.sqrt(weights)[:, None]
+        gram, moments = design.T @ design, design.T @ ((task.target[rows] - level) * np.sqrt(weights))
+        factors = (linalg.cho_factor(gram + penalty * np.eye(len(gram)), check_finite=False) for penalty in penalties)
+        slopes = [linalg.cho_solve(factor, moments) for factor in factors]
+        return [(float(level - middle @ slope), slope) for slope in slopes]
+
+    parts = []
+    for rows, held in task.folds:
+        design = basis(held)
+        parts.append([intercept + design @ slope for intercept, slope in solve(rows, penalties)])
+    tried = list(np.concatenate(parts, axis=1))
+    best = task.best(tried)
+    return Tuned(tried[best], tried, lambda rows: terms(*solve(rows, penalties[best : best + 1])[0]))
+
+
+def tune_plane(task: Task) -> Tuned:
+    rows, inputs = task.scaled.shape
+    # With more inputs than rows, the solution lies in the span of the rows.
+    axes = linalg.qr(task.scaled.T.astype(np.float64), mode="economic")[0] if inputs > rows else None
+
+    def basis(some: Ints) -> Floats:
+        design = task.scaled[some].astype(np.float64)
+        return design if axes is None else design @ axes
+
+    def terms(intercept: float, slope: Floats) -> Terms:
+        return Terms.constant(intercept, inputs)._replace(coefficients=slope if axes is None else axes @ slope)
+
+    return _tune_ridge(task, basis, PLANE_PENALTIES, terms)
+
+
+def tune_surface(task: Task, used: Flags) -> Tuned:
+    """Gaussian-process regression on the inputs `used`, with the rational quadratic kernel and inducing points."""
+    generator = np.random.default_rng(task.seed)
+    # On a large table, the scales are tuned on rows that are not held out.
+    pool = task.folds[0][0] if len(task.folds) == 1 else np.arange(len(task.target))
+    some = generator.permutation(pool)[:TUNING_ROWS]
+    stretches = np.zeros(len(used))
+    sample = task.scaled[some][:, used].astype(np.float64)
+    stretches[used], penalty = _tune_kernel(sample, task.target[some], task.weights[some] / task.weights.mean())
+    peaks = task.scaled[generator.choice(pool, min(BUMPS, 3 * len(pool)))] * stretches
+    peaks += SCATTER * stretches * generator.normal(size=peaks.shape)
+    lower = linalg.cholesky(_nearness(peaks, peaks) ** 2 + 1e-8 * np.eye(len(peaks)), lower=True)
+    whitening = linalg.solve_triangular(lower, np.eye(len(peaks)), lower=True).T
+
+    def coordinates(rows: Ints | slice) -> Floats:
+        return _nearness(task.scaled[rows] * stretches, peaks) ** 2 @ whitening
+
+    def terms(intercept: float, slope: Floats) -> Terms:
+        bumps = Bumps(stretches, np.ascontiguousarray(peaks.T), whitening @ slope)
+        return Terms.constant(intercept, len(used))._replace(bumps=bumps)
+
+    basis = coordinates(slice(None)).__getitem__ if len(task.target) <= FIT_ROWS else coordinates
+    return _tune_ridge(task, basis, np.array([penalty]), terms)
+
+
+def _nearness(first: Floats, second: Floats) -> Floats:
+    """1 / (1 + d^2) between the rows of the two. The kernel is its square."""
+    squares = np.square(first).sum(axis=1)[:, None] + np.square(second).sum(axis=1) - 2 * first @ second.T
+    nearness: Floats = 1 / (1 + np.maximum(squares, 0))
+    return nearness
+
+
+def _tune_kernel(x: Floats, target: Floats, weights: Floats) -> tuple[Floats, float]:
+    """Each input's stretch, and the ratio of noise to signal, by the marginal likelihood."""
+    rows, inputs = x.shape
+    target = (target - np.average(target, weights=weights)) / (target.std() or 1.0)
+    prior = (1.5 if rows > ROWS_PER_SCALE * inputs else 0.1) ** -2
+
+    def cost(logs: Floats) -> tuple[float, Floats]:
+        stretched, (signal, noise) = x * np.exp(logs[:inputs]), np.exp(logs[inputs:])
+        nearness = _nearness(stretched, stretched)
+        covariance = signal * nearness * nearness
+        lower = linalg.cholesky(covariance + np.diag(noise / weights), lower=True, check_finite=False)
+        solved = linalg.cho_solve((lower, True), target, check_finite=False)
+        inverse = linalg.lapack.dpotri(lower, lower=1)[0]
+        # The cost's derivative by the covariance is half of this.
+        pull = inverse + np.tril(inverse, -1).T - np.outer(solved, solved)
+        by_signal = pull * covariance
+        by_distance = by_signal * nearness
+        by_stretch = (stretched * (by_distance @ stretched)).sum(axis=0) - np.square(stretched).T @ by_distance.sum(
+            axis=1
+        )
+        apart = logs[:inputs] - logs[:inputs].mean()
+        value = 0.5 * target @ solved + np.log(np.diag(lower)).sum() + 0.5 * prior * apart @ apart
+        by_noise = noise * (np.diag(pull) / weights).sum()
+        return value, np.concatenate([4 * by_stretch + prior * apart, [0.5 * by_signal.sum(), 0.5 * by_noise]])
+
+    start = np.concatenate([np.full(inputs, -np.log(2.5 * inputs**0.5)), [0.0, -2.0]])
+    bounds = [(-8.0, 2.0)] * inputs + [(-4.0, 5.0), (-9.0, 1.0)]
+    steps: optimize._minimize._MinimizeOptions = {"maxfun": TUNING_STEPS, "maxiter": TUNING_STEPS}
+    logs = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=steps).x
+    return np.exp(logs[:inputs]), float(np.exp(logs[-1] - logs[-2]))

@@ -1,0 +1,72 @@
+"""The target's conditional distribution for each of some rows. Every answer of the service comes from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from service.regression.model.conditional import MixedRows, VineRows
+from service.regression.model.kernel import OutputMap, to_target
+from service.regression.model.scale import stretch_of
+from service.regression.numerics.arrays import Floats, Ints
+
+# Integrals over the levels use even steps in the normal score, out to a tail of 1e-9.
+_EDGES = np.linspace(-6, 6, 481)
+NODES = ndtr((_EDGES[1:] + _EDGES[:-1]) / 2)
+NODE_MASSES = np.diff(np.concatenate([[0.0], ndtr(_EDGES[1:-1]), [1.0]]))
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Arguments are a list for all rows or a matrix with a row for each. Results have a row for each."""
+
+    rows: int
+    parts: list[tuple[Ints, VineRows | MixedRows]]
+    output_map: OutputMap
+
+    def _columns(self, values: Floats) -> Floats:
+        return np.broadcast_to(values, (self.rows, values.shape[-1])).T
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """The smallest y with F(y) >= level."""
+        asked = self._columns(levels)
+        values = np.empty(asked.shape)
+        for rows, part in self.parts:
+            values[:, rows] = part.quantiles(np.ascontiguousarray(asked[:, rows]))
+        to_target(self.output_map.scale, self.output_map.whole, values)
+        return np.ascontiguousarray(values.T)
+
+    def _forward(self, latent: Floats) -> tuple[Floats, Floats]:
+        """The ends of the scale take in all that lies beyond them."""
+        points = self._columns(latent)
+        cdf, density = np.empty(points.shape), np.empty(points.shape)
+        for rows, part in self.parts:
+            cdf[:, rows], density[:, rows] = part.forward(np.ascontiguousarray(points[:, rows]))
+        ends = self.output_map.scale.x
+        return np.where(points <= ends[0], 0.0, np.where(points >= ends[-1], 1.0, cdf)).T, density.T
+
+    def cdf(self, values: Floats) -> Floats:
+        return self._forward(stretch_of(self.output_map.scale, self.output_map.whole, values)[1])[0]
+
+    def step(self, values: Floats) -> tuple[Floats, Floats]:
+        """P(Y < y) and P(Y <= y)."""
+        start, end = stretch_of(self.output_map.scale, self.output_map.whole, values)
+        return self._forward(start)[0], self._forward(end)[0]
+
+    def density(self, values: Floats) -> Floats:
+        """The probability of a value that has one, and the density of any other."""
+        start, end = stretch_of(self.output_map.scale, self.output_map.whole, values)
+        (below, _), (above, density) = self._forward(start), self._forward(end)
+        continuous = 0.0 if self.output_map.whole else density * self.output_map.scale.inverse().slope(values)
+        return np.where(end > start, np.maximum(above - below, 0.0), continuous)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Mean and standard deviation."""
+        quantiles = self.quantiles(NODES)
+        median = quantiles[:, len(NODES) // 2]
+        deviations = quantiles - median[:, None]
+        # Dividing by the largest deviation keeps the squares of huge values finite.
+        unit = np.maximum(np.abs(deviations).max(axis=1), 1e-300)
+        shift = np.einsum("rn,n", deviations, NODE_MASSES)
+        variance = np.einsum("rn,n", np.square((deviations - shift[:, None]) / unit[:, None]), NODE_MASSES)
+        return median + shift, unit * np.sqrt(variance)

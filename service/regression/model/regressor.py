@@ -1,0 +1,104 @@
+"""Boosted trees, a smooth surface and a linear term as flat arrays, so that serving needs no LightGBM."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.model.forest import Forest, add_forest
+from service.regression.numerics.arrays import Floats, Singles
+from service.regression.numerics.compiling import kernel
+from service.regression.numerics.curves import Curves, interpolate_all
+
+
+class Bumps(NamedTuple):
+    """The sum over bumps of height / (1 + d^2)^2, where d is the distance from its peak after `stretches`.
+
+    `peaks` has a row for each input and a column for each bump.
+    """
+
+    stretches: Floats
+    peaks: Floats
+    heights: Floats
+
+    @classmethod
+    def none(cls, inputs: int) -> "Bumps":
+        return cls(np.zeros(inputs), np.empty((inputs, 0)), np.empty(0))
+
+
+class Terms(NamedTuple):
+    """intercept + coefficients . s + bumps(s) + forest(s)."""
+
+    intercept: float
+    coefficients: Floats
+    bumps: Bumps
+    forest: Forest
+
+    @classmethod
+    def constant(cls, value: float, inputs: int) -> "Terms":
+        return cls(value, np.zeros(inputs), Bumps.none(inputs), Forest.empty())
+
+    @classmethod
+    def sum_of(cls, parts: list["Terms"], weights: list[float]) -> "Terms":
+        """At most one part has bumps."""
+        weighted = list(zip(parts, weights, strict=True))
+        bumpy, height = max(weighted, key=lambda item: len(item[0].bumps.heights))
+        return cls(
+            float(sum(part.intercept * weight for part, weight in weighted)),
+            np.sum([part.coefficients * weight for part, weight in weighted], axis=0),
+            bumpy.bumps._replace(heights=bumpy.bumps.heights * height),
+            Forest.sum_of([part.forest for part in parts], weights),
+        )
+
+    def __call__(self, scaled: Singles) -> Floats:
+        out = np.empty(len(scaled))
+        add_terms(self, scaled, out)
+        return out
+
+
+class Regressor(NamedTuple):
+    """Terms of the inputs after their `scaling`. The result is held within its own training range, `limits`."""
+
+    scaling: Curves
+    terms: Terms
+    limits: Floats
+
+    @classmethod
+    def zero(cls) -> "Regressor":
+        return cls(Curves.of([], []), Terms.constant(0.0, 0), np.zeros(2))
+
+
+@kernel
+def add_terms(terms: Terms, scaled: Singles, out: Floats) -> None:
+    stretches, peaks, heights = terms.bumps
+    values = np.empty(len(heights))
+    for row in range(len(out)):
+        total = terms.intercept
+        values[:] = 1.0
+        for at in range(len(stretches)):
+            total += terms.coefficients[at] * scaled[row, at]
+            if stretches[at]:
+                place = stretches[at] * scaled[row, at]
+                for bump in range(len(values)):
+                    values[bump] += (place - peaks[at, bump]) ** 2
+        for bump in range(len(values)):
+            values[bump] = heights[bump] / (values[bump] * values[bump])
+        out[row] = total + values.sum()
+    add_forest(terms.forest, scaled, out)
+
+
+@kernel
+def scale_inputs(scaling: Curves, inputs: Floats) -> Singles:
+    """`inputs` has a row for each input, and the result a row for each row of the table."""
+    mapped = interpolate_all(scaling, inputs)
+    scaled = np.empty((mapped.shape[1], mapped.shape[0]), np.float32)
+    for at in range(len(mapped)):
+        for row in range(len(scaled)):
+            scaled[row, at] = mapped[at, row]
+    return scaled
+
+
+@kernel
+def regress(regressor: Regressor, inputs: Floats, out: Floats) -> None:
+    add_terms(regressor.terms, scale_inputs(regressor.scaling, inputs), out)
+    for row in range(len(out)):
+        out[row] = min(max(out[row], regressor.limits[0]), regressor.limits[1])

@@ -1,0 +1,39 @@
+"""The continuous scale on which a model works, and how the target's values lie on it."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from service.regression.numerics.arrays import Floats
+from service.regression.numerics.curves import Curve, expit, logit
+
+# Ranges from level 0.01 to 0.99, in interquartile ranges, at which evening begins and is complete. A normal has 3.4.
+TAIL_WEIGHTS, LEAST_EVENING = (4.5, 12.0), 0.1
+
+
+def link_of(margin: Curve) -> Curve:
+    """From the scale on which trees work to the target.
+
+    That scale mixes the target in standard units with a share of its normal scores, which grows with the weight
+    of its tails. Each atom gets a stretch as wide as its normal scores.
+    """
+    logits, values = margin
+    first, lower, upper, last = margin(logit(np.array([0.01, 0.25, 0.75, 0.99])))
+    only_atoms = np.all((np.diff(values) == 0) | (np.diff(logits) < 1e-9))
+    tails = (last - first) / (upper - lower) if upper > lower and not only_atoms else np.inf
+    evening = np.interp(tails, TAIL_WEIGHTS, [LEAST_EVENING, 1.0])
+    scores = -np.sign(logits) * ndtri(expit(-np.abs(logits)))
+    low, high = margin(np.array([-3.0, 3.0]))
+    rises = np.diff(values) / ((high - low) / 3.34 or np.ptp(values))
+    steps = np.where(rises > 0, (1 - evening) * rises + evening * np.diff(scores), np.diff(scores))
+    latent = np.concatenate([[0.0], np.cumsum(steps)])
+    return Curve(latent - np.interp(0.0, logits, latent), values)
+
+
+def stretch_of(scale: Curve, whole: bool, y: Floats) -> tuple[Floats, Floats]:
+    """The ends of the stretch that a scale maps to each y. They are equal where y has no mass of its own."""
+    inverse = scale.inverse()
+    start, end = (
+        (inverse(np.ceil(y) - 0.5), inverse.after(np.floor(y) + 0.5)) if whole else (inverse(y), inverse.after(y))
+    )
+    # The two ends are interpolated from opposite sides, and so differ by rounding even where they are one point.
+    return np.where(end - start > 1e-12 * (1 + np.abs(end)), start, end), end

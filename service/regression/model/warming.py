@@ -1,0 +1,29 @@
+"""Loading the kernels before they are needed, by running them on tiny inputs."""
+
+import numpy as np
+
+from service.regression.model.encoding import Encoding
+from service.regression.model.imputation import LEVELS, Imputer
+from service.regression.model.kernel import InputMap, OutputMap
+from service.regression.model.regressor import Regressor
+from service.regression.model.vine_model import VineModel
+from service.regression.numerics.compiling import compiling_alone
+from service.regression.numerics.curves import IDENTITY, Curve, Curves
+from service.regression.vines.pairs.copulas import GridPair
+from service.regression.vines.pairs.grid import SIZES
+from service.regression.vines.vine import Vine
+
+
+def warm_prediction() -> None:
+    zero, unit = np.zeros(1, np.int64), np.array([0.0, 1.0])
+    encoding = Encoding(zero, zero, np.array([np.nan]), np.zeros(2, np.int64), np.empty(0))
+    input_map = InputMap(encoding, Regressor.zero(), Regressor.zero(), Curves.of([0], [Curve(unit, unit)]), np.ones(1))
+    vine = Vine("C", ((),), (GridPair(np.ones((SIZES[0], SIZES[0]))),))
+    model = VineModel(
+        zero, input_map, vine, OutputMap(IDENTITY, IDENTITY, IDENTITY, False), Imputer(np.zeros((1, 1)), LEVELS[None])
+    )
+    rows = np.array([[0.5], [np.nan]])
+    with compiling_alone("prediction"):
+        model.quantiles(rows, LEVELS)
+        model.distribution(rows).density(LEVELS)
+        vine.pairs[0].hinv(LEVELS, LEVELS)

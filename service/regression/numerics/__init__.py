@@ -1,0 +1,1 @@
+"""What every other folder computes with: arrays, curves, compiled kernels and threads."""

@@ -1,0 +1,134 @@
+"""The numeric inputs that a model derives from the user's features."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.dataset import LEARNED_MISSING, Dataset
+from service.regression.model.encoding import LOOKUP, MISSING, PHASE, VALUE, Encoding
+from service.regression.numerics.arrays import Flags, Floats, Ints, joined, offsets_of
+
+# So few means leak less than the stopping rule allows for, and need no folds.
+FEW_LABELS = 4
+INDICATED_LABELS, INDICATED_ROWS = 24, 10
+DAY = 86_400.0
+PERIODS = {"time of day": DAY, "day of week": 7 * DAY, "time of year": 365.2425 * DAY}
+
+
+class Input(NamedTuple):
+    source: int
+    kind: int
+    values: Floats
+    fill: float
+    table: Floats = np.empty(0)
+    part: str = ""
+    for_vine: bool = True
+
+
+class Inputs(NamedTuple):
+    """The training rows' inputs, a row of `values` for each. `parts` names those that aren't a feature's main one."""
+
+    encoding: Encoding
+    values: Floats
+    parts: list[str]
+    for_vine: Flags
+
+    def with_gaps(self, x: Floats) -> "Inputs":
+        """Numbers that are missing in x stay so. Trees can single out a filled value, but a vine's copulas can't."""
+        encoding, values = self.encoding, self.values
+        numeric = np.isin(encoding.kinds, (VALUE, PHASE))
+        if len(gappy := np.flatnonzero(numeric & np.take(np.isnan(x).any(axis=0), encoding.sources))):
+            values = values.copy()
+            values[gappy] = np.where(np.isnan(x[:, encoding.sources[gappy]]).T, np.nan, values[gappy])
+        return self._replace(encoding=encoding._replace(fills=np.where(numeric, np.nan, encoding.fills)), values=values)
+
+
+def derive_inputs(data: Dataset, scores: Floats, folds: Ints) -> Inputs:
+    """`scores` is the target on a tame scale. The features' main inputs come first, in their order."""
+    main, others = [], []
+    for source, feature in enumerate(data.features):
+        column = data.x[:, source]
+        if feature.kind == "categorical":
+            derived = _of_labels(source, column, feature.labels, scores, data.weights, folds)
+        else:
+            derived = _of_numbers(source, column, feature.kind == "datetime")
+        main.append(derived[0])
+        others += derived[1:]
+        if (missing := np.isnan(column)).sum() >= LEARNED_MISSING:
+            others.append(Input(source, MISSING, missing.astype(np.float64), 1.0, part="missing"))
+    inputs = main + others
+    encoding = Encoding(
+        np.array([item.source for item in inputs], dtype=np.int64),
+        np.array([item.kind for item in inputs], dtype=np.int64),
+        np.array([item.fill for item in inputs], dtype=np.float64),
+        offsets_of([len(item.table) for item in inputs]),
+        joined([item.table for item in inputs]),
+    )
+    values = np.array([item.values for item in inputs]).reshape(len(inputs), len(data.y))
+    return Inputs(encoding, values, [item.part for item in inputs], np.array([item.for_vine for item in inputs], bool))
+
+
+def _of_numbers(source: int, column: Floats, is_time: bool) -> list[Input]:
+    missing = np.isnan(column)
+    learnt = missing.sum() >= LEARNED_MISSING
+
+    def filled(kind: int, values: Floats, table: Floats, part: str) -> Input:
+        fill = _beside_median(values[~missing]) if missing.any() else math.nan
+        complete = np.where(missing, fill, values) if missing.any() else values
+        return Input(source, kind, complete, fill if learnt else math.nan, table, part)
+
+    inputs = [filled(VALUE, column, np.empty(0), "")]
+    if is_time:
+        for part, period in PERIODS.items():
+            phases = column % period / period
+            if np.ptp(column[~missing]) > 1.5 * period and np.ptp(phases[~missing]) > 0:
+                inputs.append(filled(PHASE, phases, np.array([period]), part))
+    return inputs
+
+
+def _beside_median(values: Floats) -> float:
+    """A central value that no row has, so that the missing rows share a stretch of ranks of their own."""
+    distinct = np.unique(values)
+    above = min(int(np.searchsorted(distinct, np.median(values), "right")), len(distinct) - 1)
+    return float(distinct[max(above - 1, 0)] / 2 + distinct[above] / 2)
+
+
+def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights: Floats, folds: Ints) -> list[Input]:
+    """A label becomes its mean score, and for the trees a frequent label also gets an indicator."""
+    codes = np.where(np.isnan(column), labels, column).astype(np.int64)
+    counts = np.bincount(codes, minlength=labels + 1)
+    means = _label_means(codes, labels + 1, scores, weights)
+    values = means[codes]
+    if np.count_nonzero(counts) > FEW_LABELS:
+        # A row's own target would leak through the mean of a rare label, so each fold takes the means of the others.
+        for fold in np.unique(folds):
+            held = folds == fold
+            values[held] = _label_means(codes[~held], labels + 1, scores[~held], weights[~held])[codes[held]]
+
+    def lookup(table: Floats, values: Floats, for_vine: bool) -> Input:
+        fill = table[labels] if counts[labels] >= LEARNED_MISSING else math.nan
+        return Input(source, LOOKUP, values, fill, table[:labels], for_vine=for_vine)
+
+    inputs = [lookup(means, values, for_vine=True)]
+    frequent = [
+        code for code in np.argsort(-counts, kind="stable")[:INDICATED_LABELS] if counts[code] >= INDICATED_ROWS
+    ]
+    if np.count_nonzero(counts) > FEW_LABELS:
+        for code in frequent:
+            table = (np.arange(labels + 1) == code).astype(np.float64)
+            inputs.append(lookup(table, table[codes], for_vine=False))
+    return inputs
+
+
+def _label_means(codes: Ints, labels: int, scores: Floats, weights: Floats) -> Floats:
+    """Mean scores about the overall mean, shrunk toward it as far as the labels' differences may be noise."""
+    weights = weights / weights.mean()
+    centred = scores - np.average(scores, weights=weights)
+    sizes, sums = np.bincount(codes, weights, labels), np.bincount(codes, weights * centred, labels)
+    seen = int(np.count_nonzero(sizes))
+    between = float(np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0]))
+    noise = max(np.sum(weights * centred**2) - between, 0.0) / max(len(codes) - seen, 1)
+    signal = max(between - (seen - 1) * noise, 0.0) / len(codes)
+    means: Floats = sums / (sizes + np.clip(noise / (signal + 1e-12), 0.01, 20.0))
+    return means

@@ -1,0 +1,159 @@
+"""What a vine is fitted to: a response and its candidate predictors on the copula scale.
+
+The plain model's response is the target. A boosted model's is what its centre leaves of the target.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.model.conditional import MixedRows, VineRows
+from service.regression.model.distribution import Distribution
+from service.regression.model.imputation import DRAWS, Imputer
+from service.regression.model.kernel import OutputMap
+from service.regression.numerics.arrays import Floats, Ints
+from service.regression.numerics.curves import Curve
+from service.regression.numerics.threads import ONE_THREAD, Threads
+from service.regression.options import Options
+from service.regression.vines.margins import random_ranks
+from service.regression.vines.options import VineKind
+from service.regression.vines.selection.partial_vine import Step
+from service.regression.vines.selection.search import Sample, effective, fit_order, select
+from service.regression.vines.vine import Vine
+
+# Rounds of stochastic EM, which draws what is unknown from the vine and fits its order again: where a response with
+# atoms lies within its stretch, if the stretches are this wide on average; and the values of missing predictors.
+ATOM_ROUNDS, ATOM_WIDTH, GAP_ROUNDS = 2, 0.02, 4
+
+
+class Selection(NamedTuple):
+    kind: VineKind
+    steps: tuple[Step, ...]
+
+    @property
+    def order(self) -> list[int]:
+        return [step.predictor for step in self.steps]
+
+    @property
+    def vine(self) -> Vine:
+        return Vine(self.kind, tuple(step.links for step in self.steps), tuple(step.pair for step in self.steps))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A row's response lies from `start` to `end`, which differ for an atom; `sample` holds a draw from there.
+
+    Candidate k is the input `inputs[k]`. It has the `values[k]`, which `margin(k)` ranks as a prediction would.
+    Where a value is NaN, `sample` holds a random rank, and the `imputer` of some candidates gives plausible values.
+    """
+
+    y: Floats
+    start: Floats
+    end: Floats
+    sample: Sample
+    inputs: Ints
+    values: Floats
+    margin: Callable[[int], Curve]
+    imputer: Callable[[tuple[int, ...]], Imputer]
+    centres: Floats
+    widths: Floats
+    output_map: OutputMap
+    order: list[int] | None
+
+    def take(self, rows: Ints) -> "Problem":
+        parts = {name: getattr(self, name)[rows] for name in ("y", "start", "end", "centres", "widths")}
+        return replace(self, sample=self.sample.take(rows), values=self.values[:, rows], **parts)
+
+    def solve(
+        self,
+        kind: VineKind,
+        options: Options,
+        threads: Threads = ONE_THREAD,
+        progress: Callable[[float], None] = lambda fraction: None,
+    ) -> Selection:
+        sample, generator = self.sample, np.random.default_rng(options.seed)
+        if self.order is None:
+            selection = Selection(kind, select(sample, kind, options, threads, progress))
+        else:
+            selection = Selection(kind, fit_order(sample, kind, options, self.order))
+        has_atoms = bool(selection.steps) and np.mean(self.end - self.start) > ATOM_WIDTH
+        has_gaps = np.isnan(self.values[selection.order]).any()
+        for _ in range(max(ATOM_ROUNDS * has_atoms, GAP_ROUNDS * has_gaps)):
+            sample = self._redraw_gaps(selection, sample, generator) if has_gaps else sample
+            sample = self._redraw_atoms(selection, sample, generator) if has_atoms else sample
+            selection = Selection(kind, fit_order(sample, kind, options, selection.order))
+        return selection
+
+    def _redraw_atoms(self, selection: Selection, sample: Sample, generator: np.random.Generator) -> Sample:
+        vine = selection.vine
+        conditioned = vine.condition(sample.predictors[selection.order])
+        low, high = vine.forward(conditioned, np.array([self.start, self.end]))[0]
+        draws = vine.quantiles(conditioned, (low + (high - low) * generator.random(len(low)))[None])[0]
+        return sample._replace(response=random_ranks(draws.clip(self.start, self.end), sample.weights, generator))
+
+    def _redraw_gaps(self, selection: Selection, sample: Sample, generator: np.random.Generator) -> Sample:
+        """Each row takes one of its completions, in proportion to the density that this gives its response."""
+        vine, order = selection.vine, selection.order
+        completed = self.values[order]
+        for rows, values in self._completions(order):
+            responses = np.repeat(sample.response[rows], DRAWS)[None]
+            densities = vine.forward(vine.condition(self._ranks(order, values)), responses)[1].reshape(-1, DRAWS)
+            chosen = np.argmax(densities / generator.exponential(size=densities.shape), axis=1)
+            completed[:, rows] = values[:, np.arange(len(rows)) * DRAWS + chosen]
+        predictors = sample.predictors.copy()
+        for at, values in zip(order, completed, strict=True):
+            gaps = np.isnan(self.values[at])
+            if gaps.any() and not gaps.all():
+                # A drawn value takes the rank of a row that has it, so that ties stay spread over their ranks.
+                known, ranks = np.sort(values[~gaps]), np.sort(predictors[at, ~gaps])
+                first, last = (np.searchsorted(known, values[gaps], side) for side in ("left", "right"))
+                reach = len(known) / (4 * DRAWS)
+                places = generator.uniform(first - reach, last + reach).clip(0, len(known) - 1)
+                predictors[at, gaps] = np.interp(places, np.arange(len(known)), ranks)
+        return sample._replace(predictors=predictors)
+
+    def _completions(self, order: list[int]) -> Iterator[tuple[Ints, Floats]]:
+        """Groups of rows with gaps, and the candidates' values with DRAWS columns for each row."""
+        x = self.values[order].T
+        if np.isnan(x).any():
+            yield from ((rows, drawn.T) for rows, drawn in self.imputer(tuple(order)).completions(x, np.isnan(x)))
+
+    def _ranks(self, order: list[int], values: Floats) -> Floats:
+        return np.array([self.margin(at)(row) for at, row in zip(order, values, strict=True)]).reshape(values.shape)
+
+    def distribution(self, selection: Selection, calibration: Curve) -> Distribution:
+        """What the model of this selection says of these rows."""
+        vine, order = selection.vine, selection.order
+
+        def rows_of(rows: Ints, values: Floats) -> VineRows:
+            conditioned = vine.condition(self._ranks(order, values))
+            return VineRows(
+                vine, conditioned, self.centres[rows], self.widths[rows], calibration, self.output_map.residual
+            )
+
+        complete = np.flatnonzero(~np.isnan(self.values[order]).any(axis=0))
+        parts: list[tuple[Ints, VineRows | MixedRows]] = [
+            (complete, rows_of(complete, self.values[order][:, complete]))
+        ]
+        for rows, values in self._completions(order):
+            parts.append((rows, MixedRows.of(rows_of(np.repeat(rows, DRAWS), values), DRAWS)))
+        return Distribution(len(self.y), parts, self.output_map)
+
+    def gains(self, selection: Selection) -> list[float]:
+        """Each step's conditional log-likelihood. An atom counts by its probability, any other value by its density."""
+        is_atom = self.end > self.start
+        if not is_atom.any():
+            return [step.fit.loglik for step in selection.steps]
+        sample, weights = self.sample, effective(self.sample.weights)
+        if np.isnan(self.values[selection.order]).any():
+            sample = self._redraw_gaps(selection, sample, np.random.default_rng(0))
+        start, end, gains = self.start, self.end, []
+        conditioned = selection.vine.condition(sample.predictors[selection.order])
+        for given, step in zip(conditioned, selection.steps, strict=True):
+            low, high = step.pair.hfunc(given, start), step.pair.hfunc(given, end)
+            masses = np.maximum(high - low, 1e-12) / np.maximum(end - start, 1e-12)
+            gains.append(float(weights @ np.log(np.where(is_atom, masses, step.pair.density(given, end)))))
+            start, end = low, high
+        return gains

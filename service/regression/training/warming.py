@@ -1,0 +1,15 @@
+"""Loading the kernels of a fit before they are needed."""
+
+import numpy as np
+
+from service.regression.model.warming import warm_prediction
+from service.regression.numerics.compiling import compiling_alone
+from service.regression.vines.options import SearchOptions
+from service.regression.vines.selection.search import Sample, select
+
+
+def warm_fitting() -> None:
+    values = np.random.default_rng(0).random((4, 30))
+    with compiling_alone("fitting"):
+        select(Sample(values[0], values[1:] / 2 + values[0] / 2, np.ones(30)), "D", SearchOptions(stop="none"))
+    warm_prediction()
