@@ -3,6 +3,7 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY models_store models_store
 COPY service service
+COPY vinequant vinequant
 RUN python -m venv /opt/vinequant && /opt/vinequant/bin/pip install --no-cache-dir -c constraints.txt .
 
 FROM python:3.11-slim-bookworm

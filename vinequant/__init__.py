@@ -1,0 +1,1 @@
+"""Quantile regression with vine copulas, in the caller's own process."""
