@@ -33,12 +33,22 @@ class Record(NamedTuple):
     finished_at: float | None
     error: str | None
     attempts: int
+    parent: str | None
     description: str
 
 
 class Idempotency(NamedTuple):
+    """A request is the earlier one with its key if they share a digest. A digest is `kind:value`, with no space.
+
+    Release 1.0 stored a bare value, which can't be computed any more. There `resembles` judges by the stored model.
+    """
+
     key: str
-    digest: str
+    digests: tuple[str, ...]
+    resembles: Callable[[Record], bool] = lambda earlier: False
+
+    def matches(self, stored: str, earlier: Record) -> bool:
+        return not set(self.digests).isdisjoint(stored.split()) if ":" in stored else self.resembles(earlier)
 
 
 _RECORDS = sa.select(*(models.c[name] for name in Record._fields[:-1]), descriptions.c.json).join(descriptions)
@@ -67,6 +77,15 @@ def _ready_id(connection: sa.Connection, reference: str) -> str:
     return str(row.id)
 
 
+def _move_alias(connection: sa.Connection, name: str, source: str, target: str) -> None:
+    move = aliases.update().where(aliases.c.name == name, aliases.c.model_id == source).values(model_id=target)
+    if not (_REFERENCE.fullmatch(name) and connection.execute(move).rowcount):
+        raise Conflict(
+            f"The alias {name[:100]!r} does not point at model {source}, so nothing was created. "
+            "GET /aliases shows where each alias points."
+        )
+
+
 class Repository:
     def __init__(self, database: Database) -> None:
         self._database, self._engine = database, database.engine
@@ -81,51 +100,81 @@ class Repository:
         idempotency: Idempotency | None = None,
     ) -> Record:
         """Store a model with its training table and its job: all of them, or none."""
-        key, digest = idempotency or (None, None)
+
+        def queue(connection: sa.Connection, model_id: str) -> None:
+            if (connection.scalar(sa.select(sa.func.count()).where(models.c.status == "queued")) or 0) > most_queued:
+                raise QueueFull(
+                    f"{most_queued:,} fits are waiting already (VINEQUANT_MAX_QUEUED_FITS). Try again later."
+                )
+            write_file(connection, model_id, "table", table)
+            enqueue(connection, model_id)
+
+        return self._add(name, description, "queued", queue, idempotency)
+
+    def add_ready(self, name: str | None, description: str, artifact: bytes) -> Record:
+        def keep(connection: sa.Connection, model_id: str) -> None:
+            write_file(connection, model_id, "artifact", artifact)
+
+        return self._add(name, description, "ready", keep, None, finished_at=self._database.now)
+
+    def add_child(
+        self,
+        *,
+        parent: str,
+        name: str | None,
+        description: str,
+        artifact: bytes,
+        alias: str | None = None,
+        idempotency: Idempotency | None = None,
+    ) -> Record:
+        """Store a ready model that was made from the one with the id `parent`, and move `alias` from that one to it.
+
+        If the alias points elsewhere, or nowhere, this raises Conflict and stores nothing.
+        """
+
+        def keep(connection: sa.Connection, model_id: str) -> None:
+            write_file(connection, model_id, "artifact", artifact)
+            if alias is not None:
+                _move_alias(connection, alias, parent, model_id)
+
+        return self._add(name, description, "ready", keep, idempotency, finished_at=self._database.now, parent=parent)
+
+    def _add(
+        self,
+        name: str | None,
+        description: str,
+        status: Status,
+        complete: Callable[[sa.Connection, str], None],
+        idempotency: Idempotency | None,
+        **more: object,
+    ) -> Record:
+        """The model's row comes first, so a twin of the request waits at its key and gets no further."""
+        model_id = uuid.uuid4().hex
+        row = {"status": status, "stage": status, "fraction": float(status == "ready"), "attempts": 0, **more}
+        if idempotency:
+            row |= {"idempotency_key": idempotency.key, "request_digest": " ".join(idempotency.digests)}
         try:
             with self._engine.begin() as connection:
-                model_id = self._insert(
-                    connection, name, description, "queued", idempotency_key=key, request_digest=digest
-                )
-                if (
-                    connection.scalar(sa.select(sa.func.count()).where(models.c.status == "queued")) or 0
-                ) > most_queued:
-                    raise QueueFull(
-                        f"{most_queued:,} fits are waiting already (VINEQUANT_MAX_QUEUED_FITS). Try again later."
-                    )
-                write_file(connection, model_id, "table", table)
-                enqueue(connection, model_id)
+                connection.execute(models.insert().values(id=model_id, name=name, created_at=self._database.now, **row))
+                connection.execute(descriptions.insert().values(model_id=model_id, json=description))
+                complete(connection, model_id)
                 return _record(connection, model_id)
         except sa.exc.IntegrityError:
             if idempotency and (earlier := self.repeated(idempotency)):
                 return earlier
             raise
 
-    def add_ready(self, name: str | None, description: str, artifact: bytes) -> Record:
-        with self._engine.begin() as connection:
-            model_id = self._insert(connection, name, description, "ready", finished_at=self._database.now)
-            write_file(connection, model_id, "artifact", artifact)
-            return _record(connection, model_id)
-
-    def _insert(
-        self, connection: sa.Connection, name: str | None, description: str, status: Status, **more: object
-    ) -> str:
-        model_id = uuid.uuid4().hex
-        progress = {"status": status, "stage": status, "fraction": float(status == "ready"), "attempts": 0}
-        connection.execute(
-            models.insert().values(id=model_id, name=name, created_at=self._database.now, **progress, **more)
-        )
-        connection.execute(descriptions.insert().values(model_id=model_id, json=description))
-        return model_id
-
     def repeated(self, idempotency: Idempotency) -> Record | None:
         """The model that this request made before."""
         query = _RECORDS.add_columns(models.c.request_digest).where(models.c.idempotency_key == idempotency.key)
         with self._engine.connect() as connection:
             row = connection.execute(query).first()
-        if row and row.request_digest != idempotency.digest:
+        if row is None:
+            return None
+        earlier = Record._make(row[:-1])
+        if not idempotency.matches(row.request_digest, earlier):
             raise KeyReused("This Idempotency-Key was used for another request. Send a new key with each new request.")
-        return Record._make(row[:-1]) if row else None
+        return earlier
 
     def get(self, reference: str) -> Record:
         with self._engine.connect() as connection:

@@ -23,6 +23,8 @@ models = sa.Table(
     sa.Column("worker_id", sa.Text),
     sa.Column("idempotency_key", sa.Text, unique=True),
     sa.Column("request_digest", sa.Text),
+    # No foreign key: a child is whole by itself, and keeps this id when its parent is deleted.
+    sa.Column("parent", sa.Text),
     sqlite_autoincrement=True,
 )
 

@@ -38,6 +38,7 @@ class Progress(BaseModel):
 class State(BaseModel):
     id: str
     name: str | None
+    parent: str | None = Field(description="The model that this one was recalibrated from. It may have been deleted.")
     status: Status
     progress: Progress
     attempts: int = Field(description="How often the fit was begun.")

@@ -17,6 +17,7 @@ import xlsxwriter
 from harness.fitted import Fitted
 from harness.processes import COMMAND, Server, environment, wait_for
 from harness.tables import QUICK, csv, linear
+from service.queries.catalogue import QUERIES
 
 FULL, PREDICT = "full-secret", "predict-secret"
 LIMITS = {
@@ -59,6 +60,7 @@ def status_with(server, key, method, path, **more):
     ("method", "path", "predicts"),
     [
         ("POST", "/models/{id}/quantiles", True),
+        ("POST", "/models/{id}/recalibrate", False),
         ("GET", "/models/{id}", True),
         *(
             ("GET", path, False)
@@ -81,6 +83,12 @@ def test_a_predict_key_may_only_predict_and_read_a_description(guarded, method, 
     body = {"data": {"a": 0, "b": 0, "c": 0}} if method == "POST" else None
     statuses = [status_with(guarded, key, method, path, json=body) for key in (None, FULL[:-1], PREDICT)]
     assert statuses == [401, 401, 200 if predicts else 403]
+
+
+@pytest.mark.parametrize("name", QUERIES)
+def test_a_predict_key_may_ask_every_query(guarded, name):
+    body = {"data": [{"a": 0, "b": 0, "c": 0, "y": 0}]}
+    assert status_with(guarded, PREDICT, "POST", f"/models/{{id}}/{name}", json=body) == 200
 
 
 def test_a_browser_may_send_the_key_as_its_password_and_health_needs_none(guarded):

@@ -1,3 +1,4 @@
+import gzip
 import json
 from concurrent.futures import ThreadPoolExecutor
 
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 
 from harness.tables import QUICK, csv, linear, split
+from service.queries.catalogue import QUERIES
 
 TABLE = linear(60)
 
@@ -121,6 +123,29 @@ def test_an_idempotency_key_makes_one_model_of_one_request(server):
     assert len(server.http.get("/models", params={"name": "twin"}).json()["items"]) == 1
 
 
+@pytest.mark.parametrize(
+    "form",
+    [lambda table: csv(**table), lambda table: split(**table), lambda table: pd.DataFrame(table).to_dict("records")],
+    ids=["file", "split", "records"],
+)
+def test_an_idempotency_key_tells_long_tables_apart_by_one_cell(server, form, request):
+    def post(table):
+        return server.submit(
+            form(table), options={**QUICK, "order": []}, headers={"Idempotency-Key": request.node.name}
+        )
+
+    table = linear(3000)
+    assert post(table).json()["id"] == post(table).json()["id"]
+    table["a"][1500] += 0.0001
+    assert post(table).status_code == 422
+
+
+def test_an_idempotency_key_knows_a_file_that_was_packed_again(server):
+    files = [gzip.compress(csv(**TABLE), mtime=moment) for moment in (1, 2)]
+    first, second = (server.submit(file, options=QUICK, headers={"Idempotency-Key": "packed"}).json() for file in files)
+    assert (first["id"], first["parent"]) == (second["id"], None)
+
+
 def test_pages_list_the_newest_first_without_gaps(server):
     name = "'; DROP TABLE models; --%"
     made = [server.fit(csv(**TABLE), name=name, options=QUICK)["id"] for _ in range(3)]
@@ -153,7 +178,8 @@ def test_the_examples_of_the_openapi_docs_work(server):
     made = server.http.post("/models", json=example("/models"), headers={"Prefer": "wait=200"}).json()
     routes = [path for path, methods in paths.items() if methods.get("post", {}).get("tags") == ["prediction"]]
     statuses = [server.http.post(path.format(id=made["id"]), json=example(path)).status_code for path in routes]
-    assert statuses == [200] * 7
+    assert statuses == [200] * len(routes)
+    assert len(routes) >= len(QUERIES)
 
 
 def test_logs_are_json_with_the_request_id_and_no_row_data(server):

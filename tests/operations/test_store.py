@@ -1,4 +1,5 @@
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import sqlalchemy as sa
@@ -8,9 +9,9 @@ from alembic.migration import MigrationContext
 from harness.processes import COMMAND, environment
 from models_store import files, schema
 from models_store.database import Database
-from models_store.errors import Conflict, NotFound
+from models_store.errors import Conflict, KeyReused, NotFound
 from models_store.fits import Fits
-from models_store.repository import Repository
+from models_store.repository import Idempotency, Repository
 from service.jobs.queue import Sender, migrate
 
 
@@ -103,3 +104,33 @@ def test_an_alias_needs_a_ready_model_and_keeps_it(store):
     assert repository.set_alias("live", ready) == repository.get("live").id
     with pytest.raises(Conflict, match="live"):
         repository.delete(ready)
+
+
+def child_of(repository, parent, **more):
+    return repository.add_child(parent=parent, name=None, description="{}", artifact=b"child", **more)
+
+
+def test_a_child_takes_its_parents_alias_and_outlives_it(store):
+    repository = Repository(store)
+    parent = repository.add_ready(None, "{}", b"fit")
+    repository.set_alias("live", parent.id)
+    request = Idempotency("key", ("sent:1",))
+    with ThreadPoolExecutor(4) as pool:
+        (child,) = set(pool.map(lambda _: child_of(repository, parent.id, alias="live", idempotency=request), range(4)))
+    assert (parent.parent, child.parent, child.status) == (None, parent.id, "ready")
+    repository.delete(parent.id)
+    assert (repository.get("live"), repository.artifact(child.id)) == (child, b"child")
+    assert child_of(repository, child.id, alias="live", idempotency=request) == child
+    with pytest.raises(KeyReused):
+        child_of(repository, child.id, idempotency=Idempotency("key", ("sent:2",)))
+
+
+def test_of_children_that_race_for_an_alias_one_is_stored(store):
+    repository = Repository(store)
+    parent = repository.set_alias("live", repository.add_ready(None, "{}", b"fit").id)
+    with ThreadPoolExecutor(4) as pool:
+        tries = [pool.submit(child_of, repository, parent, alias=alias) for alias in ("live", "live", "live", "none")]
+    (winner,) = (done.result() for done in tries if not isinstance(done.exception(), Conflict))
+    assert repository.aliases() == {"live": winner.id}
+    assert [record.id for record in repository.page(10, None)[0]] == [winner.id, parent]
+    assert len(stored(store)) == 2

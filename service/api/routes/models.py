@@ -1,7 +1,6 @@
 """Creating, reading, cancelling and deleting models."""
 
 import asyncio
-import hashlib
 import re
 import time
 from contextlib import suppress
@@ -11,9 +10,10 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from models_store.database import Unavailable
-from models_store.repository import ACTIVE, Idempotency, Record, Status
+from models_store.repository import ACTIVE, Record, Status
 from service.api.bodies import read_body
 from service.api.context import Context, Shared
+from service.api.idempotency import IdempotencyKey, of_training
 from service.api.openapi import TRAINING_EXAMPLE, request_body
 from service.api.problems import documented
 from service.api.responses import json_response
@@ -53,15 +53,10 @@ def located(context: Context, record: Record) -> Response:
 
 def _submit(context: Context, body: Training, key: str | None) -> Record:
     table = TrainingTable.of(body, context.limits)
-    description, content = table.description, table.to_bytes()
-    text, idempotency = description.model_dump_json(), None
-    if key:
-        # The digest is of what the request means, so a retry with another multipart boundary is the same request.
-        digest = hashlib.sha256(repr((body.name, text)).encode())
-        digest.update(content)
-        idempotency = Idempotency(key, digest.hexdigest())
-        if earlier := context.repository.repeated(idempotency):
-            return earlier
+    text, content = table.description.model_dump_json(), table.to_bytes()
+    idempotency = of_training(key, body, table, content) if key else None
+    if idempotency and (earlier := context.repository.repeated(idempotency)):
+        return earlier
     return context.repository.create(
         body.name, text, content, context.queue.enqueue, context.settings.max_queued_fits, idempotency
     )
@@ -76,12 +71,7 @@ def _submit(context: Context, body: Training, key: str | None) -> Record:
     openapi_extra=request_body(Training, TRAINING_EXAMPLE),
 )
 async def create_model(
-    context: Shared,
-    request: Request,
-    prefer: Prefer = "",
-    idempotency_key: Annotated[
-        Label | None, Header(description="The same key and request give the same model.")
-    ] = None,
+    context: Shared, request: Request, prefer: Prefer = "", idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Check a table, store it, and queue its fit."""
     body = await read_body(context, request, dict(request.scope["headers"]), Training)
