@@ -1,28 +1,30 @@
-"""Fitting in this process by the service's own path, with the model's inner parts in reach."""
+"""Fitting in this process through the package, with the model's inner parts in reach."""
 
-import numpy as np
+import warnings
 
+import vinequant
 from harness.tables import LIMITS, read
 from service.artifacts import Artifact
-from service.fields import Training
 from service.predictor import Predictor
 from service.regression.numerics.threads import ONE_THREAD
-from service.tables.sources import Upload
-from service.trainer import train
 from service.training_table import TrainingTable
+from vinequant.fitting import training_fields
 
 
 def submit(data, target="y", options=None, **fields):
-    data = Upload(data) if isinstance(data, bytes) else data
-    return TrainingTable.of(Training(data=data, target=target, options=options, **fields), LIMITS)
+    return TrainingTable.of(training_fields(data, {"target": target, "options": options, **fields}), LIMITS)
 
 
 class Fitted(Predictor):
-    """A model that has been through its artifact."""
+    """`public` is the package's model. Warnings are kept and not issued, and errors are the service's own."""
 
     def __init__(self, data, target="y", options=None, threads=ONE_THREAD, **fields):
-        table = submit(data, target, options, **fields)
-        self.content = train(None, table, threads, lambda fraction, stage: None).to_bytes()
+        try:
+            with warnings.catch_warnings(action="ignore", category=vinequant.VinequantWarning):
+                self.public = vinequant.fit(data, target, options=options, threads=threads.count, **fields)
+        except vinequant.InputError as error:
+            raise error.__context__ or error from None
+        self.content = self.public.to_bytes()
         super().__init__("test", Artifact.from_bytes(self.content))
         self.description, self.summary = self.artifact.description, self.artifact.summary
         self.warnings = {(notice.code, notice.column) for notice in self.description.warnings}
@@ -31,7 +33,7 @@ class Fitted(Predictor):
         return self.reader.read(read(data, features=self.reader.features))
 
     def quantiles(self, data, levels=(0.05, 0.5, 0.95)):
-        return self.model.quantiles(self.rows(data)[0], np.array(levels, dtype=float))
+        return self.public.ask("quantiles", data, levels=levels)["quantiles"]
 
     def distribution(self, data):
         return self.model.distribution(self.rows(data)[0])
