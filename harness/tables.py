@@ -14,6 +14,7 @@ from service.tables.limits import Limits
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
+DELIVERIES = ROOT / "examples" / "deliveries.csv"
 LIMITS = Limits(**{name: Settings.model_fields[f"max_{name}"].default for name in Limits.__dataclass_fields__})
 QUICK = {"boost": False, "folds": 0, "vine": "C"}
 

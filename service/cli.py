@@ -1,8 +1,14 @@
 """The `vinequant` command. Each subcommand imports only what it needs, so that it starts quickly."""
 
 import argparse
+import signal
 from collections.abc import Callable
 from importlib.metadata import version
+from typing import NoReturn
+
+from service.commands.arguments import OneLineParser, add_commands
+
+ON_FILES = ("fit", "predict", "report")
 
 
 def _within(low: int, high: int) -> Callable[[str], int]:
@@ -15,9 +21,7 @@ def _within(low: int, high: int) -> Callable[[str], int]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        "vinequant", description="Quantile regression with vine copulas, as a REST service."
-    )
+    parser = OneLineParser("vinequant", description="Quantile regression with vine copulas, as a service or on files.")
     parser.epilog = "Settings are VINEQUANT_* environment variables, such as VINEQUANT_DATABASE_URL."
     parser.add_argument("--version", action="version", version=version("vinequant"))
     commands = parser.add_subparsers(dest="command", required=True)
@@ -32,11 +36,34 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="exit with 0 if the API on this host is ready: a health check")
     check.add_argument("--port", type=_within(1, 65535), default=8000, help="the API's port (%(default)s)")
     check.add_argument("--worker", action="store_true", help="look for a living worker on this host instead")
+    add_commands(commands)
     return parser
+
+
+def _work_on_files(arguments: argparse.Namespace) -> None:
+    """A signal unwinds the work, which removes any draft of a file, and then ends the process as it would have."""
+    received = signal.SIGINT
+
+    def interrupt(number: int, _: object) -> NoReturn:
+        nonlocal received
+        received = signal.Signals(number)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        from service.commands import running
+
+        running.run(arguments)
+    except KeyboardInterrupt:
+        signal.signal(received, signal.SIG_DFL)
+        signal.raise_signal(received)
 
 
 def main() -> None:
     arguments = _parser().parse_args()
-    from service import operating
+    if arguments.command in ON_FILES:
+        _work_on_files(arguments)
+    else:
+        from service import operating
 
-    operating.run(arguments)
+        operating.run(arguments)
