@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-SPEED = ["pairs", "search", "prediction", "reading", "serving", "scaling"]
+SPEED = ["pairs", "search", "prediction", "explanation", "reading", "serving", "scaling"]
 OTHERS = ["accuracy", "coverage", "paper", "endurance"]
 
 names = SPEED + OTHERS if sys.argv[1:] == ["all"] else sys.argv[1:] or SPEED

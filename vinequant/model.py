@@ -33,6 +33,14 @@ class Moments(NamedTuple):
     std: Floats
 
 
+class Explanation(NamedTuple):
+    """`contributions` are rows by features by levels. `base` plus their sum over the features is the quantiles."""
+
+    features: list[str]
+    base: Floats
+    contributions: Floats
+
+
 class Model:
     """Comes from `vinequant.fit` or `vinequant.load`, and never changes.
 
@@ -103,6 +111,11 @@ class Model:
         """Proper scores on rows with their targets, which may come apart as `target`. Takes `levels` and `coverage`."""
         return self._answer("evaluate", data, target=target, **fields)
 
+    def explain(self, data: Any, levels: Numbers = LEVELS, background: Any = None, **fields: Any) -> Explanation:
+        """Shapley values of the quantiles, against the rows of `background` or else the features' training margins."""
+        answer = self._answer("explain", data, levels=levels, background=background, **fields)
+        return Explanation(answer["features"], answer["base"], answer["contributions"])
+
     def ask(self, route: str, data: Any, **fields: Any) -> dict[str, Any]:
         """The whole answer of a route, with arrays for its long lists. It has `warnings`, and none are issued."""
         result = result_of(self, route, data, fields)
@@ -148,11 +161,15 @@ def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Res
         if route not in QUERIES:
             raise BadInput(f"There is no route {quoted(route)}. The routes are {listed(list(QUERIES))}.", pointer="")
         query, predictor, limits = QUERIES[route], model._predictor, calls.limits()
-        plain = calls.plain_fields({name: value for name, value in given.items() if name != "target"})
+        plain = calls.plain_fields(
+            {name: value for name, value in given.items() if name not in ("target", "background")}
+        )
         source = query_source(data, model.description, calls.columns_named(plain), given.get("target"))
+        if given.get("background") is not None:
+            plain["background"] = query_source(given["background"], model.description, ())
         fields = validated(query.fields, {**plain, "data": source})
         table = predictor.reader.table_of(source, fields.format, limits, plain.get("keep") or ())
-        return query.ask(predictor, table, fields)
+        return query.ask(predictor, table, fields, bounded=False)
 
 
 def load(source: Any) -> Model:

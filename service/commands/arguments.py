@@ -5,7 +5,7 @@ import json
 from typing import Any, NoReturn
 
 JSON_FIELDS = ("columns", "format", "options")
-PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep")
+PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
 OPTIONS = ("effort", "vine", "seed")
 
 
@@ -80,6 +80,7 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     _add_columns(predict, "--keep", "columns to pass through, such as an id")
     predict.add_argument("--coverage", type=float, help="the central interval, such as 0.9, in place of quantiles")
     predict.add_argument("--route", help="another prediction route of the API, such as mean, evaluate or explain")
+    predict.add_argument("--background", metavar="FILE", help="for --route explain, the rows to compare with")
     predict.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
 
     report = commands.add_parser("report", help="write a model's report as one HTML file")

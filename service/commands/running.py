@@ -40,9 +40,9 @@ def _write(path: str, pieces: Iterable[bytes]) -> None:
 
 
 def _check_paths(arguments: argparse.Namespace) -> None:
-    sources = [getattr(arguments, name) for name in ("model", "file") if name in arguments]
+    sources = [getattr(arguments, name) for name in ("model", "file", "background") if getattr(arguments, name, None)]
     if sources.count(STANDARD) > 1:
-        raise InputError("Only one of MODEL and FILE can be standard input.")
+        raise InputError("Only one of the files can be standard input.")
     if arguments.output != STANDARD:
         check_writable(output := Path(arguments.output))
         if output.is_file() and any(path != STANDARD and output.samefile(path) for path in sources):
@@ -83,6 +83,8 @@ def _predict(arguments: argparse.Namespace) -> None:
     model, fields = vinequant.load(_read(arguments.model)), fields_of(arguments)
     if not arguments.route and {"coverage", "levels"} <= fields.keys():
         raise InputError("Give either --levels or --coverage.")
+    if arguments.background:
+        fields["background"] = _read(arguments.background)
     route = arguments.route or ("intervals" if "coverage" in fields else "quantiles")
     result = result_of(model, route, _read(arguments.file), fields)
     _write(arguments.output, csv_pieces(result))

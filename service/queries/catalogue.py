@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
 
 from service.fields import TableBody
 from service.predictor import Predictor
-from service.queries import evaluation, predictions, schemas
+from service.queries import evaluation, explanation, predictions, schemas
 from service.queries.rows import Result, Rows
 from service.regression.insight.scores import PIT_BINS
 from service.regression.model.distribution import NODES
@@ -17,7 +18,10 @@ from service.tables.table import Table
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """`width` gives the values in a row's answer, and `effort` the further quantiles that computing them takes."""
+    """`width` gives the values in a row's answer, and `effort` the further quantiles that computing them takes.
+
+    If `compute` refuses more work than one request should take, `unbounded` is the same for a caller's own process.
+    """
 
     summary: str
     fields: type[TableBody]
@@ -26,10 +30,12 @@ class Query:
     width: Callable[[Any], int]
     effort: Callable[[Predictor, Any], int] = lambda predictor, fields: 0
     needs_table: Callable[[Any], bool] = lambda fields: False
+    unbounded: Callable[[Rows, Any], Result] | None = None
 
-    def ask(self, predictor: Predictor, table: Table, fields: Any) -> Result:
+    def ask(self, predictor: Predictor, table: Table, fields: Any, bounded: bool = True) -> Result:
+        compute = self.compute if bounded else self.unbounded or self.compute
         kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
-        return self.compute(Rows(predictor, *predictor.reader.read(table), table), fields)._replace(kept=kept)
+        return compute(Rows(predictor, *predictor.reader.read(table), table), fields)._replace(kept=kept)
 
 
 def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, Any], Result]) -> Query:
@@ -83,5 +89,15 @@ QUERIES = {
         width=lambda fields: len(fields.levels) + 4 + PIT_BINS,
         effort=lambda predictor, fields: len(NODES),
         needs_table=lambda fields: True,
+    ),
+    "explain": Query(
+        summary="What each feature adds to each quantile",
+        fields=explanation.ExplanationQuery,
+        answer=explanation.Explanation,
+        compute=explanation.explain,
+        width=lambda fields: len(fields.levels),
+        effort=explanation.effort,
+        needs_table=lambda fields: True,
+        unbounded=partial(explanation.explain, bounded=False),
     ),
 }

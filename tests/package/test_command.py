@@ -43,12 +43,15 @@ def command(monkeypatch, capfd, tmp_path):
 def test_the_service_the_package_and_the_command_give_the_same_quantiles(name, public, server, command, tmp_path):
     content = public("concrete.csv") if name == "concrete" else DELIVERIES.read_bytes()
     frame, levels = pd.read_csv(io.BytesIO(content)), [0.05, 0.5, 0.95]
-    target = frame.columns[-1]
-    served = server.ask(server.fit(content, target), "quantiles", frame.to_dict("records"), levels=levels)["quantiles"]
-    assert vinequant.fit(frame, target).quantiles(frame, levels).tolist() == served
+    target, options = frame.columns[-1], {"vine": "C", "folds": 2}
+    model = server.fit(content, target, options=options)
+    served = server.ask(model, "quantiles", frame.to_dict("records"), levels=levels)["quantiles"]
+    assert vinequant.fit(frame, target, options=options).quantiles(frame, levels).tolist() == served
 
     (tmp_path / "table.csv").write_bytes(content)
-    code, summary, errors = command("fit", "table.csv", "--target", target, "-o", "model")
+    code, summary, errors = command(
+        "fit", "table.csv", "--target", target, "-o", "model", "--options", json.dumps(options)
+    )
     assert (code, "order" in summary, "pinball loss" in summary, "\r" in errors) == (0, True, True, False)
     _, lines, _ = command("predict", "model", "table.csv", "--levels", *levels)
     assert np.loadtxt(io.StringIO(lines), delimiter=",", skiprows=1).tolist() == served
