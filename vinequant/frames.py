@@ -33,8 +33,11 @@ def is_column(value: Any) -> bool:
 
 def cell_of(value: Any) -> Any:
     """A value as one of Python's own types, and None if it is missing."""
-    if value is None or type(value) in (str, int, bool):
+    if value is None or type(value) in (int, bool):
         return value
+    if type(value) is str:
+        # Half of a surrogate pair, as a wrongly decoded name may hold, is no text that polars can store.
+        return value if value.isascii() else value.encode(errors="replace").decode()
     if isinstance(value, np.datetime64 | np.timedelta64):
         return value.astype(f"{value.dtype.kind}8[us]").item()
     if isinstance(value, float | np.floating | decimal.Decimal):
@@ -66,8 +69,11 @@ def declaration_of(values: Any) -> dict[str, Any] | None:
     """What a column's type says and its cells may not: that they are labels, and perhaps their order."""
     kind = getattr(values, "dtype", None)
     if is_pandas(kind, "CategoricalDtype"):
-        if getattr(kind, "ordered", False) and 0 < len(labels := values.dtype.categories) <= MOST_LABELS:
-            return {"type": "ordinal", "levels": _labels(labels).to_list()}
+        labels = column_of(values.dtype.categories)
+        if labels.dtype.is_temporal():
+            return None
+        if values.dtype.ordered and 0 < len(labels) <= MOST_LABELS:
+            return {"type": "ordinal", "levels": labels.to_list()}
         return {"type": "categorical"}
     return {"type": "categorical"} if isinstance(kind, pl.Categorical | pl.Enum) else None
 
@@ -83,19 +89,13 @@ def _plain(column: pl.Series) -> pl.Series:
     return column.cast(pl.Float64) if kind in (pl.Decimal, pl.Null) else column
 
 
-def _labels(categories: Any) -> pl.Series:
-    labels = column_of(categories)
-    return labels.cast(pl.String) if labels.dtype.is_temporal() else labels
-
-
 def _from_pandas(values: Any) -> pl.Series:
     kind = values.dtype
     if isinstance(kind, np.dtype):
         return _from_array(values.to_numpy())
     if is_pandas(kind, "CategoricalDtype"):
         codes = pl.Series(values.cat.codes.to_numpy(np.int64))
-        labels = _labels(kind.categories) if kind.ordered else column_of(kind.categories)
-        return labels.extend_constant(None, 1).gather(codes)
+        return column_of(kind.categories).extend_constant(None, 1).gather(codes)
     if is_pandas(kind, "PeriodDtype"):
         return _from_pandas(values.dt.start_time)
     if is_pandas(kind, "DatetimeTZDtype"):

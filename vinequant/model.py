@@ -116,12 +116,12 @@ class Model:
         answer = self._answer("explain", data, levels=levels, background=background, **fields)
         return Explanation(answer["features"], answer["base"], answer["contributions"])
 
-    def ask(self, route: str, data: Any, **fields: Any) -> dict[str, Any]:
+    def ask(self, route: str, data: Any, /, **fields: Any) -> dict[str, Any]:
         """The whole answer of a route, with arrays for its long lists. It has `warnings`, and none are issued."""
         result = result_of(self, route, data, fields)
         return {**result.fields, **({"kept": result.kept} if result.kept else {}), "warnings": result.notices}
 
-    def _answer(self, route: str, data: Any, **fields: Any) -> dict[str, Any]:
+    def _answer(self, route: str, data: Any, /, **fields: Any) -> dict[str, Any]:
         if fields.get("keep") is not None:
             raise InputError(
                 f"This method answers in the order of the rows. For `keep`, use model.ask({route!r}, ...)."
