@@ -15,12 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.insight.coalitions import best_coalitions
 from service.regression.numerics.arrays import Flags, Floats, Ints
 
 # Up to this many features, all coalitions are evaluated, however large the background is.
 EXACT_FEATURES = 8
-# With more, a row gets about this many mixed rows: for all coalitions if they fit, or else for walks.
+# With more, a row gets about this many mixed rows: for all coalitions if they fit, or else for a sample.
 EVALUATIONS = 16_384
+# Picking more coalitions than this takes longer than evaluating them.
+MOST_COALITIONS = 256
 # Working arrays hold about this many numbers, however large the plan is.
 CHUNK_VALUES = 400_000
 
@@ -54,6 +57,36 @@ class Enumeration:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Quadrature:
+    """The best few coalitions, each with its complement.
+
+    Every background row gets them with the features shuffled anew, so their errors average out over the background.
+    """
+
+    features: int
+    backgrounds: int
+
+    @property
+    def pairs(self) -> int:
+        return min(EVALUATIONS // (2 * self.backgrounds), MOST_COALITIONS, 1 << self.features - 2)
+
+    @property
+    def shuffles(self) -> int:
+        return self.backgrounds * (EVALUATIONS // (2 * self.pairs * self.backgrounds))
+
+    @property
+    def size(self) -> int:
+        return 2 * self.pairs * self.shuffles
+
+    def mixtures(self, places: Ints) -> Mixtures:
+        members, weights = best_coalitions(self.features, self.pairs)
+        shuffle, pair, is_complement = np.unravel_index(places, (self.shuffles, self.pairs, 2))
+        cells, flipped = (pair[:, None], _orders(self.shuffles, self.features)[shuffle]), is_complement[:, None] == 1
+        coefficients = np.where(flipped, -1, 1) * weights[cells] / self.shuffles
+        return Mixtures(members[cells] ^ flipped, shuffle % self.backgrounds, coefficients)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Walks:
     """Walks from a background row to the row, a feature at a time, each in a random order and then in its reverse.
 
@@ -75,7 +108,7 @@ class Walks:
     @cached_property
     def _turns(self) -> Ints:
         """For each walk, the step after which each feature changes."""
-        forward = np.random.default_rng(0).permuted(np.tile(np.arange(self.features), (self.pairs, 1)), axis=1)
+        forward = _orders(self.pairs, self.features)
         return np.concatenate([forward, self.features - 1 - forward])
 
     def mixtures(self, places: Ints) -> Mixtures:
@@ -85,13 +118,20 @@ class Walks:
         return Mixtures(ahead < 0, walks % self.backgrounds, signs / (2 * self.pairs))
 
 
-Plan = Enumeration | Walks
+def _orders(count: int, features: int) -> Ints:
+    return np.random.default_rng(0).permuted(np.tile(np.arange(features), (count, 1)), axis=1)
+
+
+Plan = Enumeration | Quadrature | Walks
 
 
 def plan_for(features: int, backgrounds: int) -> Plan:
     every = Enumeration(features=features, backgrounds=backgrounds)
-    is_few = features <= EXACT_FEATURES or every.size <= EVALUATIONS
-    return every if is_few else Walks(features=features, backgrounds=backgrounds)
+    if features <= EXACT_FEATURES or every.size <= EVALUATIONS:
+        return every
+    best = Quadrature(features=features, backgrounds=backgrounds)
+    # It takes a coalition for each feature to learn their own effects, and only the rest go to the interactions.
+    return best if best.pairs >= 4 * features else Walks(features=features, backgrounds=backgrounds)
 
 
 def shapley_values(

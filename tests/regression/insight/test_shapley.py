@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 
 from service.regression.insight import shapley
-from service.regression.insight.shapley import Enumeration, Walks, independent_rows, plan_for, shapley_values
+from service.regression.insight.shapley import (
+    Enumeration,
+    Quadrature,
+    Walks,
+    independent_rows,
+    plan_for,
+    shapley_values,
+)
 
 
 def tangled(x):
@@ -31,18 +38,22 @@ def test_enumeration_is_the_mean_over_all_orders_whatever_the_chunks(monkeypatch
     np.testing.assert_allclose(values[0], expected)
 
 
-def test_walks_are_close_to_enumeration_with_12_features():
+@pytest.mark.parametrize(("plan", "error"), [(plan_for(12, 64), 0.01), (Walks(features=12, backgrounds=64), 0.05)])
+def test_a_sample_is_close_to_enumeration_with_12_features(plan, error):
     x, background = rows_of(3, 12), rows_of(64, 12)
-    assert isinstance(plan := plan_for(12, 64), Walks)
+    assert plan.size < 64 * 2**12 / 10
     exact = shapley_values(tangled, x, background, Enumeration(features=12, backgrounds=64))[1]
-    assert np.abs(shapley_values(tangled, x, background, plan)[1] - exact).mean() < 0.05 * np.abs(exact).mean()
+    assert np.abs(shapley_values(tangled, x, background, plan)[1] - exact).mean() < error * np.abs(exact).mean()
 
 
-def test_walks_add_up_and_are_the_same_alone_and_in_a_batch():
-    x, background = rows_of(3, 70), rows_of(20, 70)
-    base, values = shapley_values(tangled, x, background, plan_for(70, 20))
-    np.testing.assert_allclose(base + values.sum(axis=1), tangled(x))
-    np.testing.assert_array_equal(shapley_values(tangled, x[2:], background, plan_for(70, 20))[1], values[2:])
+@pytest.mark.parametrize(("features", "kind"), [(9, Quadrature), (30, Quadrature), (70, Walks)])
+def test_sampled_values_add_up_and_are_the_same_alone_and_in_a_batch(features, kind):
+    x, background = rows_of(3, features), rows_of(40, features)
+    plan = plan_for(features, 40)
+    assert isinstance(plan, kind)
+    base, values = shapley_values(tangled, x, background, plan)
+    np.testing.assert_allclose(base + values.sum(axis=1), tangled(x), rtol=1e-11)
+    np.testing.assert_array_equal(shapley_values(tangled, x[2:], background, plan)[1], values[2:])
 
 
 def test_independent_rows_keep_each_margin_and_are_nearly_uncorrelated():
