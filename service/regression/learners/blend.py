@@ -42,10 +42,10 @@ class Blend:
 
         Fits that leave out two folds show how fast errors fall with the rows, and that rate is carried on.
         """
-        folds, everything = self.task.folds, np.arange(len(self.task.target))
+        folds, everything = self.task.splits.folds, self.task.splits.everything
         if len(folds) < 4:
             return self.fit([everything], threads)[0], self.optimism
-        left_out = [np.concatenate([folds[at][1], folds[at + 1][1]]) for at in (0, 2)]
+        left_out = [np.concatenate([folds[at].held, folds[at + 1].held]) for at in (0, 2)]
         final, *smaller = self.fit([everything, *(np.setdiff1d(everything, rows) for rows in left_out)], threads)
         rows = np.concatenate(left_out)
         coarse = np.concatenate([terms(self.task.scaled[some]) for terms, some in zip(smaller, left_out, strict=True)])
@@ -82,13 +82,17 @@ def _blend(task: Task, learners: list[Tuned]) -> Blend:
     parts = [learner.predictions for learner in learners]
     weights = _weights(task, parts)
     kept = np.flatnonzero(weights)
-    optimism = _error_ratio(task, task.held, _retuned(task, learners), weights @ parts) if len(task.folds) > 1 else 1.0
+    optimism = (
+        _error_ratio(task, task.splits.held, _retuned(task, learners), weights @ parts)
+        if len(task.splits.folds) > 1
+        else 1.0
+    )
     return Blend(task, [learners[at] for at in kept], weights[kept].tolist(), max(optimism, 1.0))
 
 
 def _weights(task: Task, parts: list[Floats], among: Flags | slice = slice(None)) -> Floats:
     """Add one equal part at a time, each time of the learner that lowers the absolute error most."""
-    counts, total = np.zeros(len(parts)), np.zeros(len(task.held))
+    counts, total = np.zeros(len(parts)), np.zeros(len(task.splits.held))
     for count in range(1, BLEND_PARTS + 1):
         best = task.best([(total + part) / count for part in parts], among)
         counts[best] += 1
@@ -98,9 +102,9 @@ def _weights(task: Task, parts: list[Floats], among: Flags | slice = slice(None)
 
 def _retuned(task: Task, learners: list[Tuned]) -> Floats:
     """Each fold's predictions with the settings and the weights that the other folds choose."""
-    folds = np.repeat(np.arange(len(task.folds)), [len(held) for _, held in task.folds])
+    folds = np.repeat(np.arange(len(task.splits.folds)), [len(held) for _, held in task.splits.folds])
     predictions = np.empty(len(folds))
-    for fold in range(len(task.folds)):
+    for fold in range(len(task.splits.folds)):
         others = folds != fold
         parts = [learner.tried[task.best(learner.tried, others)] for learner in learners]
         predictions[~others] = (_weights(task, parts, others) @ parts)[~others]

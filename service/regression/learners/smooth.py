@@ -36,7 +36,7 @@ def _tune_ridge(
         return [(float(level - middle @ slope), slope) for slope in slopes]
 
     parts = []
-    for rows, held in task.folds:
+    for rows, held in task.splits.folds:
         design = basis(held)
         parts.append([intercept + design @ slope for intercept, slope in solve(rows, penalties)])
     tried = list(np.concatenate(parts, axis=1))
@@ -62,9 +62,7 @@ def tune_plane(task: Task) -> Tuned:
 def tune_surface(task: Task, used: Flags) -> Tuned:
     """Gaussian-process regression on the inputs `used`, with the rational quadratic kernel and inducing points."""
     generator = np.random.default_rng(task.seed)
-    # On a large table, the scales are tuned on rows that are not held out.
-    pool = task.folds[0][0] if len(task.folds) == 1 else np.arange(len(task.target))
-    some = generator.permutation(pool)[:TUNING_ROWS]
+    pool, some = task.splits.pool, task.splits.tuning_rows(TUNING_ROWS, generator)
     stretches = np.zeros(len(used))
     sample = task.scaled[some][:, used].astype(np.float64)
     stretches[used], penalty = _tune_kernel(sample, task.target[some], task.weights[some] / task.weights.mean())

@@ -8,6 +8,7 @@ import numpy as np
 from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Flags, Floats, Ints, Singles
 from service.regression.numerics.curves import Curve, Curves
+from service.regression.splits import Splits
 from service.regression.vines.margins import rank_curve
 
 # An input is this much its rank and otherwise its value, which tames skew and keeps a straight effect near straight.
@@ -19,21 +20,16 @@ RANK_WIDTH = 12**0.5
 
 
 class Task(NamedTuple):
-    """`scaled` has a row for each row. Each fold is its training rows and its held-out rows."""
+    """`scaled` has a row for each row."""
 
     scaled: Singles
     target: Floats
     weights: Floats
-    folds: list[tuple[Ints, Ints]]
+    splits: Splits
     seed: int
 
-    @property
-    def held(self) -> Ints:
-        """The rows with an out-of-fold prediction, in the order in which those come."""
-        return np.concatenate([held for _, held in self.folds])
-
     def loss(self, predictions: Floats, among: Flags | slice = slice(None)) -> float:
-        held = self.held[among]
+        held = self.splits.held[among]
         return float(np.average(np.abs(self.target[held] - predictions[among]), weights=self.weights[held]))
 
     def best(self, tried: Sequence[Floats], among: Flags | slice = slice(None)) -> int:

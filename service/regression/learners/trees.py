@@ -95,8 +95,8 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     beyond = [task.scaled.min(axis=0, keepdims=True) - 1, task.scaled.max(axis=0, keepdims=True) + 1]
     padded = np.concatenate([task.scaled, *beyond])
     dataset = lightgbm.Dataset(padded, np.zeros(len(padded)), params=parameters).construct()
-    runs = [Run(task, dataset, parameters, rows).watch(held) for rows, held in task.folds]
-    truth = task.target[task.held]
+    runs = [Run(task, dataset, parameters, rows).watch(held) for rows, held in task.splits.folds]
+    truth = task.target[task.splits.held]
     tried = [np.concatenate([run.watched() for run in runs])]
     bends: list[float] = []
     kept = 0

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from service.regression.options import Options
-from service.regression.training.candidates import Boosted, Setting
+from service.regression.training.boosted import Boosted, boosted_problem
+from service.regression.training.centre import cross_fit_centre
 from service.regression.training.problem import Problem
 from service.regression.training.progress import Progress
-from service.regression.training.validation import Folds, Trial
+from service.regression.training.training_set import TrainingSet
+from service.regression.training.validation import Trial
 from service.regression.vines.options import VineKind
 
 # Boosting must lower the loss by this share and by this many standard errors: its models are larger and harder to read.
@@ -28,20 +30,22 @@ def kinds_of(options: Options) -> list[VineKind]:
     return ["C", "D"] if options.vine == "auto" else [options.vine]
 
 
-def hold_contest(setting: Setting, plain: Problem, outer: Folds, inner: Folds, progress: Progress) -> Outcome:
-    """`plain` is the plain problem on the rows that `outer` holds out."""
-    options, (first, *others) = setting.options, kinds_of(setting.options)
+def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> Outcome:
+    plain, inner = plain.take(training.splits.held), training.splits.among_held()
+    options, (first, *others) = training.options, kinds_of(training.options)
 
     def trial(problem: Problem, kind: VineKind, name: str, share: float) -> Trial:
         stage = progress.stage(f"cross-validating the {name} {kind}-vine", share)
-        return Trial.run(problem, kind, inner, options, setting.threads, lambda: stage.advance(1 / len(inner)))
+        return Trial.run(problem, kind, inner, options, training.threads, lambda: stage.advance(1 / len(inner.folds)))
 
     baseline = Trial.without_predictors(plain, inner)
     leaders, boosted = {}, None
     if options.boost is not True:
         leaders["plain"] = trial(plain, first, "plain", 0.15 if options.boost else 0.8 / (1 + len(others)))
     if options.boost:
-        boosted = setting.boosted(outer, inner, progress.stage("boosting the centre", 0.55).reach)
+        boosted = boosted_problem(
+            training, cross_fit_centre(training, progress.stage("boosting the centre", 0.55).reach)
+        )
         leaders["boosted"] = trial(boosted.problem, first, "boosted", 0.2)
     lowest = min(leader.loss for leader in leaders.values())
     for name, leader in leaders.items():

@@ -11,12 +11,13 @@ import numpy as np
 
 from service.regression.model.conditional import MixedRows, VineRows
 from service.regression.model.distribution import Distribution
-from service.regression.model.imputation import DRAWS, Imputer
+from service.regression.model.imputation import DRAWS
 from service.regression.model.kernel import OutputMap
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import Curve
 from service.regression.numerics.threads import ONE_THREAD, Threads
 from service.regression.options import Options
+from service.regression.training.candidates import Candidate, Candidates
 from service.regression.vines.margins import random_ranks
 from service.regression.vines.options import VineKind
 from service.regression.vines.selection.partial_vine import Step
@@ -41,30 +42,41 @@ class Selection(NamedTuple):
         return Vine(self.kind, tuple(step.links for step in self.steps), tuple(step.pair for step in self.steps))
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A row's response lies from `start` to `end`, which differ for an atom; `sample` holds a draw from there.
+class Response(NamedTuple):
+    """A row's response lies from `start` to `end` on the copula scale, which differ for an atom.
 
-    Candidate k is the input `inputs[k]`. It has the `values[k]`, which `margin(k)` ranks as a prediction would.
-    Where a value is NaN, `sample` holds a random rank, and the `imputer` of some candidates gives plausible values.
+    It stands for the target `y` through the row's centre and width, and then through `output_map`.
     """
 
     y: Floats
     start: Floats
     end: Floats
-    sample: Sample
-    inputs: Ints
-    values: Floats
-    margin: Callable[[int], Curve]
-    imputer: Callable[[tuple[int, ...]], Imputer]
     centres: Floats
     widths: Floats
     output_map: OutputMap
+
+    def take(self, rows: Ints) -> "Response":
+        return self._replace(**{name: getattr(self, name)[rows] for name in self._fields if name != "output_map"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """`sample` has a draw of each row's response, and the candidates' ranks. A missing value has a random one.
+
+    Without an `order`, which lists candidates by their positions, the selection finds one.
+    """
+
+    response: Response
+    candidates: Candidates
+    sample: Sample
     order: list[int] | None
 
     def take(self, rows: Ints) -> "Problem":
-        parts = {name: getattr(self, name)[rows] for name in ("y", "start", "end", "centres", "widths")}
-        return replace(self, sample=self.sample.take(rows), values=self.values[:, rows], **parts)
+        candidates = self.candidates._replace(values=self.candidates.values[:, rows])
+        return replace(self, response=self.response.take(rows), candidates=candidates, sample=self.sample.take(rows))
+
+    def chosen(self, selection: Selection) -> list[Candidate]:
+        return [self.candidates.items[at] for at in selection.order]
 
     def solve(
         self,
@@ -78,8 +90,8 @@ class Problem:
             selection = Selection(kind, select(sample, kind, options, threads, progress))
         else:
             selection = Selection(kind, fit_order(sample, kind, options, self.order))
-        has_atoms = bool(selection.steps) and np.mean(self.end - self.start) > ATOM_WIDTH
-        has_gaps = np.isnan(self.values[selection.order]).any()
+        has_atoms = bool(selection.steps) and np.mean(self.response.end - self.response.start) > ATOM_WIDTH
+        has_gaps = np.isnan(self.candidates.values[selection.order]).any()
         for _ in range(max(ATOM_ROUNDS * has_atoms, GAP_ROUNDS * has_gaps)):
             sample = self._redraw_gaps(selection, sample, generator) if has_gaps else sample
             sample = self._redraw_atoms(selection, sample, generator) if has_atoms else sample
@@ -89,14 +101,16 @@ class Problem:
     def _redraw_atoms(self, selection: Selection, sample: Sample, generator: np.random.Generator) -> Sample:
         vine = selection.vine
         conditioned = vine.condition(sample.predictors[selection.order])
-        low, high = vine.forward(conditioned, np.array([self.start, self.end]))[0]
+        low, high = vine.forward(conditioned, np.array([self.response.start, self.response.end]))[0]
         draws = vine.quantiles(conditioned, (low + (high - low) * generator.random(len(low)))[None])[0]
-        return sample._replace(response=random_ranks(draws.clip(self.start, self.end), sample.weights, generator))
+        return sample._replace(
+            response=random_ranks(draws.clip(self.response.start, self.response.end), sample.weights, generator)
+        )
 
     def _redraw_gaps(self, selection: Selection, sample: Sample, generator: np.random.Generator) -> Sample:
         """Each row takes one of its completions, in proportion to the density that this gives its response."""
         vine, order = selection.vine, selection.order
-        completed = self.values[order]
+        completed = self.candidates.values[order]
         for rows, values in self._completions(order):
             responses = np.repeat(sample.response[rows], DRAWS)[None]
             densities = vine.forward(vine.condition(self._ranks(order, values)), responses)[1].reshape(-1, DRAWS)
@@ -104,7 +118,7 @@ class Problem:
             completed[:, rows] = values[:, np.arange(len(rows)) * DRAWS + chosen]
         predictors = sample.predictors.copy()
         for at, values in zip(order, completed, strict=True):
-            gaps = np.isnan(self.values[at])
+            gaps = np.isnan(self.candidates.values[at])
             if gaps.any() and not gaps.all():
                 # A drawn value takes the rank of a row that has it, so that ties stay spread over their ranks.
                 known, ranks = np.sort(values[~gaps]), np.sort(predictors[at, ~gaps])
@@ -116,12 +130,16 @@ class Problem:
 
     def _completions(self, order: list[int]) -> Iterator[tuple[Ints, Floats]]:
         """Groups of rows with gaps, and the candidates' values with DRAWS columns for each row."""
-        x = self.values[order].T
+        x = self.candidates.values[order].T
         if np.isnan(x).any():
-            yield from ((rows, drawn.T) for rows, drawn in self.imputer(tuple(order)).completions(x, np.isnan(x)))
+            yield from (
+                (rows, drawn.T) for rows, drawn in self.candidates.imputer(tuple(order)).completions(x, np.isnan(x))
+            )
 
     def _ranks(self, order: list[int], values: Floats) -> Floats:
-        return np.array([self.margin(at)(row) for at, row in zip(order, values, strict=True)]).reshape(values.shape)
+        return np.array([self.candidates.margin(at)(row) for at, row in zip(order, values, strict=True)]).reshape(
+            values.shape
+        )
 
     def distribution(self, selection: Selection, calibration: Curve) -> Distribution:
         """What the model of this selection says of these rows."""
@@ -130,26 +148,31 @@ class Problem:
         def rows_of(rows: Ints, values: Floats) -> VineRows:
             conditioned = vine.condition(self._ranks(order, values))
             return VineRows(
-                vine, conditioned, self.centres[rows], self.widths[rows], calibration, self.output_map.residual
+                vine,
+                conditioned,
+                self.response.centres[rows],
+                self.response.widths[rows],
+                calibration,
+                self.response.output_map.residual,
             )
 
-        complete = np.flatnonzero(~np.isnan(self.values[order]).any(axis=0))
+        complete = np.flatnonzero(~np.isnan(self.candidates.values[order]).any(axis=0))
         parts: list[tuple[Ints, VineRows | MixedRows]] = [
-            (complete, rows_of(complete, self.values[order][:, complete]))
+            (complete, rows_of(complete, self.candidates.values[order][:, complete]))
         ]
         for rows, values in self._completions(order):
             parts.append((rows, MixedRows.of(rows_of(np.repeat(rows, DRAWS), values), DRAWS)))
-        return Distribution(len(self.y), parts, self.output_map)
+        return Distribution(len(self.response.y), parts, self.response.output_map)
 
     def gains(self, selection: Selection) -> list[float]:
         """Each step's conditional log-likelihood. An atom counts by its probability, any other value by its density."""
-        is_atom = self.end > self.start
+        is_atom = self.response.end > self.response.start
         if not is_atom.any():
             return [step.fit.loglik for step in selection.steps]
         sample, weights = self.sample, effective(self.sample.weights)
-        if np.isnan(self.values[selection.order]).any():
+        if np.isnan(self.candidates.values[selection.order]).any():
             sample = self._redraw_gaps(selection, sample, np.random.default_rng(0))
-        start, end, gains = self.start, self.end, []
+        start, end, gains = self.response.start, self.response.end, []
         conditioned = selection.vine.condition(sample.predictors[selection.order])
         for given, step in zip(conditioned, selection.steps, strict=True):
             low, high = step.pair.hfunc(given, start), step.pair.hfunc(given, end)

@@ -13,33 +13,12 @@ from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import IDENTITY, Curve
 from service.regression.numerics.threads import Threads
 from service.regression.options import Options
+from service.regression.splits import Fold, Splits
 from service.regression.training.problem import Problem, Selection
 from service.regression.vines.options import VineKind
 
-Folds = list[tuple[Ints, Ints]]
 COVERAGES = (0.5, 0.8, 0.9, 0.95)
-# Past this many rows, one part is held out: a fifth, within these bounds.
-LARGE_ROWS = 25_000
-MOST_HELD = 25_000
 MOST_OVERFIT = 0.5
-
-
-def outer_folds(assignment: Ints, generator: np.random.Generator) -> Folds:
-    """The folds of the learners. All validation takes place among the rows that these hold out."""
-    rows = len(assignment)
-    if rows <= LARGE_ROWS:
-        return [
-            (np.flatnonzero(assignment != fold), np.flatnonzero(assignment == fold)) for fold in np.unique(assignment)
-        ]
-    held = np.sort(generator.permutation(np.flatnonzero(assignment == 0))[:MOST_HELD])
-    return [(np.delete(np.arange(rows), held), held)]
-
-
-def inner_folds(outer: Folds, count: int) -> Folds:
-    """The folds of the vines, as positions among the held rows. They are the outer ones where there are several."""
-    sizes = [len(held) for _, held in outer]
-    assignment = np.repeat(np.arange(len(outer)), sizes) if len(outer) > 1 else np.arange(sizes[0]) % count
-    return [(np.flatnonzero(assignment != fold), np.flatnonzero(assignment == fold)) for fold in np.unique(assignment)]
 
 
 @dataclass(frozen=True)
@@ -47,7 +26,7 @@ class Trial:
     """One kind of vine on one problem, with a selection for each fold."""
 
     problem: Problem
-    folds: Folds
+    splits: Splits
     selections: list[Selection]
 
     @classmethod
@@ -55,21 +34,21 @@ class Trial:
         cls,
         problem: Problem,
         kind: VineKind,
-        folds: Folds,
+        splits: Splits,
         options: Options,
         threads: Threads,
         done: Callable[[], None],
     ) -> "Trial":
-        def solve(fold: tuple[Ints, Ints], own: Threads) -> Selection:
-            selection = problem.take(fold[0]).solve(kind, options, own)
+        def solve(fold: Fold, own: Threads) -> Selection:
+            selection = problem.take(fold.training).solve(kind, options, own)
             done()
             return selection
 
-        return cls(problem, folds, threads.share(solve, folds))
+        return cls(problem, splits, threads.share(solve, splits.folds))
 
     @classmethod
-    def without_predictors(cls, problem: Problem, folds: Folds) -> "Trial":
-        return cls(problem, folds, [Selection("C", ())] * len(folds))
+    def without_predictors(cls, problem: Problem, splits: Splits) -> "Trial":
+        return cls(problem, splits, [Selection("C", ())] * len(splits.folds))
 
     @property
     def kind(self) -> VineKind:
@@ -77,14 +56,14 @@ class Trial:
 
     @cached_property
     def _held(self) -> list[Problem]:
-        return [self.problem.take(held) for _, held in self.folds]
+        return [self.problem.take(held) for _, held in self.splits.folds]
 
     @cached_property
     def _transforms(self) -> Floats:
         """P(Y < y) and P(Y <= y) of each row, out of fold."""
-        steps = np.empty((2, len(self.problem.y)))
-        for (_, rows), held, selection in zip(self.folds, self._held, self.selections, strict=True):
-            steps[:, rows] = np.array(held.distribution(selection, IDENTITY).step(held.y[:, None]))[:, :, 0]
+        steps = np.empty((2, len(self.problem.response.y)))
+        for (_, rows), held, selection in zip(self.splits.folds, self._held, self.selections, strict=True):
+            steps[:, rows] = np.array(held.distribution(selection, IDENTITY).step(held.response.y[:, None]))[:, :, 0]
         return steps
 
     def calibration(self, rows: Ints | slice = slice(None)) -> Curve:
@@ -94,26 +73,26 @@ class Trial:
     @cached_property
     def _overfit(self) -> float:
         """Each degree of freedom, fitted or spent on choosing a predictor, narrows the intervals by about 1 / n."""
-        choice = np.log(max(len(self.problem.inputs), 1))
+        choice = np.log(max(len(self.problem.candidates.items), 1))
         spent = [sum(step.fit.edf + choice for step in selection.steps) for selection in self.selections]
-        return min(float(np.mean(spent)) / len(self.folds[0][0]), MOST_OVERFIT)
+        return min(float(np.mean(spent)) / len(self.splits.folds[0].training), MOST_OVERFIT)
 
     def quantiles(self, levels: Floats) -> Floats:
         """Out of fold, and calibrated on the other folds, so that no row has a say in its own quantiles."""
-        quantiles = np.empty((len(self.problem.y), len(levels)))
+        quantiles = np.empty((len(self.problem.response.y), len(levels)))
         for (_, rows), held, selection, curve in zip(
-            self.folds, self._held, self.selections, self._curves, strict=True
+            self.splits.folds, self._held, self.selections, self._curves, strict=True
         ):
             quantiles[rows] = held.distribution(selection, curve).quantiles(levels)
         return quantiles
 
     @cached_property
     def _curves(self) -> list[Curve]:
-        return [self.calibration(rows) for rows, _ in self.folds]
+        return [self.calibration(rows) for rows, _ in self.splits.folds]
 
     @cached_property
     def losses(self) -> Floats:
-        losses: Floats = pinball(self.problem.y, self.quantiles(LEVELS), LEVELS).mean(axis=1)
+        losses: Floats = pinball(self.problem.response.y, self.quantiles(LEVELS), LEVELS).mean(axis=1)
         return losses
 
     @property
@@ -125,16 +104,15 @@ class Trial:
 
     def lead_over(self, other: "Trial") -> tuple[float, float]:
         """How much lower this one's loss is, and the standard error of that."""
-        leads, weights = other.losses - self.losses, self.problem.sample.weights
-        lead = self._mean(leads)
-        return lead, float(np.linalg.norm(weights * (leads - lead)) / weights.sum())
+        leads = other.losses - self.losses
+        return self._mean(leads), self.splits.standard_error(leads, self.problem.sample.weights)
 
     def report(self, baseline: "Trial") -> dict[str, Any]:
-        y, tails = self.problem.y, (1 - np.array(COVERAGES)) / 2
+        y, tails = self.problem.response.y, (1 - np.array(COVERAGES)) / 2
         lower, upper = np.split(self.quantiles(np.concatenate([tails, 1 - tails])).T, 2)
         intervals = list(zip(COVERAGES, lower, upper, strict=True))
         return {
-            "folds": len(self.folds),
+            "folds": len(self.splits.folds),
             "rows": len(y),
             "pinball": self.loss,
             "baseline_pinball": baseline.loss,

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from harness.fitted import Fitted
 from harness.tables import QUICK, csv, dataset, linear
+from service.regression import splits
 from service.regression.feedback.calibration import fit_calibration
 from service.regression.insight.importance import rank_by_position
 from service.regression.insight.scores import LEVELS, pinball
@@ -17,7 +18,6 @@ from service.regression.model.regressor import Terms
 from service.regression.numerics.curves import expit, logit
 from service.regression.numerics.threads import Threads
 from service.regression.options import Options
-from service.regression.training import validation
 from service.regression.training.fitting import FitError, fit
 from service.regression.vines.selection import search
 
@@ -134,7 +134,7 @@ def test_without_lightgbm_auto_warns_and_a_boosted_model_still_predicts(monkeypa
 
 @pytest.mark.parametrize("boost", [False, True])
 def test_a_large_table_is_validated_on_one_part_and_searched_on_a_sample(monkeypatch, boost):
-    monkeypatch.setattr(validation, "LARGE_ROWS", 1000)
+    monkeypatch.setattr(splits, "LARGE_ROWS", 1000)
     monkeypatch.setattr(search, "SEARCH_ROWS", 1000)
     model, fresh = Fitted(csv(**linear(2500)), options={"boost": boost}), linear(2000, seed=1)
     lower, _, upper = model.quantiles(csv(**fresh)).T

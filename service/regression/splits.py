@@ -1,0 +1,102 @@
+"""How rows are split. Every fold, tuning sample, label mean and hold-out part comes from here."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from service.regression.numerics.arrays import Floats, Ints
+
+Scheme = Literal["random", "groups", "forward", "forward_groups"]
+# Past this many rows, one part is held out: a fifth, but no more rows than this either.
+LARGE_ROWS = 25_000
+
+
+class Fold(NamedTuple):
+    training: Ints
+    held: Ints
+
+
+def folds_of(parts: Ints) -> list[Fold]:
+    """Each part is held out once."""
+    return [Fold(np.flatnonzero(parts != part), np.flatnonzero(parts == part)) for part in np.unique(parts)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Splits:
+    """Rows of one `units` depend on each other, and share one of the `parts`.
+
+    `pool` has the rows that may inform a setting, and `everything` those of the final fit.
+    """
+
+    scheme: Scheme
+    units: Ints
+    parts: Ints
+    folds: list[Fold]
+    pool: Ints
+    everything: Ints
+    count: int
+
+    @classmethod
+    def at_random(cls, rows: int, count: int, generator: np.random.Generator) -> "Splits":
+        return cls._of_parts("random", np.arange(rows), generator.permutation(rows) % count, count)
+
+    @classmethod
+    def by_unit(cls, units: Ints, count: int, generator: np.random.Generator) -> "Splits":
+        """`units` are numbered from 0. They are dealt out largest first, to and fro, so that parts are of a size."""
+        sizes = np.bincount(units)
+        order = np.lexsort([generator.random(len(sizes)), -np.floor(np.log2(np.maximum(sizes, 1)))])
+        turns = np.arange(len(sizes)) % (2 * count)
+        parts = np.empty(len(sizes), np.int64)
+        parts[order] = np.minimum(turns, 2 * count - 1 - turns)
+        return cls._of_parts("groups", units, parts[units], count)
+
+    @classmethod
+    def _of_parts(cls, scheme: Scheme, units: Ints, parts: Ints, count: int) -> "Splits":
+        rows = np.arange(len(parts))
+        splits = cls(scheme=scheme, units=units, parts=parts, folds=[], pool=rows, everything=rows, count=count)
+        # A part of a few large units would say little of new ones.
+        if len(parts) <= LARGE_ROWS or len(np.unique(units[parts == 0])) < 50:
+            return replace(splits, folds=folds_of(parts))
+        held = rows[parts == 0]
+        if len(held) > LARGE_ROWS:
+            named, sizes = np.unique(units[held], return_counts=True)
+            order = np.random.default_rng(len(held)).permutation(len(named))
+            held = held[np.isin(units[held], named[order[: max(np.sum(np.cumsum(sizes[order]) <= LARGE_ROWS), 50)]])]
+        training = np.delete(rows, held)
+        return replace(splits, folds=[Fold(training, held)], pool=training)
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether rows say less than their number suggests."""
+        return self.scheme != "random"
+
+    @cached_property
+    def held(self) -> Ints:
+        """The rows with an out-of-fold prediction, in the order in which those come."""
+        return np.concatenate([fold.held for fold in self.folds])
+
+    def among_held(self) -> "Splits":
+        """The folds of the vines, as positions among the held rows. They are these folds where there are several."""
+        units = self.units[self.held]
+        parts = self.parts[self.held] if len(self.folds) > 1 else np.unique(units, return_inverse=True)[1] % self.count
+        return self.of_blocks(self.scheme, units, parts)
+
+    @classmethod
+    def of_blocks(cls, scheme: Scheme, units: Ints, parts: Ints) -> "Splits":
+        rows, folds = np.arange(len(parts)), folds_of(parts)
+        return cls(scheme=scheme, units=units, parts=parts, folds=folds, pool=rows, everything=rows, count=len(folds))
+
+    def tuning_rows(self, size: int, generator: np.random.Generator) -> Ints:
+        """A sample of the pool that takes a row of every unit before a second row of any."""
+        rows = generator.permutation(self.pool)
+        order = np.argsort(self.units[rows], kind="stable")
+        ranked, turns = self.units[rows][order], np.empty(len(rows), np.int64)
+        turns[order] = np.arange(len(rows)) - np.searchsorted(ranked, ranked)
+        return rows[np.argsort(turns, kind="stable")[:size]]
+
+    def standard_error(self, values: Floats, weights: Floats) -> float:
+        """Of the weighted mean of a value for each row."""
+        deviations = weights * (values - np.average(values, weights=weights))
+        return float(np.linalg.norm(np.bincount(self.units, deviations)) / weights.sum())

@@ -1,0 +1,124 @@
+"""The boosted problem: what the centre leaves of the target, as the response of a vine.
+
+residual = (latent target - centre) / width
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.learners.blend import Blend, learn_spread
+from service.regression.learners.task import Task
+from service.regression.learners.widening import learn_widenings
+from service.regression.model.encoding import MISSING
+from service.regression.model.kernel import OutputMap
+from service.regression.model.regressor import Regressor
+from service.regression.numerics.arrays import Floats
+from service.regression.numerics.curves import IDENTITY, Curve, expit, logit
+from service.regression.numerics.threads import Threads
+from service.regression.training.candidates import Candidate, own_candidates, rank_candidates
+from service.regression.training.centre import Centre
+from service.regression.training.problem import Problem, Response
+from service.regression.training.seeds import Stream, generator_for
+from service.regression.training.training_set import TrainingSet
+from service.regression.vines.margins import random_ranks, smooth_margin
+from service.regression.vines.selection.search import Sample
+
+NO_ATOMS = np.empty(0)
+# Rounds in which the residuals of atoms are drawn again from their own margin, which takes their blur out of it.
+MARGIN_REDRAWS = 3
+
+
+class Residuals(NamedTuple):
+    """Each row's residual lies within its two `bounds`, and `drawn` is a point between them."""
+
+    bounds: Floats
+    drawn: Floats
+
+    def over(self, widths: Floats) -> "Residuals":
+        return Residuals(self.bounds / widths, self.drawn / widths)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Boosted:
+    """`spreads` are the spread's out-of-fold values, and `widenings` the factor of each input that flags a gap."""
+
+    problem: Problem
+    centre: Centre
+    spread: Blend
+    spreads: Floats
+    widenings: Floats
+
+    def final_spread(self, threads: Threads) -> Regressor:
+        (terms,) = self.spread.fit([np.arange(len(self.spreads))], threads)
+        return Regressor(self.centre.scaling, terms, np.array([self.spreads.min(), self.spreads.max()]))
+
+
+def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
+    generator = generator_for(training.options.seed, Stream.RESIDUALS)
+    weights = training.data.weights[centre.rows]
+    residuals = _residuals(centre, generator)
+    widenings, widths = _gap_widths(training, centre, residuals.drawn, weights)
+    residuals = residuals.over(widths)
+    spread, spreads = _cross_fit_spread(training, centre, residuals.drawn, weights)
+    margin, ends, ranks = _on_copula_scale(residuals, weights, generator)
+
+    own, count = own_candidates(training), len(centre.values)
+    items = [*own, Candidate(count, "centre"), Candidate(count + 1, "spread")]
+    values = np.vstack([centre.values[[item.input for item in own]], centre.predictions, spreads])
+    candidates, predictors = rank_candidates(training, items, values, weights)
+    response = Response(
+        y=training.data.y[centre.rows],
+        start=ends[0],
+        end=ends[1],
+        centres=centre.predictions,
+        widths=widths,
+        output_map=OutputMap(
+            calibration=IDENTITY, residual=margin, scale=centre.latent.link, whole=training.target.whole
+        ),
+    )
+    fixed = [at for at, item in enumerate(items) if item.role != "spread"]
+    problem = Problem(
+        response=response,
+        candidates=candidates,
+        sample=Sample(ranks, predictors, weights),
+        order=None if training.options.order is None else fixed,
+    )
+    return Boosted(problem=problem, centre=centre, spread=spread, spreads=spreads, widenings=widenings)
+
+
+def _residuals(centre: Centre, generator: np.random.Generator) -> Residuals:
+    start, end, drawn = (
+        centre.latent.at(centre.rows, share) for share in (0.0, 1.0, generator.random(len(centre.rows)))
+    )
+    return Residuals(np.array([start, end]) - centre.predictions, drawn - centre.predictions)
+
+
+def _gap_widths(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each input's factor, and each row's width: the product of the factors of its gaps."""
+    used = training.learnt_from
+    flags = used[training.inputs.encoding.kinds[used] == MISSING]
+    widenings = np.ones(len(centre.values))
+    widenings[flags], widths = learn_widenings(centre.values[flags] == 1, errors, weights)
+    return widenings, widths
+
+
+def _cross_fit_spread(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Blend, Floats]:
+    task = Task(scaled=centre.scaled, target=errors, weights=weights, splits=centre.splits, seed=training.options.seed)
+    spread, spreads = learn_spread(task, training.threads), np.empty(len(errors))
+    spreads[centre.splits.held] = spread.predictions
+    return spread, spreads
+
+
+def _on_copula_scale(
+    residuals: Residuals, weights: Floats, generator: np.random.Generator
+) -> tuple[Curve, Floats, Floats]:
+    """The residuals' margin, the levels of each row's bounds under it, and the ranks of the draws."""
+    bounds, drawn = residuals
+    for _ in range(1 + MARGIN_REDRAWS * bool(np.any(bounds[1] > bounds[0]))):
+        margin = smooth_margin(drawn, weights, NO_ATOMS)
+        ends = expit(margin.inverse()(bounds))
+        ranks = random_ranks(drawn, weights, generator)
+        drawn = margin(logit(ends[0] + (ends[1] - ends[0]) * generator.random(len(drawn)))).clip(*bounds)
+    return margin, ends, ranks

@@ -1,0 +1,94 @@
+"""A boosted model's centre: where the learners put each row's target, on the latent scale."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.learners.blend import learn_centre
+from service.regression.learners.task import Task, scaling_of
+from service.regression.model.regressor import Regressor, scale_inputs
+from service.regression.model.scale import link_of
+from service.regression.numerics.arrays import Floats, Ints, Singles
+from service.regression.numerics.curves import Curve, Curves, logit
+from service.regression.splits import Splits
+from service.regression.training.training_set import TrainingSet
+
+# A centre may lie beyond the target's range by this share of it.
+CENTRE_ROOM = 0.1
+
+
+class Latent(NamedTuple):
+    """The target on the latent scale, from which `link` leads back. An atom takes up a stretch of it.
+
+    `at(rows, share)` is the point that lies this share of the way through each row's stretch.
+    """
+
+    link: Curve
+    at: Callable[[Ints | slice, Floats | float], Floats]
+
+    @classmethod
+    def of_margin(cls, training: TrainingSet) -> "Latent":
+        link = link_of(training.target.curve)
+        # The link has the margin's knots, so this leads from the logit of a level to the latent scale.
+        from_logit = Curve(training.target.curve.x, link.x)
+        start, end = training.levels
+        return cls(link, lambda rows, share: from_logit(logit(start[rows] + (end[rows] - start[rows]) * share)))
+
+    def tamed(self) -> Floats:
+        """Each row's middle, with far outliers drawn in."""
+        middles = self.at(slice(None), 0.5)
+        low, high = np.quantile(middles, [0.01, 0.99])
+        return middles.clip(low - (high - low) / 2, high + (high - low) / 2)
+
+
+class FinalCentre(NamedTuple):
+    """The centre from all rows. Its errors are expected to be `shrinkage` times the out-of-fold ones."""
+
+    regressor: Regressor
+    shrinkage: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Centre:
+    """Out-of-fold `predictions` for some `rows` of the table, with those rows' inputs, and the `splits` among them."""
+
+    latent: Latent
+    scaling: Curves
+    rows: Ints
+    splits: Splits
+    values: Floats
+    scaled: Singles
+    predictions: Floats
+    final: Callable[[], FinalCentre]
+
+
+def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
+    inputs, used, splits = training.inputs, training.learnt_from, training.splits
+    latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used)
+    task = Task(
+        scaled=scale_inputs(scaling, inputs.values),
+        target=latent.tamed(),
+        weights=training.data.weights,
+        splits=splits,
+        seed=training.options.seed,
+    )
+    blend = learn_centre(task, inputs.for_vine[used], training.threads, progress)
+
+    def final() -> FinalCentre:
+        terms, shrinkage = blend.final(training.threads)
+        room = CENTRE_ROOM * np.ptp(task.target)
+        limits = np.array([task.target.min() - room, task.target.max() + room])
+        return FinalCentre(Regressor(scaling, terms, limits), shrinkage)
+
+    return Centre(
+        latent=latent,
+        scaling=scaling,
+        rows=splits.held,
+        splits=splits.among_held(),
+        values=inputs.values[:, splits.held],
+        scaled=task.scaled[splits.held],
+        predictions=blend.predictions,
+        final=final,
+    )

@@ -1,0 +1,37 @@
+"""The paper's problem: the target itself as the response of a vine on the user's features."""
+
+import numpy as np
+
+from service.regression.model.kernel import OutputMap
+from service.regression.numerics.curves import IDENTITY
+from service.regression.training.candidates import own_candidates, rank_candidates
+from service.regression.training.problem import Problem, Response
+from service.regression.training.seeds import Stream, generator_for
+from service.regression.training.training_set import TrainingSet
+from service.regression.vines.margins import kde_ranks, random_ranks
+from service.regression.vines.selection.search import Sample
+
+
+def plain_problem(training: TrainingSet) -> Problem:
+    y, weights, options = training.data.y, training.data.weights, training.options
+    if options.preset == "paper" and not training.data.target.declared:
+        ranks = start = end = kde_ranks(y, weights)
+    else:
+        ranks = random_ranks(y, weights, generator_for(options.seed, Stream.RESPONSE_RANKS))
+        start, end = training.levels
+    output_map = OutputMap(
+        calibration=IDENTITY, residual=IDENTITY, scale=training.target.curve, whole=training.target.whole
+    )
+    items, values = own_candidates(training), training.plain_inputs.values
+    # The usual case needs no copy of what may be a very large table.
+    if (inputs := [item.input for item in items]) != list(range(len(values))):
+        values = values[inputs]
+    candidates, predictors = rank_candidates(training, items, values, weights)
+    return Problem(
+        response=Response(
+            y=y, start=start, end=end, centres=np.zeros(len(y)), widths=np.ones(len(y)), output_map=output_map
+        ),
+        candidates=candidates,
+        sample=Sample(ranks, predictors, weights),
+        order=None if options.order is None else list(range(len(items))),
+    )

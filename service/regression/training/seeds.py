@@ -1,0 +1,15 @@
+"""Streams of random numbers, one for each purpose, so that a change to one step moves no other."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    RESPONSE_RANKS = 1
+    RESIDUALS = 2
+    PREDICTOR_RANKS = 3
+
+
+def generator_for(seed: int, stream: Stream, *item: int) -> np.random.Generator:
+    return np.random.default_rng([seed, int(stream), *item])

@@ -1,0 +1,56 @@
+"""A training table with all that every step of a fit asks of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from service.regression.dataset import Dataset
+from service.regression.model.scale import stretch_of
+from service.regression.numerics.arrays import Floats, Ints
+from service.regression.numerics.curves import expit
+from service.regression.numerics.threads import Threads
+from service.regression.options import Options
+from service.regression.splits import Splits
+from service.regression.training.inputs import Inputs, derive_inputs
+from service.regression.training.target_margin import TargetMargin
+from service.regression.vines.margins import random_ranks
+
+# Label means and the learners need folds even where the caller wants no validation.
+USUAL_FOLDS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingSet:
+    data: Dataset
+    splits: Splits
+    inputs: Inputs
+    target: TargetMargin
+    options: Options
+    threads: Threads
+
+    @classmethod
+    def of(cls, data: Dataset, options: Options, threads: Threads) -> "TrainingSet":
+        generator = np.random.default_rng(options.seed)
+        splits = Splits.at_random(len(data.y), options.folds or USUAL_FOLDS, generator)
+        scores = ndtri(random_ranks(data.y, data.weights, generator))
+        target = TargetMargin.fit(data.y, data.weights, data.target, options.preset == "paper", generator)
+        inputs = derive_inputs(data, scores, splits.parts)
+        return cls(data=data, splits=splits, inputs=inputs, target=target, options=options, threads=threads)
+
+    @cached_property
+    def levels(self) -> tuple[Floats, Floats]:
+        """P(Y < y) and P(Y <= y) of each row under the target's margin."""
+        start, end = stretch_of(self.target.curve, self.target.whole, self.data.y)
+        return expit(start), expit(end)
+
+    @cached_property
+    def plain_inputs(self) -> Inputs:
+        return self.inputs.with_gaps(self.data.x)
+
+    @cached_property
+    def learnt_from(self) -> Ints:
+        """The inputs that the learners may use."""
+        inputs, order = np.arange(len(self.inputs.values)), self.options.order
+        return inputs if order is None else inputs[np.isin(self.inputs.encoding.sources, order)]
