@@ -19,7 +19,12 @@ class Predictor:
         self.id, self.artifact, self.model = model_id, artifact, artifact.model
         description = artifact.description
         required = [description.columns[at] for at in self.model.features]
-        self.reader = FeatureReader(description.features, required, description.format.get("missing_values"))
+        self.reader = FeatureReader(
+            description.features,
+            required,
+            description.format.get("missing_values"),
+            new_label=getattr(self.model, "new_label", np.nan),
+        )
         chain = self.model.vine.chain
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
         # Each pair may come to hold a table of its own beside its part of the chain.

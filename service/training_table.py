@@ -10,13 +10,14 @@ from service.fields import Training
 from service.regression.dataset import Dataset, Feature, Target
 from service.regression.numerics.arrays import Floats
 from service.tables.cells import Cells
-from service.tables.columns import Declaration, read_column
+from service.tables.columns import Declaration
 from service.tables.errors import BadInput, Notice, quoted
 from service.tables.limits import Limits
 from service.tables.screening import screen, suspected_code
 from service.tables.sources import table_of
 from service.tables.table import Table
 from service.tables.targets import MIN_ROWS, checked_weights, read_target, read_weights
+from service.tables.typed import read_column
 
 LISTED_ROWS = 100
 
@@ -75,14 +76,15 @@ def _prepare(table: Table, fields: Training) -> TrainingTable:
     weights = np.ones(table.rows) if weights_at is None else read_weights(Cells(table, weights_at))
     target, usable = read_target(Cells(table, target_at), declared.get(target_at), weights > 0, options.preset is None)
     rows = slice(None) if usable.all() else np.flatnonzero(usable)
-    columns = [read_column(Cells(table, at), declared.get(at), rows) for at in features]
+    local_time = options.preset is None
+    columns = [read_column(Cells(table, at), declared.get(at), rows, target.values, local_time) for at in features]
     ordered = None if order is None else [table.names[at] for at in order]
     for column in columns:
         if column.name in (ordered or ()) and np.isnan(column.values).all():
             raise BadInput(f"Column {quoted(column.name)} has no values. Take it out of `order`.", column=column.name)
     columns, left_out = screen(columns, {table.names[at] for at in table.unnamed}, set(ordered or ()))
 
-    notices = [*table.notices, *left_out, *filter(None, map(suspected_code, [*columns, target]))]
+    notices = [*table.notices, *target.notices, *left_out, *filter(None, map(suspected_code, [*columns, target]))]
     if len(dropped := np.flatnonzero(~usable & (weights > 0))):
         message = f"{len(dropped):,} rows have no target, and are left out."
         notices.insert(0, Notice("missing_target", message, target.name, dropped[:LISTED_ROWS].tolist()))

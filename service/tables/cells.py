@@ -1,76 +1,90 @@
-"""One column's cells as numbers, times or labels. What can't be read is an error, never a guess."""
+"""One column's cells as text, plain numbers or labels. What can't be read is an error, never a guess."""
 
-import re
-import unicodedata
+from collections.abc import Container
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from service.regression.numerics.arrays import Flags, Floats
-from service.tables import dates, numerals
+from service.tables import dates
 from service.tables.errors import BadInput, quoted
-from service.tables.formats import DateOrder, Decimal
+from service.tables.formats import Decimal
+from service.tables.kinds import numerals
+from service.tables.kinds.labels import NUMBER, as_number, label_of
+from service.tables.kinds.spelling import MISSING, MISSING_NUMBER, narrowed, spread
 from service.tables.table import Table
 
-MISSING = ["", "na", "n/a", "nan", "null", "?", "#n/a", "<na>", "\\n"]
-# These mean missing among numbers and dates, but can be labels.
-MISSING_NUMBER = [
-    *("none", "nil", "nat", "n.a.", "missing", "-", "--", "---", "\u2013", "\u2014", ".", ".."),
-    *("#na", "#nv", "#null!", "#div/0!", "#value!", "#ref!", "#num!"),
-]
-_NUMERIC_LABEL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.A)
-DATE_SAMPLE = 200
+SAMPLE = 300
+NOT_A_NUMBER = (
+    "which is not a number. Correct it, list it in format.missing_values, "
+    "or declare the column categorical in `columns`."
+)
 
 
-def label_of(value: str | float) -> str:
-    """One spelling for all the ways to send a label: 1, 1.0 and "1" are the same, and so are true and "TRUE"."""
-    text = unicodedata.normalize("NFC", str(value)).replace("\xa0", " ").strip()
-    if text.lower() in ("true", "false"):
-        return text.lower()
-    if len(text) > 40 or not _NUMERIC_LABEL.fullmatch(text):
-        return text
-    if text.lstrip("+-").isdigit():
-        return str(int(text))
-    number = float(text)
-    return str(int(number)) if number.is_integer() and abs(number) < 1e18 else repr(number)
+def missing_codes(values: list[str | float]) -> list[str]:
+    return [spelling.lower() for value in values for spelling in {label_of(value), as_number(label_of(value))}]
 
 
 class Cells:
     def __init__(self, table: Table, position: int, also_missing: list[str | float] | None = None) -> None:
-        self.name = table.names[position]
-        self._table, self._raw = table, table.columns[position]
-        self._codes = [
-            label_of(value).lower() for value in [*(table.format.missing_values or ()), *(also_missing or ())]
-        ]
-        if self._raw.dtype.is_nested() or self._raw.dtype in (pl.Binary, pl.Object):
-            raise BadInput(
-                f"Column {quoted(self.name)} holds {self._raw.dtype} values. Leave it out.", column=self.name
-            )
-        self.is_text = self._raw.dtype == pl.String
-        self.is_boolean = self._raw.dtype == pl.Boolean
-        self.is_time = self._raw.dtype.is_temporal()
+        self.name, self.table, self._position = table.names[position], table, position
+        self._codes = missing_codes([*(table.format.missing_values or ()), *(also_missing or ())])
+        self.raw = self._plain(table.columns[position])
+        self.is_text = self.raw.dtype == pl.String
+        self.is_boolean = self.raw.dtype == pl.Boolean
+        self.is_duration = self.raw.dtype == pl.Duration
+        self.is_time = self.raw.dtype.is_temporal() and not self.is_duration
+
+    def _plain(self, column: pl.Series) -> pl.Series:
+        kind = column.dtype
+        problem, row = self.table.unreadable.get(self.name), None
+        if kind.is_nested() or kind in (pl.Binary, pl.Object):
+            row = column.is_not_null().arg_max()
+            problem = f"has {'binary data' if kind == pl.Binary else 'a list or an object'} in row {row}"
+            problem += ", where one number, date or label belongs"
+        if problem:
+            detail = f"Column {quoted(self.name)} {problem}. Correct it, or leave it out with `features`."
+            raise BadInput(detail, column=self.name, row=row)
+        if kind in (pl.Categorical, pl.Enum):
+            return column.cast(pl.String)
+        if kind in (pl.Float16, pl.Float32) or (isinstance(kind, pl.Decimal) and kind.scale):
+            # The shortest decimal is the number that was meant: 0.1, not 0.10000000149.
+            return column.cast(pl.String).cast(pl.Float64)
+        return column.cast(pl.Int128 if kind == pl.Decimal else pl.Float64) if kind in (pl.Decimal, pl.Null) else column
 
     def error(self, rows: Flags, problem: str) -> BadInput:
         """About the first of these rows."""
         row = int(np.argmax(rows))
-        cell = self._raw[row] if not self.is_time else self._raw.to_physical()[row]
+        cell = self.raw[row] if not self.is_time else self.raw.to_physical()[row]
         shown = "nothing" if cell is None else quoted(label_of(cell) if str(cell).endswith(("e0", ".0")) else cell)
         return BadInput(f"Column {quoted(self.name)} has {shown} in row {row}, {problem}", column=self.name, row=row)
 
+    def unread(self, rows: Flags, problem: str) -> BadInput:
+        """Also names some of the other cells at fault."""
+        error = self.error(rows, problem)
+        if (count := int(rows.sum())) > 1 and self.is_text:
+            examples = self.raw.filter(pl.Series(rows)).unique(maintain_order=True).head(6)
+            error.detail += f" {count:,} cells are like this: {', '.join(map(quoted, examples))}."
+        return BadInput(error.detail, column=error.column, row=error.row)
+
+    def _tidied(self, cells: pl.Series) -> pl.Series:
+        cells = narrowed(cells).str.strip_chars()
+        return cells.set(cells.str.to_lowercase().is_in(MISSING + MISSING_NUMBER + self._codes).fill_null(False), None)
+
     @cached_property
-    def _values_text(self) -> pl.Series:
-        cells, missing = self._raw.str.strip_chars(), MISSING + MISSING_NUMBER + self._codes
-        return cells.set(cells.str.to_lowercase().is_in(missing).fill_null(False), None)
+    def text(self) -> pl.Series:
+        """Of a column of text: trimmed, in narrow characters, and null for whatever means missing among numbers."""
+        return self._tidied(self.raw)
 
-    def words(self) -> tuple[pl.Series, int]:
-        """The cells that are no number under either decimal mark, and the count of all that aren't missing."""
-        cells = self._values_text.drop_nulls()
-        odd = cells.filter(cells.cast(pl.Float64, strict=False).is_null())
-        return odd.filter(~odd.str.contains("|".join(numerals.GRAMMARS.values()))), len(cells)
+    @cached_property
+    def sample(self) -> pl.Series:
+        """Some cells of `text` that aren't missing."""
+        sample = self._tidied(spread(self.raw, SAMPLE)).drop_nulls()
+        return sample if len(sample) > SAMPLE / 3 else spread(self.text.drop_nulls(), SAMPLE)
 
-    def _decimal(self) -> Decimal:
-        table, cells = self._table, self._values_text
+    def _decimal(self, cells: pl.Series) -> Decimal:
+        table = self.table
         if table.format.decimal:
             return table.format.decimal
         point, comma = numerals.evidence_in(cells)
@@ -87,87 +101,71 @@ class Cells:
             raise self.error(doubtful.to_numpy(), f"which may have decimals or thousands. {remedy}")
         return table.decimal or "."
 
-    def numbers(self) -> Floats:
-        """NaN where a value is missing."""
-        if self.is_time:
-            raise self.error(self._raw.is_not_null().to_numpy(), "but as a date, where a number is needed.")
-        parsed = self._parsed_numbers() if self.is_text else self._raw.cast(pl.Float64)
+    def parsed(self, cells: pl.Series) -> pl.Series:
+        """These texts, one for each row, as numbers. Null where one is none."""
+        mark = self._decimal(cells)
+        if mark == ",":
+            self.table.detected["decimal"] = mark
+        return numerals.parse(cells, mark)
+
+    def checked(self, parsed: pl.Series, problem: str = NOT_A_NUMBER) -> Floats:
+        """The numbers that were read from the cells, with NaN for missing, provided that all could be read."""
+        if self.is_text and parsed.null_count() > self.text.null_count():
+            raise self.unread((parsed.is_null() & self.text.is_not_null()).to_numpy(), problem)
         values: Floats = parsed.to_numpy()
         if np.isinf(values).any():
             raise self.error(np.isinf(values), "which is not finite. Correct it, or leave the cell empty.")
-        codes = [float(code) for code in self._codes if _NUMERIC_LABEL.fullmatch(code)]
+        codes = [float(code) for code in self._codes if NUMBER.fullmatch(code)]
         return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
-    def _parsed_numbers(self) -> pl.Series:
-        mark, cells = self._decimal(), self._values_text
-        parsed = numerals.parse(cells, mark)
-        if mark == ",":
-            self._table.detected["decimal"] = mark
-        if parsed.null_count() > cells.null_count():
-            remedy = "Correct it, list it in format.missing_values, or declare the column categorical in `columns`."
-            raise self.error((parsed.is_null() & cells.is_not_null()).to_numpy(), f"which is not a number. {remedy}")
-        return parsed
-
-    def looks_like_dates(self) -> bool:
-        sample = self._values_text.drop_nulls().head(DATE_SAMPLE).to_list()
-        return sum(bool(dates.readings(cell)) for cell in sample) > 0.8 * len(sample)
-
-    def times(self, usual_order: DateOrder | None = None) -> tuple[Floats, DateOrder | None]:
-        """Seconds, and the order of day and month if that mattered. `usual_order` settles what the cells leave open."""
-        order = None
+    def numbers(self) -> Floats:
+        """NaN where a value is missing."""
         if self.is_time:
-            seconds = dates.seconds_of(self._raw).to_numpy()
-            missing = np.isnan(seconds)
-        elif not self.is_text or self.words()[0].is_empty():
-            numbers = self.numbers()
-            seconds, missing = np.array([dates.of_number(number) for number in numbers.tolist()]), np.isnan(numbers)
-        else:
-            parsed = dates.parse_iso(self._values_text)
-            if parsed is None:
-                parsed, order = self._written_times(usual_order)
-            seconds, missing = parsed.to_numpy(), self._values_text.is_null().to_numpy()
-        unread = ~missing & ~((seconds > dates.FIRST) & (seconds < dates.LAST))
-        if unread.any():
-            raise self.error(unread, "which is not a date like the others. Write it as 2024-01-31 or 2024-01-31T14:30.")
-        return seconds, order
+            raise self.error(self.raw.is_not_null().to_numpy(), "but as a date, where a number is needed.")
+        if self.is_duration:
+            per_second = dates.TICKS[getattr(self.raw.dtype, "time_unit", "us")]
+            return self.checked(pl.Series(self.raw.to_physical().to_numpy() / per_second))
+        return self.checked(self.parsed(self.text) if self.is_text else self.raw.cast(pl.Float64))
 
-    def _written_times(self, usual_order: DateOrder | None) -> tuple[pl.Series, DateOrder | None]:
-        cells = self._values_text
-        distinct = cells.drop_nulls().unique(maintain_order=True).to_list()
-        found = [dates.readings(cell) for cell in distinct]
-        ways = {
-            order: [next((way.seconds for way in ways if way.order in (None, order)), None) for ways in found]
-            for order in dates.ORDERS
-        }
-        fewest = min(way.count(None) for way in ways.values())
-        fitting = [order for order in dates.ORDERS if ways[order].count(None) == fewest]
-        # Two-digit years come first only where nothing else fits, and dates with points have the day first.
-        fitting = [order for order in fitting if order != "ymd" or order == usual_order] or fitting
-        dotted = all(re.match(r"\d\d?\.", cell) for cell in distinct)
-        order = self._table.format.date_order or (usual_order if usual_order in fitting else None)
-        if order is None:
-            order = fitting[0]
-            pairs = zip(distinct, ways[order], ways[fitting[-1]], strict=True)
-            doubtful = [cell for cell, one, other in pairs if one != other]
-            if doubtful and not dotted:
-                remedy = 'Set format.date_order to "dmy" or "mdy".'
-                rows = (cells == doubtful[0]).fill_null(False).to_numpy()
-                raise self.error(rows, f"where the day or the month may come first. {remedy}")
-        mattered = any(len({way.seconds for way in ways}) > 1 for ways in found) or len(fitting) == 1
-        times = cells.replace_strict(distinct, pl.Series(ways[order], dtype=pl.Float64), default=None)
-        return times, order if mattered else None
-
-    def labels(self) -> pl.Series:
-        """Each cell's label, or null."""
-        if self.is_time:
-            seconds = self.times()[0].tolist()
-            return pl.Series([None if np.isnan(at) else dates.iso_text(at) for at in seconds], dtype=pl.String)
-        cells = self._raw.fill_nan(None) if self._raw.dtype.is_float() else self._raw
+    def labels(self, never_missing: Container[str] = ()) -> pl.Series:
+        """Each cell's label, or null. One that is `never_missing` is a label even if it is spelt like `NA`."""
+        if self.is_time or self.is_duration:
+            values, text = (self.numbers(), label_of) if self.is_duration else (self._seconds(), dates.iso_text)
+            return pl.Series([None if np.isnan(at) else text(at) for at in values.tolist()], dtype=pl.String)
+        cells = self.raw.fill_nan(None) if self.raw.dtype.is_float() else self.raw
+        # A list that names the empty cell is the whole list.
+        missing = {*self._codes, *(() if "" in self._codes else MISSING)}
+        cells = self.table.as_written(self._position, cells)
         distinct = spelt = cells.drop_nulls().unique()
-        if self.is_text and self._table.decimal == ",":
+        if cells.dtype == pl.String and self.table.decimal == ",":
             spelt = distinct.str.strip_chars().str.replace(r"^(-?[0-9]+),([0-9]+)$", "${1}.${2}")
-        labels, missing = map(label_of, spelt.to_list()), {*MISSING, *self._codes}
-        kept = pl.Series([None if label.lower() in missing else label for label in labels], dtype=pl.String)
-        if self.is_text and kept.equals(distinct, check_names=False):
+        labels = [
+            None if is_missing(label, missing) and label not in never_missing else label
+            for label in map(label_of, spelt.to_list())
+        ]
+        kept = pl.Series(labels, dtype=pl.String)
+        if cells.dtype == pl.String and kept.equals(distinct, check_names=False):
             return cells
         return cells.replace_strict(distinct, kept, default=None, return_dtype=pl.String).cast(pl.String)
+
+    def _seconds(self) -> Floats:
+        return dates.seconds_of(self.raw).to_numpy()
+
+    def written(self) -> pl.Series:
+        """Each cell as it was sent, as text. A number that was sent as a number has its shortest spelling."""
+        cells = self.table.as_written(self._position, self.raw)
+        if cells.dtype == pl.String:
+            stored = cells.str.contains(numerals.STORED).fill_null(False) & self.table.stores_numbers
+            if stored.any():
+                cells = cells.clone().scatter(stored.arg_true(), [as_number(cell) for cell in cells.filter(stored)])
+            return cells.set((cells == "").fill_null(False), None) if self.table.detected.get("delimiter") else cells
+        if self.is_time:
+            return cells.dt.to_string("iso:strict").str.replace(r"\.0+($|[+-])", "${1}")
+        if self.is_duration or cells.dtype.is_float():
+            values = self.numbers() if self.is_duration else cells.to_numpy()
+            return pl.Series([None if np.isnan(at) else as_number(repr(at)) for at in values.tolist()], dtype=pl.String)
+        return cells.cast(pl.String)
+
+
+def is_missing(label: str, spellings: Container[str]) -> bool:
+    return label.lower() in spellings or (label[:1].isdigit() and as_number(label) in spellings)

@@ -1,9 +1,10 @@
-"""Dates and times as people write them, as seconds since 1970. A time without a zone is taken as UTC."""
+"""Dates and times as people write them, as seconds since 1970."""
 
 import calendar
 import math
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 import polars as pl
@@ -17,39 +18,102 @@ MONTHS = {
     name.lower(): month for names in (calendar.month_name, calendar.month_abbr) for month, name in enumerate(names)
 }
 MONTHS["sept"] = 9
-ISO_LAYOUTS = ("%Y-%m-%d", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.fZ")
+# Years of two digits are this one or later, unless their column shows otherwise.
+FIRST_YEAR = 1969
+TICKS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+ISO_LAYOUTS = ("%Y-%m-%d", *(f"%Y-%m-%d{gap}%H:%M{seconds}" for gap in "T " for seconds in (":%S%.f", "")))
+# Hours from UTC.
+ZONE_NAMES = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "msk": 3,
+    "jst": 9,
+    "kst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "edt": -4,
+    "est": -5,
+    "cdt": -5,
+    "cst": -6,
+    "mdt": -6,
+    "mst": -7,
+    "pdt": -7,
+    "pst": -8,
+    "ist": 5.5,
+}
 
-_CLOCK = r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?"
+_ZONE = rf"(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|(?:utc|gmt)[+-]\d|{'|'.join(ZONE_NAMES)}"
+_CLOCK = rf"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([ap]m)? ?({_ZONE})?"
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATE = re.compile(rf"{_WEEKDAY}{_PART}([-/.]|[.,]? ){_PART}(?:(?:[-/.]|[.,]? ){_PART})?(?:(?:t|,? +){_CLOCK})?", re.A)
 _TIME = re.compile(_CLOCK, re.A)
+_EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월](?: ?(\d\d?)[日일])?", re.A)
+_ISO_ZONE = r"(Z|[+-](?:0[0-9]|1[0-4]):[0-5][0-9])"
+_ISO = re.compile(rf"([1-8]\d{{3}}-\d\d-\d\d)(?:([T ][012]\d:\d\d(?::\d\d(?:\.\d{{3}})?)?){_ISO_ZONE}?)?", re.A)
+_NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
 
 
 class Reading(NamedTuple):
-    """`order` is None where the cell leaves no choice."""
+    """`wall` is the time as written. `order` is None where the cell leaves no choice, and `offset` without a zone."""
 
-    seconds: float
+    wall: float
     order: DateOrder | None
+    offset: float | None = None
+    in_utc: bool = False
+    short_year: int | None = None
+
+    @property
+    def seconds(self) -> float:
+        """In UTC, which a time without a zone is taken to be in."""
+        return self.wall - (self.offset or 0)
 
 
-def readings(cell: str) -> list[Reading]:
+def readings(cell: str, first_year: int = FIRST_YEAR) -> list[Reading]:
     """Every date or time that a cell can mean."""
     text = cell.lower()
     if len(text) > 60:
         return []
-    if (time := _TIME.fullmatch(text)) and (":" in text or re.fullmatch(r"\d\d\.\d\d\.\d\d", text)):
-        clock = _seconds_of_day(*time.groups())
-        if clock is not None:
-            return [Reading(clock, None)]
+    if not text.isascii():
+        text = _EAST_ASIAN.sub(lambda date: f"{date[1]}-{date[2]}-{date[3] or 1}", text).replace("\u202f", " ")
+    if time := _time_of_day(text):
+        return [time]
     if not (match := _DATE.fullmatch(text)):
         return []
     first, separator, second, third, *rest = match.groups()
-    clock = _seconds_of_day(*rest) if rest[0] else 0.0
-    if clock is None:
+    if (clock := _clock(*rest) if rest[0] else Reading(0.0, None)) is None:
         return []
-    days = ((_midnight(*parts), order) for parts, order in _arrangements(first, second, third, separator))
-    return [Reading(day + clock, order) for day, order in days if day is not None]
+    found = []
+    for (year, month, day), order in _arrangements(first, second, third, separator):
+        if (start := midnight(year, month, day, first_year)) is not None:
+            short_year = full_year(year, first_year) if len(year) == 2 else None
+            found.append(Reading(to_milliseconds(start + clock.wall), order, clock.offset, clock.in_utc, short_year))
+    return found
+
+
+def in_order(ways: list[Reading], order: DateOrder | None) -> Reading | None:
+    return next((way for way in ways if way.order in (None, order)), None)
+
+
+def to_milliseconds(seconds: float) -> float:
+    """The same double for a time, whichever way it was read."""
+    return math.floor(seconds * 1e3 + 1e-3) / 1e3
+
+
+def is_time_of_day(cell: str) -> bool:
+    return _time_of_day(cell.lower()) is not None
+
+
+def _time_of_day(text: str) -> Reading | None:
+    time = _TIME.fullmatch(text)
+    return _clock(*time.groups()) if time and (":" in text or re.fullmatch(r"\d\d\.\d\d\.\d\d", text)) else None
 
 
 def _arrangements(a: str, b: str, c: str | None, separator: str) -> list[tuple[tuple[str, str, str], DateOrder | None]]:
@@ -71,49 +135,69 @@ def _arrangements(a: str, b: str, c: str | None, separator: str) -> list[tuple[t
     return [*ways, ((a, b, c), "ymd")] if len(c) == 2 else ways
 
 
-def _midnight(year: str, month: str, day: str) -> float | None:
+def full_year(year: str, first_year: int = FIRST_YEAR) -> int:
+    return int(year) if len(year) > 2 else first_year + (int(year) - first_year) % 100
+
+
+def midnight(year: str, month: str, day: str, first_year: int = FIRST_YEAR) -> float | None:
     try:
-        full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
-        date = datetime(full_year, MONTHS.get(month) or int(month), int(day), tzinfo=UTC)
+        date = datetime(full_year(year, first_year), MONTHS.get(month) or int(month), int(day), tzinfo=UTC)
     except ValueError:
         return None
     seconds = (date - EPOCH).total_seconds()
     return seconds if len(year) in (2, 4) and FIRST < seconds < LAST else None
 
 
-def _seconds_of_day(*parts: str | None) -> float | None:
-    hour, minute, second, zone_hours, zone_minutes = (float(parts[at] or 0) for at in (0, 1, 2, 5, 6))
-    half, sign = parts[3:5]
-    if hour > (12 if half else 24) or minute > 59 or second >= 61 or zone_hours > 14:
+def _clock(*parts: str | None) -> Reading | None:
+    hour, minute, second = (float(part or 0) for part in parts[:3])
+    half, zone = parts[3:]
+    offset = offset_of(zone) if zone else None
+    if hour > (12 if half else 24) or minute > 59 or second >= 61 or abs(offset or 0) >= 15 * 3600:
         return None
     if half:
         hour = hour % 12 + 12 * (half == "pm")
-    return hour * 3600 + minute * 60 + second - (-1 if sign == "-" else 1) * (zone_hours * 3600 + zone_minutes * 60)
+    return Reading(hour * 3600 + minute * 60 + second, None, offset, zone in ("z", "utc"))
 
 
-def parse_iso(cells: pl.Series) -> pl.Series | None:
-    """The quick way, for a column that is in one ISO 8601 layout throughout."""
-    if cells.str.contains(r"^[1-8][0-9]{3}-").all():
-        for layout in ISO_LAYOUTS:
-            if cells.drop_nulls().head(1).str.to_datetime(layout, strict=False).null_count() == 0:
-                times = cells.str.to_datetime(layout, time_unit="us", strict=False)
-                return seconds_of(times) if times.null_count() == cells.null_count() else None
+@lru_cache(maxsize=256)
+def offset_of(zone: str) -> float:
+    """Seconds ahead of UTC."""
+    if (hours := ZONE_NAMES.get(zone.lower())) is not None:
+        return hours * 3600.0
+    digits = re.sub(r"\D", "", zone)
+    return (-1 if "-" in zone else 1) * (int(digits[:2]) * 3600.0 + int(digits[2:] or 0) * 60)
+
+
+def iso_time(cell: str) -> tuple[float, float, bool] | None:
+    """The quick way for one cell in ISO 8601: the time as written, its offset or NaN, and whether it is in UTC."""
+    if not (match := _ISO.fullmatch(cell)):
+        return None
+    day, clock, zone = match.groups("")
+    try:
+        wall = (datetime.fromisoformat(day + clock) - _NAIVE_EPOCH).total_seconds()
+    except ValueError:
+        return None
+    return wall, offset_of(zone) if zone else math.nan, zone == "Z"
+
+
+def parse_iso(cells: pl.Series) -> tuple[pl.Series, pl.Series] | None:
+    """The quick way for a column in one ISO 8601 layout throughout: the times as written, and their zones."""
+    if not cells.str.contains(r"^[1-8][0-9]{3}-").all():
+        return None
+    zones = cells.clear(len(cells))
+    if cells.drop_nulls().head(1).str.contains(f":[0-9.]+{_ISO_ZONE}$").any():
+        zones, cells = cells.str.extract(f"{_ISO_ZONE}$"), cells.str.replace(f"{_ISO_ZONE}$", "")
+    for layout in ISO_LAYOUTS:
+        if cells.drop_nulls().head(1).str.to_datetime(layout, strict=False).null_count() == 0:
+            times = cells.str.to_datetime(layout, time_unit="us", strict=False)
+            return (seconds_of(times), zones) if times.null_count() == cells.null_count() else None
     return None
 
 
 def seconds_of(times: pl.Series) -> pl.Series:
-    if times.dtype == pl.Time:
-        return times.cast(pl.Int64) / 1e9
-    return times.dt.epoch("ms") / 1e3
-
-
-def of_number(number: float) -> float:
-    """A year, a date written as 20240131, or Unix time in seconds or, as pandas writes it, milliseconds."""
-    if number.is_integer() and len(digits := str(int(number))) in (4, 8) and number > 0:
-        day = _midnight(digits[:4], digits[4:6] or "1", digits[6:] or "1")
-        return math.nan if day is None else day
-    seconds = number / 1000 if abs(number) >= 1e11 else number
-    return seconds if abs(number) >= 1e8 and FIRST < seconds < LAST else math.nan
+    ticks, per_second = (times.cast(pl.Int64), 1e9) if times.dtype == pl.Time else (times.dt.epoch("ms"), 1e3)
+    # polars would multiply by the reciprocal, which rounds differently.
+    return pl.Series(ticks.cast(pl.Float64).to_numpy() / per_second, nan_to_null=True)
 
 
 def iso_text(seconds: float) -> str:

@@ -20,6 +20,10 @@ class TooLarge(BadInput):
         return cls(f"{what} is over the limit of {limit:,}. Send less at a time, or raise VINEQUANT_{setting}.")
 
 
+class ReaderStopped(TooLarge):
+    """The process that read a file was killed, which is no fault of the file unless it is its size."""
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning. `rows` are counted from 0."""

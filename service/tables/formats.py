@@ -22,12 +22,16 @@ class Format(BaseModel):
     decimal: Decimal | None = Field(None, description="The decimal mark. The other one may group thousands.")
     encoding: str | None = Field(None, max_length=40, description="Such as `utf-8`, `utf-16` or `cp1250`.")
     header: StrictBool | None = Field(None, description="Whether the first row names the columns.")
+    header_rows: Literal[1, 2] | None = Field(None, description="2 if a row of units or of more names follows it.")
     skip_rows: Count | None = Field(None, description="Rows above the table, empty ones included.")
     sheet: str | Count | None = Field(None, description="A worksheet's name, or its position from 0.")
     missing_values: list[str | float] | None = Field(
-        None, max_length=100, description="Values that mean missing, beside the usual spellings."
+        None,
+        max_length=100,
+        description='Values that mean missing, beside the usual spellings. With "" among them, `NA` can be a label.',
     )
     date_order: DateOrder | None = Field(None, description="How to read a date such as 01/02/03.")
+    empty_rows: Literal["skip", "keep"] | None = Field(None, description="`keep` has an empty row answered.")
 
     @field_validator("delimiter")
     @classmethod

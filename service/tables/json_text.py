@@ -1,5 +1,6 @@
 """JSON text to Python values, within limits. A long list of like rows becomes columns instead."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from service.tables.limits import Limits
 
 # Below this size, Python objects are the quicker way.
 LARGE_BYTES = 64 * 1024
+# Every digit becomes 0, and whatever can come before a number a space.
+_DIGITS = bytes.maketrans(b"123456789:,[\n\t", b"000000000     ")
 
 
 class BrokenJson(BadInput):
@@ -52,13 +55,16 @@ def _check_count(values: int, limits: Limits) -> None:
 
 def _loads(text: bytes) -> Any:
     try:
-        return orjson.loads(text.removeprefix(b"\xef\xbb\xbf"))
+        document = orjson.loads(text := text.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         if error.doc[error.pos :].lstrip("-").startswith(("NaN", "Inf")) or "infinity" in error.msg:
             detail = f"NaN and infinity are not JSON numbers ({place}). Send null for a missing value."
             raise BadInput(detail, pointer="") from None
         raise BrokenJson(f"Invalid JSON at {place}: {error.msg}.", pointer="") from None
+    # orjson rounds a whole number beyond 64 bits, which may be a code.
+    digits = text.translate(_DIGITS)
+    return json.loads(text) if b" " + b"0" * 20 in digits or b"-" + b"0" * 19 in digits else document
 
 
 def _like_rows(text: bytes, start: int, end: int, limits: Limits) -> Rows | None:

@@ -1,106 +1,101 @@
 """From the rows of a query to a model's features, read as they were in training."""
 
+import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from service.regression.numerics.arrays import Flags, Floats
+from service.regression.numerics.arrays import Floats
 from service.tables.cells import Cells
-from service.tables.columns import LARGEST, Column, positions_of
+from service.tables.columns import Column
 from service.tables.errors import BadInput, Notice, quoted
+from service.tables.features import Feature, Finding, feature_of
+from service.tables.few_rows import FewRows
 from service.tables.formats import Format
 from service.tables.limits import Limits
 from service.tables.sources import table_of
-from service.tables.table import Table
-
-# Up to this many rows, plain Python reads ordinary values sooner than arrays can be set up.
-FEW_ROWS = 64
+from service.tables.table import Table, folded
 
 
 class FeatureReader:
-    """Reads the `required` columns out of a table that has some or all of `features`."""
+    """Reads the `required` columns out of a table that has some or all of `features`.
 
-    def __init__(self, features: list[str], required: list[Column], missing_values: list[str | float] | None) -> None:
-        self.features = features
-        self._required, self._missing_values = required, missing_values
-        self._spans = [column.span() for column in required]
-        positions = {name: at for at, name in enumerate(features)}
-        self._names = [column.name for column in required]
-        self._positions = [positions[name] for name in self._names]
-        self._rules = [
-            ({label: float(at) for at, label in enumerate(column.levels)} if column.levels else None, *span)
-            for column, span in zip(required, self._spans, strict=True)
+    A label that training never saw becomes `new_label`. An `open_ended` column has no upper end to warn of.
+    """
+
+    def __init__(
+        self,
+        features: list[str],
+        required: list[Column],
+        missing_values: list[str | float] | None,
+        new_label: float = math.nan,
+        open_ended: Collection[str] = (),
+    ) -> None:
+        self.features, self._missing_values = features, missing_values
+        self._required = [
+            feature_of(column, missing_values or [], new_label, column.name in open_ended) for column in required
         ]
-        self._is_plain = not missing_values and all(column.type != "datetime" for column in required)
+        self._few_rows = FewRows(features, self._required)
 
-    def read_ordinary(self, data: Any) -> Floats | None:
-        """The features of a few JSON rows, or None unless all values are of a kind and range seen in training."""
-        rows = [data] if type(data) is dict and "columns" not in data else data
-        if not self._is_plain or type(rows) is not list or not 0 < len(rows) <= FEW_ROWS:
-            return None
-        form = type(rows[0])
-        if form not in (dict, list):
-            return None
-        keys: list[Any] = self._names if form is dict else self._positions
-        values = []
-        try:
-            for row in rows:
-                if type(row) is not form or (form is list and len(row) != len(self.features)):
-                    return None
-                for key, (labels, low, high) in zip(keys, self._rules, strict=True):
-                    value = row[key]
-                    if labels is not None:
-                        value = labels[value]
-                    elif not low <= value <= high:
-                        return None
-                    values.append(value)
-        except (KeyError, TypeError):
-            return None
-        return np.array(values, dtype=np.float64).reshape(len(rows), len(keys))
+    def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
+        """What `read` would give for a few rows of JSON, much sooner. None if there is anything unusual in them."""
+        return self._few_rows.read(data)
 
     def table_of(self, data: Any, format: Format | None, limits: Limits, keep: Sequence[str] = ()) -> Table:
-        """A query's table. The columns to `keep` will be asked for as text."""
-        return table_of(data, format, limits, self.features)
+        """A query's table, which must have the columns to `keep`."""
+        table = table_of(data, format, limits, self.features)
+        for name in keep:
+            table.index.find(name, "/keep")
+        return table
 
     def kept(self, table: Table, names: Sequence[str]) -> dict[str, list[str | None]]:
-        """These columns' cells as text."""
+        """These columns' cells as they were written."""
         places = (table.index.find(name, "/keep") for name in names)
-        return {table.names[at]: Cells(table, at).labels().to_list() for at in places}
+        return {table.names[at]: Cells(table, at).written().to_list() for at in places}
 
     def cells(self, table: Table, name: str) -> Cells:
         return Cells(table, table.index.find(name), self._missing_values)
 
     def read(self, table: Table) -> tuple[Floats, list[Notice]]:
         if not table.rows:
-            raise BadInput("The table has no rows.")
-        x, notices = np.empty((table.rows, len(self._required))), list(table.notices)
-        taken: dict[str, str] = {}
-        for at, column in enumerate(self._required):
-            cells = self.cells(table, column.name)
-            if cells.name != column.name and (cells.name in self.features or cells.name in taken):
-                raise BadInput(f"No column {quoted(column.name)}: {quoted(cells.name)} is another.", column=column.name)
-            taken[cells.name] = column.name
-            x[:, at], findings = _read(cells, column, self._spans[at])
+            hint = ' Set format.empty_rows to "keep" to have empty ones answered.' * bool(table.empty_rows)
+            raise BadInput(f"The table has no rows.{hint}")
+        x, notices = np.empty((table.rows, len(self._required))), [*table.notices, *_skipped(table)]
+        taken: set[str] = set()
+        for at, feature in enumerate(self._required):
+            name = feature.column.name
+            if self._is_left_out(table, feature):
+                x[:, at] = np.nan
+                notices.append(feature.notice(Finding.ABSENT, [0]))
+                continue
+            cells = self.cells(table, name)
+            if cells.name != name and (cells.name in self.features or cells.name in taken):
+                raise BadInput(f"No column {quoted(name)}: {quoted(cells.name)} is another.", column=name)
+            taken.add(cells.name)
+            x[:, at], found = feature.read(cells)
             notices += [
-                Notice(code, f"Column {quoted(column.name)} {text}", column.name, np.flatnonzero(rows).tolist())
-                for code, rows, text in findings
-                if rows.any()
+                feature.notice(finding, np.flatnonzero(found[finding]).tolist())
+                for finding in sorted(found)
+                if found[finding].any()
             ]
         return x, notices
 
+    def _is_left_out(self, table: Table, feature: Feature) -> bool:
+        """Many JSON writers leave nulls out. A field with nearly the right name is a slip instead."""
+        name = feature.column.name
+        if not (table.of_records and table.rows == 1 and feature.column.missing) or table.index.has(name):
+            return False
+        strangers = [folded(other)[:100] for other in set(table.names).difference(self.features)]
+        return not difflib.get_close_matches(folded(name)[:100], strangers, n=1, cutoff=0.8)
 
-def _read(cells: Cells, column: Column, span: tuple[float, float]) -> tuple[Floats, list[tuple[str, Flags, str]]]:
-    if column.levels is not None:
-        labels = cells.labels()
-        values, missing = positions_of(labels, column.levels), labels.is_null().to_numpy()
-        odd = "unseen_category", np.isnan(values) & ~missing, "has labels not seen in training. They count as missing."
-    else:
-        values = cells.times(column.date_order)[0] if column.type == "datetime" else cells.numbers()
-        missing = np.isnan(values)
-        ends = " to ".join(end if isinstance(end, str) else f"{end or 0:g}" for end in (column.min, column.max))
-        text = f"has values beyond its training range, {ends}. They are answered as at its nearer end."
-        odd = "extrapolation", (values < span[0]) | (values > span[1]), text
-        values = values.clip(-LARGEST, LARGEST) if math.isfinite(span[0]) else values
-    return values, [odd, ("missing_value", missing, "has missing values. The answers allow for that.")]
+
+def _skipped(table: Table) -> list[Notice]:
+    if not (rows := table.empty_rows):
+        return []
+    which = (
+        f"Row {rows[0]} is empty" if len(rows) == 1 else f"{len(rows):,} rows are empty, the first being row {rows[0]},"
+    )
+    message = f'{which} and skipped, so later answers move up. Set format.empty_rows to "keep" to have all answered.'
+    return [Notice("empty_row", message, rows=rows)]

@@ -7,8 +7,9 @@ import numpy as np
 
 from service.regression.dataset import LEARNED_MISSING
 from service.regression.numerics.arrays import Floats
-from service.tables.columns import MOST_LABELS, TypedColumn
+from service.tables.columns import MOST_LABELS
 from service.tables.errors import Notice, quoted
+from service.tables.typed import TypedColumn
 
 INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|\.\.\.1")
 MISSING_CODES = (-99999, -9999, -999, -200, -99, 999, 9999, 99999)
@@ -20,6 +21,7 @@ def screen(columns: list[TypedColumn], unnamed: set[str], kept: set[str]) -> tup
     useful, notices = [], []
     by_ranks: defaultdict[bytes, list[TypedColumn]] = defaultdict(list)
     for column in columns:
+        notices += column.notices
         fault = _fault_of(column, column.name in unnamed) or _copy_among(column, by_ranks)
         if fault and column.name not in kept:
             notices.append(Notice(fault[0], f"Column {quoted(column.name)} {fault[1]}, and is left out.", column.name))

@@ -3,7 +3,7 @@
 import difflib
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import polars as pl
 
 from service.tables.errors import BadInput, Notice, listed, quoted
 from service.tables.formats import DETECT, Decimal, Format
-from service.tables.numerals import evidence_in
+from service.tables.kinds.numerals import evidence_in
 
 # Enough cells of a column to show which decimal mark a file uses.
 EVIDENCE_ROWS = 2000
@@ -25,8 +25,8 @@ def folded(name: str) -> str:
 class Names:
     """Finds a column by its name, or else by one that differs only in letter case and spaces."""
 
-    def __init__(self, names: Sequence[str], hint: str = "") -> None:
-        self._names, self._hint = list(names), hint
+    def __init__(self, names: Sequence[str], hint: str = "", aliases: Mapping[str, list[str]] | None = None) -> None:
+        self._names, self._hint, self._aliases = list(names), hint, aliases or {}
         self._exact = {name: at for at, name in enumerate(names)}
 
     @cached_property
@@ -34,7 +34,11 @@ class Names:
         places: dict[str, list[int]] = {}
         for at, name in enumerate(self._names):
             places.setdefault(folded(name), []).append(at)
-        return places
+        others: dict[str, list[int]] = {}
+        for name in self._aliases.keys() & self._exact.keys():
+            for alias in set(map(folded, self._aliases[name])):
+                others.setdefault(alias, []).append(self._exact[name])
+        return others | places
 
     def has(self, name: str) -> bool:
         return folded(name) in self._loose
@@ -60,7 +64,11 @@ class Names:
 
 @dataclass
 class Table:
-    """Each column holds numbers, times, booleans or text. `detected` reports how the table was read."""
+    """Each column holds numbers, times, booleans or text. `detected` reports how the table was read.
+
+    `empty_rows` were skipped. A second row of the header gives `units` or `aliases`, by column. `unreadable` has the
+    faults that matter only if their column is used. `reread` gives the text of a column that was read as numbers.
+    """
 
     names: list[str]
     columns: list[pl.Series]
@@ -69,6 +77,12 @@ class Table:
     detected: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     unnamed: frozenset[int] = frozenset()
+    empty_rows: list[int] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    aliases: dict[str, list[str]] = field(default_factory=dict)
+    unreadable: dict[str, str] = field(default_factory=dict)
+    of_records: bool = False
+    reread: Callable[[int], pl.Series] | None = None
 
     def __post_init__(self) -> None:
         names = [name.strip() for name in self.names]
@@ -82,7 +96,18 @@ class Table:
     def index(self) -> Names:
         guessed = self.detected.get("header") is False and self.format.header is None
         hint = " The file seems to have no header; if it has one, set format.header to true."
-        return Names(self.names, hint if guessed else "")
+        if "delimiter" not in self.detected and "sheet" not in self.detected:
+            hint = " The rows have no column names; to name them, send records, or `columns` beside `data`."
+        return Names(self.names, hint if guessed else "", self.aliases)
+
+    @property
+    def stores_numbers(self) -> bool:
+        """Whether a cell of text may be a number that the source stored as one."""
+        return "delimiter" not in self.detected
+
+    def as_written(self, position: int, cells: pl.Series) -> pl.Series:
+        """These cells of a column, or their text if they were read from text as numbers."""
+        return self.reread(position).head(self.rows) if self.reread and cells.dtype != pl.String else cells
 
     @cached_property
     def decimal(self) -> Decimal | None:

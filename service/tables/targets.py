@@ -3,11 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
+from service.regression.dataset import Kind
 from service.regression.numerics.arrays import Flags, Floats
 from service.tables.cells import Cells
-from service.tables.columns import LARGEST, Column, Declaration, TypedColumn, bounded_numbers, read_column
-from service.tables.errors import BadInput, quoted
+from service.tables.columns import LARGEST, Column, Declaration
+from service.tables.errors import BadInput, Notice, quoted
+from service.tables.inference import content_of
+from service.tables.kinds import numerals
+from service.tables.quantities import are_durations, quantities_like, read_quantities
+from service.tables.typed import TypedColumn, numeric_kind, read_column, read_numbers
 
 MIN_ROWS = 20
 # A smaller spread than this would vanish in sums of squares.
@@ -15,7 +21,7 @@ LEAST_SPREAD = 1e-140
 
 
 def read_weights(cells: Cells) -> Floats:
-    weights = cells.numbers()
+    weights = read_quantities(cells)[0]
     if (bad := ~(weights >= 0)).any():
         raise cells.error(bad, "but a weight must be a number of 0 or more.")
     if not weights.any():
@@ -35,28 +41,44 @@ def checked_weights(weights: Floats) -> Floats:
 def read_target(
     cells: Cells, declared: Declaration | None, weighted: Flags, infers_discrete: bool
 ) -> tuple[TypedColumn, Flags]:
-    name = quoted(cells.name)
-    words, filled = cells.words() if cells.is_text else ((), 0)
-    if (declared and declared.type in ("categorical", "datetime")) or cells.is_time or len(words) > filled / 2:
+    name, said = quoted(cells.name), declared or Declaration()
+    if said.type in ("categorical", "datetime") or not _holds_numbers(cells):
         detail = (
             f"The target {name} holds text or dates, but quantiles need numbers. Pick another, or give it as numbers."
         )
         raise BadInput(detail, column=cells.name, pointer="/target")
-    usable = weighted & ~np.isnan(bounded_numbers(cells, declared or Declaration()))
+    target = read_numbers(cells, said, slice(None))
+    usable = weighted & ~np.isnan(target.values)
     if usable.sum() < MIN_ROWS:
         detail = f"Too few rows: {usable.sum()} have a target and a weight, and a model needs at least {MIN_ROWS}."
         raise BadInput(detail, column=cells.name)
-    target = read_column(cells, declared, usable.nonzero()[0])
-    if target.levels is not None:
-        target = replace(target, kind="discrete", values=cells.numbers()[usable], levels=None)
-    if np.ptp(target.values) < LEAST_SPREAD:
+    values = target.values[usable]
+    if said.levels:
+        # A value that is not among the levels is an error.
+        read_column(cells, said, slice(None))
+    if np.ptp(values) < LEAST_SPREAD:
         raise BadInput(f"The target {name} is constant, so there is nothing to predict.", column=cells.name)
-    return (target if infers_discrete or declared else replace(target, kind="continuous")), usable
+    kind: Kind = "discrete" if said.levels else said.type or numeric_kind(values)
+    notices = target.notices
+    if target.notation.duration:
+        message = f"The target {name} holds durations. Answers are in seconds."
+        notices = [*notices, Notice("target_in_seconds", message, cells.name)]
+    kind = kind if infers_discrete or declared else "continuous"
+    return replace(target, kind=kind, values=values, declared=declared, notices=notices), usable
+
+
+def _holds_numbers(cells: Cells) -> bool:
+    """Cells such as 13:25:10 are no times of day here, as those could not be a target."""
+    if not cells.is_text:
+        return not cells.is_time or cells.raw.dtype == pl.Time
+    sample = cells.sample
+    is_read = numerals.are_numbers(sample) | are_durations(sample)
+    return is_read.sum() >= len(sample) / 2 or content_of(cells)[0] == "numbers"
 
 
 def outcomes(cells: Cells, target: Column, may_lack: bool) -> Floats:
     """A query's own values of the target."""
-    y = cells.numbers()
+    y = quantities_like(cells, target)
     if np.isnan(y).all() or (np.isnan(y).any() and not may_lack):
         raise cells.error(np.isnan(y), "but this query needs the target." + " Or send `values`." * (not may_lack))
     if (np.abs(y) > LARGEST).any():

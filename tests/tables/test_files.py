@@ -16,6 +16,7 @@ from harness.fitted import Fitted, submit
 from harness.tables import QUICK, read
 from service.tables.cells import Cells
 from service.tables.errors import BadInput
+from service.tables.times import read_times
 
 GENERATOR = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -87,7 +88,7 @@ SAVED = {
     },
     **{
         f"dates as {form}": lambda form=form: text(date_format=form).encode()
-        for form in ("%d/%m/%Y", "%m/%d/%y", "%b %d, %Y", "%d-%b-%y", "%Y/%m/%d %H:%M", "%Y-%m-%dT02:00:00+02:00")
+        for form in ("%d/%m/%Y", "%m/%d/%y", "%b %d, %Y", "%d-%b-%y", "%Y/%m/%d %H:%M", "%Y-%m-%dT00:00:00+02:00")
     },
     "gzip": lambda: gzip.compress(text().encode()),
     "json lines": lambda: CLEAN.to_json(orient="records", lines=True, date_format="iso").encode(),
@@ -192,7 +193,7 @@ def test_a_code_for_missing_is_suspected_until_it_is_declared(public):
 def test_a_truly_ambiguous_file_names_the_field_that_settles_it(content, field, value, expected):
     def first(**format):
         cells = Cells(read(content, **format), 0)
-        return (cells.numbers() if field == "decimal" else cells.times()[0])[0]
+        return (cells.numbers() if field == "decimal" else read_times(cells, local=True)[0])[0]
 
     with pytest.raises(BadInput, match=f"format.{field}"):
         first()

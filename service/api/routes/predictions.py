@@ -1,5 +1,6 @@
 """The routes that answer for rows. The gateway calls `predict` directly; the router gives them their docs."""
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
@@ -16,6 +17,8 @@ from service.tables.errors import TooLarge
 
 # Quantiles to compute: up to the first figure on the event loop, and past the second as a heavy request.
 INLINE_WORK, HEAVY_WORK = 600, 500_000
+# A row with a gap may be answered by a mixture, whose quantiles take about so many times as long.
+MIXTURE = 32
 
 
 async def predict(context: Context, request: Request, headers: Headers, reference: str, route: Query) -> Response:
@@ -35,10 +38,15 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
             context.admit_heavy(request.scope)
 
     keep = getattr(query, "keep", None) or []
-    x = None if query.format or keep or route.needs_table(query) else reader.read_ordinary(query.data)
-    if x is not None and len(x) * (width + effort) <= INLINE_WORK and predictor.model.vine.chain:
-        admit(len(x))
-        return respond(route.compute(Rows(predictor, x, []), query), len(x))
+    few = None if query.format or keep or route.needs_table(query) else reader.read_few(query.data)
+    if few is not None:
+        rows = Rows(predictor, *few)
+        count = len(rows.x)
+        admit(count)
+        mixtures = MIXTURE if rows.notices and np.isnan(rows.x).any() else 1
+        if count * (width + effort) * mixtures <= INLINE_WORK and predictor.model.vine.chain:
+            return respond(route.compute(rows, query), count)
+        return await run_in_threadpool(lambda: respond(route.compute(rows, query), count))
     table = await run_in_threadpool(reader.table_of, query.data, query.format, context.limits, keep)
     admit(table.rows)
     return await run_in_threadpool(lambda: respond(route.ask(predictor, table, query), table.rows))

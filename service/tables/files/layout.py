@@ -1,46 +1,48 @@
 """Where the table is among the rows of a file or sheet, and whether it has a header."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import chain, islice
-
-import polars as pl
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from service.tables import dates
-from service.tables.cells import MISSING, MISSING_NUMBER, label_of
-from service.tables.errors import BadInput, Notice
+from service.tables.errors import BadInput
+from service.tables.files.headers import Header, Row, is_unit, names_all, of_two_rows
 from service.tables.formats import Format
-from service.tables.limits import Limits
-from service.tables.numerals import marks_of
-from service.tables.table import Table
+from service.tables.kinds.labels import label_of
+from service.tables.kinds.numerals import marks_of
+from service.tables.kinds.spelling import NO_VALUE, narrow
 
-Row = list[str]
 SAMPLE_ROWS = 60
 # Wide tables show their layout in their first and last columns.
 SAMPLE_COLUMNS = 40
-BATCH_CELLS = 500_000
-NO_VALUE = {*MISSING, *MISSING_NUMBER}
-TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt", re.I)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The rows of data begin after `skipped` rows and the header, if there is one."""
+    """The rows of data begin after `skipped` rows and the header, if any. `valued` columns hold numbers or dates."""
 
     skipped: int
-    header: Row | None
+    header: Header | None
     width: int
+    valued: list[int]
 
     @property
     def start(self) -> int:
-        return self.skipped + (self.header is not None)
+        return self.skipped + (self.header.height if self.header else 0)
+
+    @cached_property
+    def needed(self) -> int:
+        """The fields that a row must have: those up to the last name."""
+        names = self.header.names if self.header else []
+        return max((at + 1 for at, name in enumerate(names) if name), default=self.width)
+
+    def is_ragged(self, row: Row) -> bool:
+        return len(row) != self.width and (len(row) < self.needed or any(map(str.strip, row[self.width :])))
 
 
 def is_value(cell: str) -> bool:
     """A number or a date, as opposed to a name."""
-    return bool(marks_of(cell) or dates.readings(cell))
+    return bool(marks_of(cell := narrow(cell)) or dates.readings(cell))
 
 
 def find_layout(sample: list[Row], format: Format) -> Layout:
@@ -53,11 +55,59 @@ def find_layout(sample: list[Row], format: Format) -> Layout:
     first = places[0] if format.skip_rows is not None else _first_row({at: filled[at] for at in places}, body, width)
     top, below = filled[first], [filled[at] for at in places if at > first]
     if not (_is_header(top, below, width) if format.header is None else format.header):
-        return Layout(first, None, len(top))
+        return Layout(first, None, len(top), _valued([top, *below], len(top)))
     # R's write.table gives the column of row names no place in the header.
     if len(top) == width - 1 > 1 and _begin_with_row_names(below):
         top = ["", *top]
-    return Layout(first, [label_of(name) if name.endswith("e0") else name for name in top], len(top))
+    valued = _valued(below, max(len(top), width))
+    above, under = filled.get(first - 1) if first > places[0] else None, filled.get(first + 1)
+    if format.header_rows != 1 and above and _are_groups(above, top):
+        first, header = first - 1, of_two_rows(_names(above), _names(top))
+    elif under and (format.header_rows == 2 or (not format.header_rows and _continues(top, below, valued, format))):
+        header = of_two_rows(_names(top), _names(under))
+    else:
+        header = Header(_names(top))
+    # Below a header of two rows, pandas gives the name of the index a row of its own.
+    third = filled.get(first + 2, [])
+    if header.height == 2 and len(third) > 2 and not any([header.names[0], *third[1:]]) and not is_value(third[0]):
+        header = replace(header, names=[third[0], *header.names[1:]], height=3)
+    return Layout(first, header, len(header.names), valued)
+
+
+def _names(row: Row) -> Row:
+    return [label_of(name) if name.endswith("e0") else name for name in row]
+
+
+def _valued(rows: list[Row], width: int) -> list[int]:
+    places = sorted({*range(min(width, SAMPLE_COLUMNS)), width - 1})
+    columns = ([row[at] for row in rows[:20] if len(row) > at and row[at].lower() not in NO_VALUE] for at in places)
+    return [at for at, cells in zip(places, columns, strict=True) if sum(map(is_value, cells)) > len(cells) / 2]
+
+
+def _are_groups(above: Row, top: Row) -> bool:
+    """The row above the names is part of the header, and no title, if the names need it."""
+    if not 1 < len(above) <= len(top):
+        return False
+    names = [name for name in top if name]
+    fills_gaps = sum(map(bool, above)) > 1 and any(group and not name for group, name in zip(above, top, strict=False))
+    return (len(set(names)) < len(names) and any(above[1:])) or (fills_gaps and not any(map(is_value, above)))
+
+
+def _continues(top: Row, below: list[Row], valued: list[int], format: Format) -> bool:
+    """Whether the first row below the names has words where all the others have values."""
+    row, *others = below
+    missing = {*NO_VALUE, *(label_of(code).lower() for code in format.missing_values or ())}
+    words = [row[at] for at in valued if at < len(row) and row[at].lower() not in missing]
+    labels = [
+        (at, cell) for at, cell in enumerate(row[:SAMPLE_COLUMNS]) if at not in valued and cell.lower() not in missing
+    ]
+    if not words or any(map(is_value, words)) or any(word[0] in "<>" for word in words):
+        return False
+    if any(cell in other[at : at + 1] for at, cell in labels for other in others):
+        return False
+    if any(map(is_unit, words)) or not names_all(top, row):
+        return True
+    return len(others) >= 5 and (len(set(words)) > 1 or (not labels and len(valued) < len(row)))
 
 
 def _begin_with_row_names(rows: list[Row]) -> bool:
@@ -104,64 +154,3 @@ def _is_header(top: Row, below: list[Row], width: int) -> bool:
             valued += is_value(top[at])
             named += not is_value(top[at])
     return named > 0 or not (valued or any(map(is_value, top)))
-
-
-def table_of_rows(rows: Iterable[Row], format: Format, limits: Limits) -> Table:
-    """A table of text. Empty rows are dropped, and a ragged one is an error."""
-    rows = iter(rows)
-    sample = list(islice(rows, SAMPLE_ROWS + (format.skip_rows or 0)))
-    layout = find_layout(sample, format)
-    limits.check_shape(0, layout.width)
-    needed = max((at + 1 for at, name in enumerate(layout.header or ()) if name), default=layout.width)
-    schema = {str(at): pl.String for at in range(layout.width)}
-    frames, batch, count = [], [], 0
-    for line, row in enumerate(chain(sample[layout.start :], rows), layout.start + 1):
-        # A lone pair of quotes is how a table of one column writes a missing value.
-        if not any(map(str.strip, row)) and not (layout.width == 1 and row == [""]):
-            continue
-        if len(row) != layout.width:
-            if len(row) < needed or any(map(str.strip, row[layout.width :])):
-                detail = f"Row {count} (line {line}) is ragged: it has {len(row)} fields, but the table has {needed}."
-                raise BadInput(f"{detail} Quote text that holds the delimiter, or set format.delimiter.", row=count)
-            row = (row + [""] * layout.width)[: layout.width]
-        batch.append(row)
-        count += 1
-        if len(batch) * layout.width >= BATCH_CELLS:
-            limits.check_shape(count, layout.width)
-            frames.append(pl.DataFrame(batch, schema, orient="row"))
-            batch = []
-    limits.check_shape(count, layout.width)
-    return table_of_frame(pl.concat([*frames, pl.DataFrame(batch, schema, orient="row")]), layout, format)
-
-
-def table_of_frame(frame: pl.DataFrame, layout: Layout, format: Format) -> Table:
-    """Without the empty columns that have no name, and without a last row of totals."""
-    notices = []
-    if frame.height > 2 and _ends_with_totals(frame):
-        notices.append(Notice("totals_row", "The last row holds totals, and is left out.", rows=[frame.height - 1]))
-        frame = frame.head(-1)
-    names, columns = layout.header or [""] * frame.width, frame.get_columns()
-    kept = [at for at, column in enumerate(columns) if names[at] or not _is_empty(column)]
-    if layout.header is None and kept:
-        kept = list(range(kept[0] if "sheet" in format.model_fields_set else 0, kept[-1] + 1))
-    names = [names[at] if layout.header else f"column_{number + 1}" for number, at in enumerate(kept)]
-    detected = {"header": layout.header is not None, "skip_rows": layout.skipped}
-    return Table(names, [columns[at] for at in kept], frame.height, format, detected, notices)
-
-
-def _is_empty(column: pl.Series) -> bool:
-    blank = column.dtype == pl.String and (column.str.strip_chars() == "").all()
-    return blank or column.null_count() == len(column)
-
-
-def _ends_with_totals(frame: pl.DataFrame) -> bool:
-    """The word alone could be a label, so some number in the row must also be the sum of its column."""
-    last = frame.row(-1)
-    if not any(isinstance(cell, str) and TOTAL.fullmatch(cell.strip()) for cell in last):
-        return False
-    for column in frame.get_columns():
-        digits = column.str.replace(",", ".", literal=True).str.strip_chars() if column.dtype == pl.String else column
-        numbers = digits.cast(pl.Float64, strict=False)
-        if numbers[-1] and abs(numbers.head(-1).sum() - numbers[-1]) <= 1e-3 * abs(numbers[-1]):
-            return True
-    return False

@@ -5,20 +5,33 @@ import io
 import re
 import zlib
 
+import polars as pl
+
 from service.tables.errors import BadInput
+from service.tables.files.assembly import without_empty_columns
 from service.tables.files.delimited import read_delimited
 from service.tables.files.encoding import as_utf8
 from service.tables.files.isolated import read_isolated
+from service.tables.files.markdown import is_markdown, read_markdown, unfenced
+from service.tables.files.totals import without_totals
 from service.tables.formats import Format
 from service.tables.json_tables import json_table
 from service.tables.json_text import BrokenJson, parse_json
+from service.tables.kinds import durations
+from service.tables.kinds.spelling import NO_VALUE
 from service.tables.limits import Limits
+from service.tables.quantities import each
 from service.tables.table import Table
 
 GZIP = b"\x1f\x8b"
 BINARY_KINDS = {b"PAR1\x15": "parquet", b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}
 JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
 NEXT_RECORD = re.compile(rb"\}[ \t]*[\r\n]\s*\{")
+
+
+class DamagedGzip(BadInput):
+    def __init__(self) -> None:
+        super().__init__("The gzip file is damaged or cut short.")
 
 
 def read_file(content: bytes, format: Format, limits: Limits, features: list[str] | None = None) -> Table:
@@ -29,13 +42,34 @@ def read_file(content: bytes, format: Format, limits: Limits, features: list[str
         table = read_isolated(kind, content, format, limits)
     else:
         text, encoding, notices = as_utf8(content, format.encoding)
-        is_json = format.delimiter is None and JSON_START.match(text)
-        table = _read_json(text, format, limits, features) if is_json else read_delimited(text, format, limits)
+        table = _read_text(unfenced(text), format, limits, features)
         table.detected["encoding"] = encoding
         table.notices += notices
     if zipped:
         table.detected["compression"] = "gzip"
+    if table.detected["type"] in ("delimited", "markdown", "workbook"):
+        table = without_empty_columns(without_totals(table, is_query=features is not None))
+    if kind == "workbook":
+        table.columns = list(map(_typed_durations, table.columns))
     return table
+
+
+def _read_text(text: bytes, format: Format, limits: Limits, features: list[str] | None) -> Table:
+    if format.delimiter is None and JSON_START.match(text):
+        return _read_json(text, format, limits, features)
+    return (read_markdown if format.delimiter in (None, "|") and is_markdown(text) else read_delimited)(
+        text, format, limits
+    )
+
+
+def _typed_durations(cells: pl.Series) -> pl.Series:
+    """A sheet's cells come as text. A column with cells that it stored as durations is one of durations."""
+    if not cells.str.contains(r"^-?PT[0-9]+\.[0-9]{6}S$").any():
+        return cells
+    seconds = each(cells, lambda cell: durations.seconds_of(cell, "h:mm"))
+    if not cells.filter(seconds.is_null()).str.strip_chars().str.to_lowercase().is_in(list(NO_VALUE)).all():
+        return cells
+    return (seconds * 1e6).round().cast(pl.Int64, strict=False).cast(pl.Duration("us"))
 
 
 def gunzip(content: bytes, limits: Limits) -> bytes:
@@ -48,7 +82,7 @@ def gunzip(content: bytes, limits: Limits) -> bytes:
         stream.rewind()
         return stream.read(size)
     except (OSError, EOFError, zlib.error):
-        raise BadInput("The gzip file is damaged or cut short.") from None
+        raise DamagedGzip from None
 
 
 def _read_json(text: bytes, format: Format, limits: Limits, features: list[str] | None) -> Table:

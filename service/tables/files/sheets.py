@@ -2,16 +2,19 @@
 
 import io
 import zipfile
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 
+import polars as pl
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from service.tables.errors import BadInput, Notice, listed, quoted
-from service.tables.files.layout import table_of_rows
+from service.tables.files.assembly import table_of_rows
 from service.tables.formats import Format
+from service.tables.kinds.numerals import exact_text
 from service.tables.limits import Limits
-from service.tables.numerals import exact_text
 from service.tables.table import Table
+
+DAY_ZERO = datetime(1899, 12, 31)
 
 
 def read_workbook(content: bytes, format: Format, limits: Limits) -> Table:
@@ -26,6 +29,7 @@ def read_workbook(content: bytes, format: Format, limits: Limits) -> Table:
     table = table_of_rows(
         ([_text(cell) for cell in row] if any(cell != "" for cell in row) else [] for row in rows), format, limits
     )
+    table.columns = list(map(_past_midnight, table.columns))
     table.detected.update(type="workbook", sheet=name)
     table.detected["skip_rows"] += sheet.start[0] if sheet.start and format.skip_rows is None else 0
     table.notices += notices
@@ -52,7 +56,21 @@ def _choose_sheet(book: CalamineWorkbook, wanted: str | int | None) -> tuple[str
     return largest, [Notice("sheet_guessed", message)] if len(sizes) > 1 else []
 
 
+def _past_midnight(cells: pl.Series) -> pl.Series:
+    """In the format h:mm, a duration of 24 hours or more comes as a date early in 1900. It becomes a duration again."""
+    days = cells.str.contains(r"^1900-0[12]-[0-9]{2}(T|$)")
+    is_clock = cells.str.contains(r"^[0-9]{2}:[0-9]{2}:")
+    if not days.any() or cells.str.contains(r"^(19[1-9]|2[0-9]{2})[0-9]-").any():
+        return cells
+    if not is_clock.any() and not cells.filter(days).str.contains("T").any():
+        return cells
+    lengths = [_text(datetime.fromisoformat(cell) - DAY_ZERO) for cell in cells.filter(days)]
+    return cells.clone().scatter(days.arg_true(), lengths)
+
+
 def _text(cell: str | float | date | time | timedelta) -> str:
     if isinstance(cell, date | time):
         return cell.isoformat()
-    return cell if isinstance(cell, str) else exact_text(cell.total_seconds() if isinstance(cell, timedelta) else cell)
+    if isinstance(cell, timedelta):
+        return f"{'-' * (cell < timedelta())}PT{abs(cell.total_seconds()):f}S"
+    return cell if isinstance(cell, str) else exact_text(cell)

@@ -28,6 +28,23 @@ GRAMMARS: dict[Decimal, str] = {
 _PATTERNS = {mark: re.compile(grammar) for mark, grammar in GRAMMARS.items()}
 
 
+# What `exact_text` adds to a number with a point.
+STORED = r"^-?[0-9]+\.[0-9]+e0$"
+
+
+def are_numbers(cells: pl.Series) -> pl.Series:
+    """Under either decimal mark. Null for null."""
+    plain = cells.cast(pl.Float64, strict=False)
+    if plain.null_count() == cells.null_count():
+        return plain.is_not_null().set(cells.is_null(), None)
+    return cells.str.contains("|".join(GRAMMARS.values()))
+
+
+def are_bare(cells: pl.Series) -> pl.Series:
+    """Numbers without a currency or percent sign."""
+    return are_numbers(cells) & ~cells.str.contains(f"%|{CURRENCY}")
+
+
 def exact_text(number: float) -> str:
     """A number that a file stored as one, as text that no choice of decimal mark can misread."""
     text = repr(number)
