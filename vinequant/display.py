@@ -30,7 +30,7 @@ def _facts(artifact: Artifact) -> dict[str, str]:
     facts = {
         "fitted on": f"{description.rows:,} rows, using {used}",
         "kind": f"{summary.vine}-vine" + " around a boosted centre" * summary.boosted,
-        "order": _listed(summary.order),
+        "order": _listed(summary.order) + " beyond the centre" * (summary.boosted and not summary.order),
         "importance": _listed([f"{item.feature} {item.share:.0%}" for item in summary.importance]),
         "validation": "none",
     }

@@ -59,7 +59,7 @@ def cell_of(value: Any) -> Any:
 
 def column_of(values: Any) -> pl.Series:
     if isinstance(values, pl.Series):
-        return _from_cells(values.to_list()) if values.dtype == pl.Object else _plain(values)
+        return _from_cells(values.to_list()) if values.dtype == pl.Object else values
     if is_pandas(values, "Series", "Index", "Categorical") or hasattr(values, "isna"):
         return _from_pandas(sys.modules["pandas"].Series(values, copy=False))
     return _from_array(values) if isinstance(values, np.ndarray) else _from_cells(values)
@@ -76,17 +76,6 @@ def declaration_of(values: Any) -> dict[str, Any] | None:
             return {"type": "ordinal", "levels": labels.to_list()}
         return {"type": "categorical"}
     return {"type": "categorical"} if isinstance(kind, pl.Categorical | pl.Enum) else None
-
-
-def _plain(column: pl.Series) -> pl.Series:
-    kind = column.dtype
-    if kind == pl.Duration:
-        return column.dt.total_microseconds() / 1e6
-    if kind == pl.Float32:
-        return column.cast(pl.String).cast(pl.Float64)
-    if kind in (pl.Categorical, pl.Enum):
-        return column.cast(pl.String)
-    return column.cast(pl.Float64) if kind in (pl.Decimal, pl.Null) else column
 
 
 def _from_pandas(values: Any) -> pl.Series:
@@ -118,11 +107,11 @@ def _from_array(values: np.ndarray) -> pl.Series:
         return _from_array(values.data).set(pl.Series(np.ma.getmaskarray(values)), None)
     kind = values.dtype.kind
     if kind in "mM":
-        return _plain(pl.Series(values.astype(f"{kind}8[us]")))
+        return pl.Series(values.astype(f"{kind}8[us]"))
     if kind not in "iufb":
         return _from_cells(values.tolist())
     native = np.float64 if kind == "f" and values.itemsize not in (4, 8) else values.dtype.newbyteorder("=")
-    return _plain(pl.Series(np.ascontiguousarray(values, native), nan_to_null=True))
+    return pl.Series(np.ascontiguousarray(values, native), nan_to_null=True)
 
 
 def _from_cells(values: Iterable[Any]) -> pl.Series:
@@ -137,6 +126,6 @@ def _from_cells(values: Iterable[Any]) -> pl.Series:
     if kinds <= {int, float} and not any(type(cell) is int and abs(cell) > 2**53 for cell in known):
         return pl.Series(cells, dtype=pl.Float64, strict=False)
     if all(issubclass(kind, datetime.timedelta) for kind in kinds):
-        return _plain(pl.Series(cells, dtype=pl.Duration("us")))
+        return pl.Series(cells, dtype=pl.Duration("us"))
     texts = (cell if cell is None else cell.isoformat() if hasattr(cell, "isoformat") else str(cell) for cell in cells)
     return pl.Series(list(texts), dtype=pl.String)

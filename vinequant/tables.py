@@ -121,9 +121,14 @@ def _from_mapping(data: Mapping[Any, Any]) -> Any:
     if data and all(map(is_column, data.values())):
         return Columns([name_of(name) for name in data], list(data.values()))
     if data and all(isinstance(value, Mapping) for value in data.values()):
-        labels = list(dict.fromkeys(chain.from_iterable(data.values())))
-        return _from_mapping({name: [cells.get(label) for label in labels] for name, cells in data.items()})
+        # The service tells whether the outer keys are the rows or the columns.
+        return {name_of(outer): _as_json(cells) for outer, cells in data.items()}
     return _from_records([data])
+
+
+def _as_json(cells: Mapping[Any, Any]) -> dict[str, Any]:
+    plain = ((name_of(key), cell_of(value)) for key, value in cells.items())
+    return {key: str(cell) if isinstance(cell, TEMPORAL) else cell for key, cell in plain}
 
 
 def _from_rows(rows: list[Any]) -> Any:
@@ -158,8 +163,8 @@ def _columns_of(records: list[dict[str, Any]]) -> Columns:
 
 def extensible(table: Any, name: str) -> Columns:
     """An opened table, to which the values of the field `name` will be added."""
-    if isinstance(table, Upload):
-        raise BadInput(f"With a file, `{name}` must be the name of one of its columns.", pointer=f"/{name}")
+    if isinstance(table, Upload | dict):
+        raise BadInput(f"With a file or a dict of dicts, `{name}` must be the name of a column.", pointer=f"/{name}")
     return table if isinstance(table, Columns) else _columns_of(table)
 
 

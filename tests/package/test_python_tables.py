@@ -28,6 +28,7 @@ FORMS = {
     "named tuples": lambda: FRAME.itertuples(index=False),
     "lists": lambda: FRAME.to_dict("list"),
     "dicts": FRAME.to_dict,
+    "dicts by row": lambda: FRAME.to_dict("index"),
     "split": lambda: FRAME.to_dict("split"),
     "arrays": lambda: {name: column.to_numpy() for name, column in FRAME.items()},
     "structured": lambda: FRAME.to_records(index=False),
@@ -73,7 +74,8 @@ def test_a_frame_keeps_its_types_and_its_gaps():
     assert columns["open"].levels == ["false", "true"]
     assert {columns[name].type for name in ("day", "date", "month", "berlin", "delhi")} == {"datetime"}
     day, date, _, berlin, delhi, wait = table.x.T[4:]
-    assert [set(np.delete(day - other, 7)) for other in (date, berlin, delhi)] == [{0}, {3600, 7200}, {19800}]
+    # A time in a zone is read on its local clock.
+    np.testing.assert_array_equal([date, berlin, delhi], [day] * 3)
     np.testing.assert_allclose(wait, frame["wait"].dt.total_seconds(), atol=1e-3)
     records = submit(frame.to_dict("records"), table.y, features=list(frame)[2:])
     np.testing.assert_allclose(records.x, table.x[:, 2:], rtol=0, atol=1e-3)
