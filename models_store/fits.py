@@ -51,6 +51,7 @@ class Fits:
             "started_at": self._database.now,
         }
         with self._engine.begin() as connection:
+            self._database.lift_timeouts(connection)
             update = models.update().where(columns.id == model_id, free).values(change)
             row = connection.execute(update.returning(columns.attempts, columns.name)).first()
         return Attempt(model_id, lease, row.attempts, row.name) if row else None
@@ -74,11 +75,16 @@ class Fits:
                 write_file(connection, attempt.model_id, "artifact", artifact)
                 own = descriptions.c.model_id == attempt.model_id
                 connection.execute(descriptions.update().where(own).values(json=description))
-            return held
+        self._database.scrub()
+        return held
 
     def fail(self, attempt: Attempt, error: str, attempts: int) -> bool:
         with self._engine.begin() as connection:
-            return self._end(connection, attempt, "failed", error=error.replace("\0", ""), attempts=attempts)
+            # A timeout may be the very reason for the failure.
+            self._database.lift_timeouts(connection)
+            held = self._end(connection, attempt, "failed", error=error.replace("\0", ""), attempts=attempts)
+        self._database.scrub()
+        return held
 
     def _end(self, connection: sa.Connection, attempt: Attempt, status: str, **more: Any) -> bool:
         update = _held_by(attempt).values(
@@ -126,9 +132,11 @@ class Fits:
         with self._engine.connect() as connection:
             return connection.execute(workers.select().where(living)).first() is not None
 
-    def queued(self) -> set[str]:
+    def queued(self) -> list[str]:
+        """Oldest first."""
+        query = sa.select(models.c.id).where(models.c.status == "queued").order_by(models.c.number)
         with self._engine.connect() as connection:
-            return set(connection.scalars(sa.select(models.c.id).where(models.c.status == "queued")))
+            return list(connection.scalars(query))
 
     def statistics(self, silence: float) -> Statistics:
         by_status = sa.select(models.c.status, sa.func.count()).group_by(models.c.status)

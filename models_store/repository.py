@@ -218,7 +218,8 @@ class Repository:
             if not changed.rowcount:
                 raise Conflict(f"The fit has ended already: the model is {record.status}.")
             delete_file(connection, record.id, "table")
-            return record
+        self._database.scrub()
+        return record
 
     def delete(self, reference: str) -> str:
         """A running fit finds its lease gone, and stops."""
@@ -231,6 +232,7 @@ class Repository:
             raise Conflict(f"An alias points at this model: {names}. Move or delete the alias first.") from None
         if model_id is None:
             raise NotFound.model(reference)
+        self._database.scrub()
         return str(model_id)
 
     def set_alias(self, name: str, reference: str) -> str:

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from models_store.database import Unavailable
+from models_store.database import Unavailable, cause_of, is_timeout
 from models_store.errors import Conflict, KeyReused, NotFound, QueueFull
 from service import logs
 from service.fields import Fault, InvalidFields
@@ -46,8 +46,10 @@ def _explain(error: Exception) -> tuple[int, str, list[Fault] | None]:
         return 422, str(error), error.faults
     if isinstance(error, HTTPException):
         return error.status_code, error.detail, None
+    if is_timeout(error):
+        return 503, f"The database cut a statement off ({cause_of(error)}). Send less, or raise that limit.", None
     if isinstance(error, Unavailable):
-        return 503, "The database can't be reached or written to. Nothing was changed; try again shortly.", None
+        return 503, "The database can't be reached or written to. Try again shortly.", None
     faults = [Fault(**vars(error))] if isinstance(error, BadInput) else None
     for kind, status in STATUSES.items():
         if isinstance(error, kind):
@@ -59,6 +61,8 @@ def problem_response(error: Exception, request_id: str) -> Response:
     status, detail, faults = _explain(error)
     if status == 500:
         logs.event("request failed", logging.ERROR, request_id=request_id, **logs.trace_of(error))
+    elif is_timeout(error):
+        logs.event("statement timed out", logging.WARNING, request_id=request_id, cause=cause_of(error))
     problem = Problem(
         title=HTTPStatus(status).phrase, status=status, detail=detail, errors=faults, request_id=request_id
     )

@@ -54,6 +54,8 @@ def serve(channel: Channel, thread_count: int) -> None:
     threads = Threads(thread_count)
     # Predictions on the same machine go first. Threads are made later, and take this over.
     os.nice(NICENESS)
+    # LightGBM would import scikit-learn wherever that is installed, which takes a second and serves no fit.
+    sys.modules["sklearn"] = None  # type: ignore[assignment]
     channel.send(ready=True)
     if not channel.connection.poll(IDLE_SECONDS):
         load_failure()

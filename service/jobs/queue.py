@@ -1,5 +1,7 @@
 """The queue, which DBOS keeps in the service's own database. No other module knows of DBOS."""
 
+import hashlib
+import re
 import time
 import uuid
 from collections.abc import Callable
@@ -8,6 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, EnqueueOptions, WorkflowSerializationFormat, error
+from dbos._migration import ensure_dbos_schema, run_dbos_migrations, should_migrate
 
 from models_store.database import Database
 
@@ -19,19 +22,47 @@ UNFINISHED = ["ENQUEUED", "PENDING"]
 FINISHED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
 
 
+def _schema(database: Database, connection: sa.Connection) -> str:
+    """DBOS ignores `search_path`, so the queue of an install that is not in `public` is named for its schema."""
+    own = database.schema(connection)
+    if own in (None, "public"):
+        return "dbos"
+    is_plain = re.fullmatch(r"[a-z_][a-z0-9_]{0,57}", own or "")
+    return f"{own}_dbos" if is_plain else f"dbos_{hashlib.sha256(str(own).encode()).hexdigest()[:16]}"
+
+
 def migrate(database: Database) -> None:
     """Bring both the service's tables and the queue's up to date."""
-    database.migrate(also=lambda: DBOS.migrate(database.url.render_as_string(hide_password=False)))
+    database.migrate(also=lambda: _migrate_queue(database))
+
+
+def _migrate_queue(database: Database) -> None:
+    if database.is_sqlite:
+        DBOS.migrate(database.url.render_as_string(hide_password=False))
+        return
+    # DBOS.migrate would make connections of its own, and leave a lock and a setting behind in a pooler's sessions.
+    with database.engine.connect() as connection:
+        schema = _schema(database, connection)
+    if should_migrate(database.engine, schema, use_listen_notify=False):
+        ensure_dbos_schema(database.engine, schema)
+        run_dbos_migrations(database.engine, schema, use_listen_notify=False)
 
 
 class Sender:
     """The API's end of the queue."""
 
     def __init__(self, database: Database) -> None:
-        self._client = DBOSClient(system_database_engine=database.engine, retry_connection_errors=False, lazy=True)
+        self._database = database
+        self._client: DBOSClient | None = None
 
     def enqueue(self, connection: sa.Connection, model_id: str) -> None:
         """The job exists just when the connection's transaction commits."""
+        self._client = self._client or DBOSClient(
+            system_database_engine=self._database.engine,
+            dbos_system_schema=_schema(self._database, connection),
+            retry_connection_errors=False,
+            lazy=True,
+        )
         options: EnqueueOptions = {
             "workflow_name": WORKFLOW,
             "queue_name": QUEUE,
@@ -48,10 +79,15 @@ class Receiver:
 
     def __init__(self, database: Database, worker_id: str, run: Callable[[str], None]) -> None:
         self._database, self._sender = database, Sender(database)
+        with database.engine.connect() as connection:
+            schema = _schema(database, connection)
+        # DBOS connects through the engine, but wants a URL too, with a database's name in it.
+        url = database.url.set(database=database.url.database or "default")
         DBOS(
             config={
                 "name": "vinequant",
-                "system_database_url": database.url.render_as_string(hide_password=False),
+                "system_database_url": url.render_as_string(hide_password=False),
+                "dbos_system_schema": schema,
                 "system_database_engine": database.engine,
                 "application_version": VERSION,
                 "executor_id": worker_id,
@@ -86,9 +122,10 @@ class Receiver:
         """Queue the jobs of these workers again."""
         DBOS.recover_workflows(sorted(workers))
 
-    def ensure_jobs(self, model_ids: set[str]) -> None:
+    def ensure_jobs(self, model_ids: list[str]) -> None:
         """Give a job to each of these models that has none, as after a restore of the models alone."""
-        for model_id in model_ids - {job.workflow_id.partition(".")[0] for job in self._list(UNFINISHED)}:
+        have_jobs = {job.workflow_id.partition(".")[0] for job in self._list(UNFINISHED)}
+        for model_id in (model_id for model_id in model_ids if model_id not in have_jobs):
             with suppress(error.DBOSQueueDeduplicatedError), self._database.engine.begin() as connection:
                 self._sender.enqueue(connection, model_id)
 

@@ -4,29 +4,17 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from typing import TypeVar
 
 import sqlalchemy as sa
 
-from models_store.database import Unavailable
+from models_store.database import Unavailable, cause_of, is_timeout
 from models_store.fits import Attempt, Fits
 from service import logs
 from service.jobs.fitter import FitCrashed, FitFailed, FitStopped, Fitted, Fitter
+from service.jobs.retries import RETRY_SECONDS, TRIES, StatementTimedOut, persistently
 
-Result = TypeVar("Result")
 MAX_ATTEMPTS = 3
 REPORT_SECONDS = 0.25
-RETRY_SECONDS = 0.5
-WRITE_TRIES = 3
-
-
-def persistently(action: Callable[[], Result]) -> Result:
-    """Wait out an outage of the database."""
-    while True:
-        try:
-            return action()
-        except Unavailable:
-            time.sleep(RETRY_SECONDS)
 
 
 class Runner:
@@ -60,6 +48,8 @@ class Runner:
             logs.event("fit stopped", model_id=attempt.model_id)
         except FitFailed as error:
             self._fail(attempt, str(error))
+        except StatementTimedOut as error:
+            self._fail(attempt, f"The database cut the fit's statements off ({error}). Raise that limit.")
         except FitCrashed as error:
             if self._stopping.is_set():
                 return True
@@ -89,17 +79,18 @@ class Runner:
 
     def _save(self, attempt: Attempt, fitted: Fitted) -> None:
         """An outage is waited out. A write that keeps failing while smaller ones work, as on a full disk, is not."""
-        for _ in range(WRITE_TRIES):
+        for _ in range(TRIES):
             try:
                 kept = self._fits.succeed(attempt, *fitted)
             except (sa.exc.DBAPIError, *Unavailable) as error:
-                cause = type(getattr(error, "orig", error)).__name__
+                cause, remedy = cause_of(error), "Raise that limit." if is_timeout(error) else "Is its disk full?"
+                logs.event("saving a fit failed", logging.WARNING, model_id=attempt.model_id, cause=cause)
                 time.sleep(RETRY_SECONDS)
                 persistently(lambda: self._fits.report(attempt, 0.99, "saving"))
             else:
                 logs.event("fit ready" if kept else "fit discarded", model_id=attempt.model_id)
                 return
-        raise FitFailed(f"The model was fitted, but the database refused to store it ({cause}). Is its disk full?")
+        raise FitFailed(f"The model was fitted, but the database refused to store it ({cause}). {remedy}")
 
     def _fail(self, attempt: Attempt, reason: str) -> bool:
         if persistently(lambda: self._fits.fail(attempt, reason, min(attempt.number, MAX_ATTEMPTS))):

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
-from models_store.database import Database, Unavailable
+from models_store.database import Database, Unavailable, cause_of
 from models_store.fits import Fits
 from service import logs
 from service.jobs.fitter import Fitter
 from service.jobs.queue import Receiver
-from service.jobs.runner import Runner, persistently
+from service.jobs.retries import persistently
+from service.jobs.runner import Runner
 from service.processes import stop_on_signals, when_parent_ends
 from service.settings import Settings
 
@@ -26,9 +27,9 @@ class Worker:
         self.stopping = threading.Event()
         self._id, self._lease = worker_id, settings.lease_seconds
         self._fitter = Fitter(settings)
-        database = Database(settings.database_url)
-        self._fits = Fits(database)
-        self._queue = Receiver(database, worker_id, Runner(self._fits, self._fitter, worker_id, self.stopping).run)
+        self._database = Database(settings.database_url)
+        self._fits = Fits(self._database)
+        self._runner = Runner(self._fits, self._fitter, worker_id, self.stopping)
         self._last_beat, self._grace_ends, self._next_sweep = time.monotonic(), 0.0, 0.0
 
     def run(self) -> NoReturn:
@@ -46,6 +47,7 @@ class Worker:
     def _work(self) -> None:
         try:
             persistently(self._beat)
+            self._queue = persistently(lambda: Receiver(self._database, self._id, self._runner.run))
             self._queue.start()
         except Exception as error:
             logs.event("worker can't start", logging.ERROR, **logs.trace_of(error))
@@ -59,8 +61,8 @@ class Worker:
         while not self.stopping.is_set():
             try:
                 action()
-            except Unavailable:
-                logs.event("database unavailable", logging.WARNING, worker_id=self._id)
+            except Unavailable as error:
+                logs.event("database unavailable", logging.WARNING, worker_id=self._id, cause=cause_of(error))
             except Exception as error:
                 logs.event("upkeep failed", logging.ERROR, **logs.trace_of(error))
             time.sleep(seconds)
@@ -83,6 +85,8 @@ class Worker:
             self._next_sweep = now + self._lease
             self._queue.ensure_jobs(self._fits.queued())
             self._queue.prune()
+            # In case a reader was in the way, or a process died, just as a table was deleted.
+            self._database.scrub()
 
 
 if __name__ == "__main__":
