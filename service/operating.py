@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import signal
 import socket
 import sys
 import tempfile
@@ -18,13 +19,13 @@ from pydantic import ValidationError
 from models_store.database import Database, Unavailable, UnusableDatabase
 from models_store.fits import Fits
 from service import logs
-from service.processes import host_prefix, new_id, spawn, stop_on_signals, supervised
+from service.processes import exit_now, host_prefix, new_id, spawn, stop_on_signals, supervised
 from service.settings import Settings
 
 # A database that starts along with the service gets this long.
 DATABASE_WAIT_SECONDS = 30
 WORKER_STOP_SECONDS = 10
-CHECK_SECONDS = 5
+CHECK_SECONDS = 9
 
 
 def _settings() -> Settings:
@@ -46,7 +47,7 @@ def _migrate(database: Database) -> None:
         try:
             return migrate(database)
         except (sa.exc.DBAPIError, UnusableDatabase, OSError) as error:
-            cause = str(getattr(error, "orig", error)).strip()
+            cause = " ".join(str(getattr(error, "orig", error)).split())
             # A server that answers with FATAL has been reached, and will say the same later unless it is starting.
             is_away = isinstance(error, Unavailable) and ("FATAL" not in cause or "system is" in cause)
             if not is_away or time.monotonic() > deadline:
@@ -121,9 +122,10 @@ def _work(concurrency: int, settings: Settings, database: Database) -> None:
 
 
 def _api_is_ready(port: int) -> bool:
-    with suppress(OSError, HTTPException), closing(HTTPConnection("127.0.0.1", port, CHECK_SECONDS)) as connection:
-        connection.request("GET", "/readyz")
-        return connection.getresponse().status == 200
+    for host in ("127.0.0.1", "::1"):
+        with suppress(OSError, HTTPException), closing(HTTPConnection(host, port, CHECK_SECONDS)) as connection:
+            connection.request("GET", "/readyz")
+            return connection.getresponse().status == 200
     return False
 
 
@@ -141,8 +143,11 @@ def run(arguments: argparse.Namespace) -> None:
     settings = _settings()
     logs.configure(settings.log_level)
     database = Database(settings.database_url)
+    # A container's first process is not ended by a signal that it has no handler for.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0 if arguments.command in ("serve", "worker") else 1))
     if arguments.command == "serve":
         _serve(arguments, settings, database)
+        exit_now()
     elif arguments.command == "worker":
         _work(arguments.concurrency, settings, database)
     elif arguments.command == "check":

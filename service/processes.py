@@ -11,6 +11,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 from service import logs
 
@@ -48,6 +49,11 @@ def end(process: subprocess.Popen[bytes]) -> int:
     if process.stdin:
         process.stdin.close()
     return process.wait()
+
+
+def exit_now() -> NoReturn:
+    """An orderly exit would wait for threads that compile, or that work for a request which has been cut off."""
+    os._exit(0)
 
 
 def stop_on_signals(stopping: threading.Event) -> None:

@@ -1,19 +1,18 @@
 """Settings, each from the environment variable VINEQUANT_<NAME>."""
 
-import os
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from models_store.database import parse_url
+from service import cgroups
 
 Keys = Annotated[list[SecretStr], NoDecode]
 MIB = 1 << 20
-
-
-def _cores() -> int:
-    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
+MOST_FIT_THREADS = 8
+# In a container with a memory limit, these default to no more than such a share of it.
+MEMORY_SHARES = {"fit_memory_bytes": 3 / 4, "cache_bytes": 1 / 8, "max_body_bytes": 1 / 4, "max_unpacked_bytes": 1 / 2}
 
 
 class Settings(BaseSettings):
@@ -26,13 +25,14 @@ class Settings(BaseSettings):
     root_path: str = Field("", pattern=r"^[A-Za-z0-9._~/-]*$")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    fit_threads: PositiveInt = Field(default_factory=_cores)
+    fit_threads: PositiveInt = Field(default_factory=lambda: min(cgroups.usable_cores(), MOST_FIT_THREADS))
     fit_timeout_seconds: PositiveFloat = 3600
     fit_memory_bytes: PositiveInt = 8192 * MIB
     lease_seconds: float = Field(15, ge=1)
     drain_seconds: PositiveInt = 25
     cache_bytes: PositiveInt = 512 * MIB
 
+    max_header_bytes: int = Field(64 * 1024, ge=1024)
     max_body_bytes: PositiveInt = 512 * MIB
     max_unpacked_bytes: PositiveInt = 1024 * MIB
     max_rows: PositiveInt = 5_000_000
@@ -65,6 +65,13 @@ class Settings(BaseSettings):
     @classmethod
     def _any_case(cls, value: str) -> str:
         return value.lower()
+
+    @model_validator(mode="after")
+    def _within_the_container(self) -> Self:
+        if limit := cgroups.memory_limit():
+            for name in MEMORY_SHARES.keys() - self.model_fields_set:
+                setattr(self, name, min(getattr(self, name), int(limit * MEMORY_SHARES[name])))
+        return self
 
     @property
     def has_keys(self) -> bool:

@@ -1,6 +1,5 @@
 """The app factory."""
 
-from asyncio import Future
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
@@ -15,6 +14,7 @@ from service import logs
 from service.api.context import Context
 from service.api.gateway import Gateway
 from service.api.openapi import schema_of
+from service.api.paths import Paths
 from service.api.problems import documented
 from service.api.routes import aliases, contents, health, models, pages, predictions
 from service.settings import Settings
@@ -34,7 +34,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        context.warming().add_done_callback(_announce)
+        context.start_warming()
         yield
         context.database.engine.dispose()
 
@@ -44,32 +44,27 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         description=DESCRIPTION,
         root_path=settings.root_path,
         lifespan=lifespan,
+        # These become the names of a generated client's methods.
+        generate_unique_id_function=lambda route: route.name,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         responses=documented(401, 403, 422, 503),
         exception_handlers={HTTPException: _pass_on, RequestValidationError: _pass_on},
     )
-    for routes in (models, predictions, contents, aliases, pages, health):
-        app.include_router(routes.router)
+    routes = list(app.routes)
+    for module in (models, predictions, contents, aliases, pages, health):
+        app.include_router(module.router)
+        routes += module.router.routes
     app.state.context = context
-    app.add_middleware(Gateway, context=context)
+    app.add_middleware(Gateway, context=context, paths=Paths(settings.root_path, routes))
     app.openapi = cache(lambda: schema_of(app, settings.has_keys))  # type: ignore[method-assign]
     return app
-
-
-def _announce(warming: "Future[None]") -> None:
-    if not warming.cancelled():
-        warming.result()
-        logs.event("ready")
 
 
 async def _pass_on(request: Request, error: Exception) -> NoReturn:
     """The gateway writes every error, so that all have one form."""
     if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
-        raise HTTPException(
-            error.status_code,
-            f"No route takes this {request.method[:20]} request. /docs lists the routes.",
-            error.headers,
-        )
+        detail = f"No route takes this {request.method[:20]} request. /docs lists the routes."
+        raise HTTPException(error.status_code, detail)
     raise error

@@ -1,28 +1,29 @@
 """What the routes of one app share."""
 
 import asyncio
+import logging
+import os
 import threading
 from typing import Annotated
 
 from fastapi import Depends, Request
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.types import Scope
 
 from models_store.database import Database
 from models_store.fits import Fits
 from models_store.repository import Repository
+from service import logs
 from service.api.cache import ModelCache
 from service.api.metrics import Metrics
 from service.jobs.queue import Sender
 from service.predictor import Predictor
-from service.regression.model.warming import warm_prediction
-from service.regression.numerics.compiling import compiling_alone
 from service.settings import Settings
-from service.tables.json_text import LARGE_BYTES, parse_json
 from service.tables.limits import Limits
+from service.warming import warm_serving
 
 HEAVY = "vinequant.heavy"
+WARMING_POLL_SECONDS = 0.05
 
 
 class Context:
@@ -35,20 +36,28 @@ class Context:
         self.limits = Limits(**{name: getattr(settings, f"max_{name}") for name in Limits.__dataclass_fields__})
         self.stopping = threading.Event()
         self.is_warm = False
-        self._warming: asyncio.Future[None] | None = None
         self._heavy = 0
 
-    def warming(self) -> "asyncio.Future[None]":
-        """Starts loading the kernels, if that has not begun."""
-        if self._warming is None:
-            self._warming = asyncio.ensure_future(run_in_threadpool(self._load_kernels))
-        return asyncio.shield(self._warming)
+    def start_warming(self) -> None:
+        """On a thread that nothing waits for as the process ends, since compiling can't be interrupted."""
+        threading.Thread(target=self._load_kernels, daemon=True).start()
 
     def _load_kernels(self) -> None:
-        with compiling_alone("json"):
-            parse_json(b'{"data":[' + b"[0]," * LARGE_BYTES + b"[0]]}", Limits(*[1 << 20] * 6))
-        warm_prediction()
+        try:
+            warm_serving()
+        except Exception as error:
+            # A process that will never be ready is of more use dead: something will start another.
+            logs.event("the kernels can't be loaded", logging.ERROR, **logs.trace_of(error))
+            os._exit(1)
         self.is_warm = True
+        logs.event("ready")
+
+    async def warming(self) -> None:
+        """Waits for the kernels."""
+        while not self.is_warm:
+            if self.stopping.is_set():
+                raise HTTPException(503, "The service is stopping. Send the request again.")
+            await asyncio.sleep(WARMING_POLL_SECONDS)
 
     async def predictor(self, reference: str) -> Predictor:
         if not self.is_warm:

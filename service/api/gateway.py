@@ -1,17 +1,20 @@
 """What every request passes through: its id, the check of access, errors, the log and the metrics."""
 
+import asyncio
 import logging
 import os
 import re
 import sys
 import time
 
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
-from service.api.access import OPEN_PATHS, PREDICTION, Access
+from service.api.access import OPEN_PATHS, PREDICTION, Access, Headers
 from service.api.context import Context
+from service.api.paths import Paths
 from service.api.problems import problem_response
 from service.api.routes.predictions import predict
 from service.queries.catalogue import QUERIES
@@ -19,19 +22,26 @@ from service.queries.catalogue import QUERIES
 METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 REQUEST_ID = re.compile(rb"[A-Za-z0-9._:-]{1,100}")
 NO_SNIFFING = (b"x-content-type-options", b"nosniff")
+LISTS = (b"prefer", b"accept")
+CUT_OFF = "The service stopped before it could answer (VINEQUANT_DRAIN_SECONDS). Send the request again."
 
 
 class Gateway:
-    def __init__(self, app: ASGIApp, context: Context) -> None:
+    def __init__(self, app: ASGIApp, context: Context, paths: Paths) -> None:
         self._app, self._context, self._access = app, context, Access(context.settings)
-        self._prefix = context.settings.root_path
+        self._paths = paths
         self._logs_requests = logs.logger.isEnabledFor(logging.INFO)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, status, route = time.perf_counter(), 0, None
-        method, path, headers = scope["method"], self._own_path(scope), dict(scope["headers"])
+        method, path, headers = scope["method"], self._paths.own(scope), dict(scope["headers"])
+        if len(headers) < len(scope["headers"]):
+            headers = _joined(scope)
+        if method == "HEAD":
+            # The server goes by its own scope, and leaves the body out.
+            scope = {**scope, "method": "GET"}
         given = headers.get(b"x-request-id")
         request_id = given.decode() if given and REQUEST_ID.fullmatch(given) else os.urandom(8).hex()
 
@@ -43,7 +53,7 @@ class Gateway:
             await send(message)
 
         try:
-            self._access.check(method, path, headers)
+            self._access.check(scope["method"], path, headers)
             if method == "POST" and (match := PREDICTION.fullmatch(path)):
                 # Routing and dependencies would cost more than predicting one row does.
                 route = f"/models/{{id}}/{match[2]}"
@@ -51,9 +61,15 @@ class Gateway:
                 await response(scope, receive, stamped)
             else:
                 await self._app(scope, receive, stamped)
+        except asyncio.CancelledError:
+            if status or not self._context.stopping.is_set():
+                raise
+            await problem_response(HTTPException(503, CUT_OFF), request_id)(scope, receive, stamped)
         except Exception as error:
             if status:
                 raise
+            if isinstance(error, HTTPException) and error.status_code == 405:
+                error.headers = {"Allow": self._paths.allowed(scope)}
             await problem_response(error, request_id)(scope, receive, stamped)
         finally:
             self._context.release_heavy(scope)
@@ -71,13 +87,13 @@ class Gateway:
                 _write(logs.line("info", "request", fields))
         return None
 
-    def _own_path(self, scope: Scope) -> str:
-        """A proxy may or may not have taken the prefix off. Routing and the check of access must see one path."""
-        path: str = scope["path"]
-        if self._prefix:
-            path = path[len(self._prefix) :] or "/" if f"{path}/".startswith(f"{self._prefix}/") else path
-            scope["path"] = self._prefix + path
-        return path
+
+def _joined(scope: Scope) -> Headers:
+    """Several lines of a header that is a list mean the same as one line with commas."""
+    for name in LISTS:
+        if len(values := [value for key, value in scope["headers"] if key == name]) > 1:
+            scope["headers"] = [*(line for line in scope["headers"] if line[0] != name), (name, b", ".join(values))]
+    return dict(scope["headers"])
 
 
 def _write(line: bytes) -> None:

@@ -5,13 +5,16 @@ import signal
 import socket
 import sys
 import threading
+from functools import partial
 from types import FrameType
+from typing import Any
 
 import uvicorn
 
 from service import logs
 from service.api.app import create_app
-from service.processes import when_parent_ends
+from service.api.protocol import Protocol
+from service.processes import exit_now, when_parent_ends
 from service.settings import Settings
 
 # Longer than the 60 seconds for which load balancers usually keep an idle connection, so that they close it first.
@@ -30,8 +33,10 @@ def run_api(settings: Settings, listener: socket.socket, stopping: threading.Eve
             self.force_exit, self.should_exit = self.should_exit and sig == signal.SIGINT, True
             stopping.set()
 
+    protocol: Any = partial(Protocol, header_bytes=settings.max_header_bytes, pause_seconds=settings.max_pause_seconds)
     config = uvicorn.Config(
         app,
+        http=protocol,
         log_config=None,
         access_log=False,
         proxy_headers=False,
@@ -49,3 +54,4 @@ if __name__ == "__main__":
     logs.configure(Settings().log_level)
     when_parent_ends(lambda: os.kill(os.getpid(), signal.SIGTERM))
     run_api(Settings(), socket.socket(fileno=int(sys.argv[1])), threading.Event())
+    exit_now()

@@ -1,50 +1,18 @@
-"""How kernels are compiled, and where their machine code is kept between starts."""
+"""How kernels are compiled."""
 
 import fcntl
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 
+from service.regression.numerics.machine_code import Folders, KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
 ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-
-
-def _is_usable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    except OSError:
-        return False
-    return os.access(folder, os.W_OK)
-
-
-def _cache_root() -> Path:
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "vinequant"
-    for folder in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
-        if folder and _is_usable(Path(folder)):
-            return Path(folder)
-    # The cache holds code, so a folder that another user has put in the shared place is not trusted.
-    shared = Path(tempfile.gettempdir()) / f"vinequant-{os.getuid()}"
-    if _is_usable(shared) and shared.lstat().st_uid == os.getuid():
-        return shared
-    return Path(tempfile.mkdtemp(prefix="vinequant-"))
-
-
-def _kernels_digest() -> str:
-    """numba notices a change in a kernel's own file but not in those it calls, so the cache is named for all."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
-    compiled = [source for source in sources if b"\n@kernel" in source or b"\n@inlined" in source]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
-
-
-CACHE_FOLDER = _cache_root() / f"kernels-{_kernels_digest()}"
-numba.config.CACHE_DIR = str(CACHE_FOLDER)
+FOLDERS = Folders()
 
 
 def kernel(function: Function) -> Function:
@@ -52,7 +20,11 @@ def kernel(function: Function) -> Function:
 
     Take a matrix's rows by their index: numba forgets that an iterated row is contiguous, and won't vectorise on it.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, **ARITHMETIC)(function))
+    compiled = numba.njit(nogil=True, **ARITHMETIC)(function)
+    # A file is named for its function, and a closure's name doesn't say what it holds.
+    if function.__closure__ is None:
+        compiled._cache = KernelCache(function, FOLDERS)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
@@ -71,12 +43,14 @@ def specialised(function: Function, *example: object) -> Function:
 @contextmanager
 def compiling_alone(group: str) -> Iterator[None]:
     """On a first start one process compiles a group of kernels, and the others wait and then load them."""
-    done = CACHE_FOLDER / f"{group}.done"
-    if done.exists():
+    folder = FOLDERS.own
+    if FOLDERS.built or folder is None or (done := folder / f"{group}.done").exists():
         yield
         return
-    CACHE_FOLDER.mkdir(parents=True, exist_ok=True)
-    with (CACHE_FOLDER / f"{group}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with ExitStack() as held:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(held.enter_context((folder / f"{group}.lock").open("w")), fcntl.LOCK_EX)
         yield
-        done.touch()
+        with suppress(OSError):
+            done.touch()
