@@ -7,9 +7,11 @@ import socket
 import subprocess
 import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
+import psutil
 import psycopg
 import sqlalchemy as sa
 
@@ -26,10 +28,11 @@ def server_is_there():
 
 
 @contextmanager
-def fresh_database():
+def fresh_database(encoding=None):
     name = f"vinequant_test_{uuid.uuid4().hex[:12]}"
     with psycopg.connect(SERVER, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
+        options = f"ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0" if encoding else ""
+        connection.execute(f"CREATE DATABASE {name} {options}")
         try:
             yield sa.make_url(SERVER).set(database=name).render_as_string(hide_password=False)
         finally:
@@ -46,7 +49,7 @@ def free_port():
 
 
 class OwnServer:
-    """A server that may be crashed and started again."""
+    """A server that may be frozen, or crashed and started again."""
 
     def __enter__(self):
         # PostgreSQL refuses to run as root.
@@ -73,3 +76,21 @@ class OwnServer:
 
     def crash(self):
         self._control("stop", "-m", "immediate")
+
+    @contextmanager
+    def silent(self):
+        """Frozen: its connections stay open, new ones are accepted, and nothing is answered."""
+        parent = psutil.Process(int(Path(self._folder, "data", "postmaster.pid").read_text().split()[0]))
+        parent.suspend()
+        family = [parent, *parent.children()]
+        try:
+            _tell_each(family, psutil.Process.suspend)
+            yield
+        finally:
+            _tell_each(family, psutil.Process.resume)
+
+
+def _tell_each(processes, action):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            action(process)

@@ -35,7 +35,8 @@ def environment(database=None, **settings):
 class Process:
     def __init__(self, *arguments, database=None, command=COMMAND, cwd=None, env=None, **settings):
         self._folder = tempfile.TemporaryDirectory()
-        self._log = Path(self._folder.name) / "log"
+        self.folder = Path(self._folder.name)
+        self._log = self.folder / "log"
         with self._log.open("ab") as log:
             self.process = subprocess.Popen(
                 [*command, *arguments],

@@ -44,8 +44,12 @@ def public():
 
 
 @pytest.fixture
-def postgres(need):
+def postgres_is_there(need):
     need(databases.server_is_there(), "no PostgreSQL answers; VINEQUANT_TEST_POSTGRES can name one")
+
+
+@pytest.fixture
+def postgres(postgres_is_there):
     with databases.fresh_database() as url:
         yield url
 
