@@ -77,14 +77,17 @@ class Reading(NamedTuple):
 
 
 def readings(cell: str, first_year: int = FIRST_YEAR) -> list[Reading]:
-    """Every date or time that a cell can mean."""
+    """Every date that a cell can mean, or else its time of day."""
+    return days(cell, first_year) or times_of_day(cell)
+
+
+def days(cell: str, first_year: int = FIRST_YEAR) -> list[Reading]:
+    """Every date that a cell can mean, with its time if it has one."""
     text = cell.lower()
     if len(text) > 60:
         return []
     if not text.isascii():
         text = _EAST_ASIAN.sub(lambda date: f"{date[1]}-{date[2]}-{date[3] or 1}", text).replace("\u202f", " ")
-    if time := _time_of_day(text):
-        return [time]
     if not (match := _DATE.fullmatch(text)):
         return []
     first, separator, second, third, *rest = match.groups()
@@ -107,13 +110,10 @@ def to_milliseconds(seconds: float) -> float:
     return math.floor(seconds * 1e3 + 1e-3) / 1e3
 
 
-def is_time_of_day(cell: str) -> bool:
-    return _time_of_day(cell.lower()) is not None
-
-
-def _time_of_day(text: str) -> Reading | None:
-    time = _TIME.fullmatch(text)
-    return _clock(*time.groups()) if time and (":" in text or re.fullmatch(r"\d\d\.\d\d\.\d\d", text)) else None
+def times_of_day(cell: str) -> list[Reading]:
+    time = _TIME.fullmatch(cell.lower().replace("\u202f", " ")) if len(cell) <= 60 else None
+    clock = _clock(*time.groups()) if time and (":" in cell or re.fullmatch(r"\d\d\.\d\d\.\d\d", cell)) else None
+    return [clock._replace(wall=to_milliseconds(clock.wall))] if clock else []
 
 
 def _arrangements(a: str, b: str, c: str | None, separator: str) -> list[tuple[tuple[str, str, str], DateOrder | None]]:

@@ -144,6 +144,9 @@ class Numbers(Feature):
 
 class Times(Feature):
     def __init__(self, column: Column, missing_values: list[str | float], is_open_ended: bool) -> None:
+        # The first release didn't record that a column holds times of day, which it put on the first day of 1970.
+        if not column.local_time and not column.written_as and abs(column.span()[0]) < 2 * epochs.DAY:
+            column = column.model_copy(update={"written_as": "time_of_day"})
         super().__init__(column, missing_values, is_open_ended)
         self._clock, self._placeholders = times.clock_of(column, column.span()), times.placeholder_seconds(column)
         self._period = cast(periods.Period, column.written_as) if column.written_as in times.PERIODS else None
@@ -177,7 +180,7 @@ class Times(Feature):
             return start, math.nan, False
         if iso := dates.iso_time(value):
             return iso
-        ways = dates.readings(value, self.column.first_year or dates.FIRST_YEAR)
+        ways = times.readings_of(value, self.column)
         if (way := dates.in_order(ways, self.column.date_order)) is None or placeholders.is_never(value):
             raise Unusual
         return way.wall, math.nan if way.offset is None else way.offset, way.in_utc

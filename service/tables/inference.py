@@ -56,7 +56,7 @@ def _other_kinds(cells: Cells, words: pl.Series) -> list[tuple[Content, pl.Serie
         ("times", words.filter(words.is_in(times))),
         ("numbers", words.filter(units.are_measures(units.split(words)))),
     ]
-    if len(lengths) and durations.are_times_of_day(cells.name, lengths.to_list()):
+    if period or lengths.is_empty() or durations.are_times_of_day(cells.name, lengths.to_list()):
         del kinds[0]
     return sorted(kinds, key=lambda kind: -len(kind[1]))
 

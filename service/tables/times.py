@@ -44,7 +44,9 @@ def read_times(cells: Cells, local: bool, epoch: epochs.Epoch | None = None) -> 
     notation = Notation(written_as=epoch, local_time=local or None)
     if cells.is_text and not epoch:
         sample = cells.sample.unique().to_list()
-        is_clock = sample and all(map(dates.is_time_of_day, sample))
+        # 01.03.21 could be either, and is a date if all the others are.
+        clocks, days = (sum(map(bool, map(read, sample))) for read in (dates.times_of_day, dates.days))
+        is_clock = clocks > max(days, len(sample) / 2)
         notation.written_as = "time_of_day" if is_clock else periods.period_of(sample)
     elif cells.raw.dtype == pl.Time:
         notation.written_as = "time_of_day"
@@ -162,6 +164,12 @@ def _spelt(cells: Cells, text: pl.Series, notation: Notation, learns: bool) -> W
     return _dates(cells, text, notation, learns)
 
 
+def readings_of(cell: str, notation: Notation) -> list[dates.Reading]:
+    if notation.written_as == "time_of_day":
+        return dates.times_of_day(cell) or dates.days(cell)
+    return dates.days(cell, notation.first_year or dates.FIRST_YEAR)
+
+
 def _dates(cells: Cells, text: pl.Series, notation: Notation, learns: bool) -> Written:
     if iso := dates.parse_iso(text):
         times = Written.plain(iso[0].to_numpy())
@@ -171,7 +179,7 @@ def _dates(cells: Cells, text: pl.Series, notation: Notation, learns: bool) -> W
         )
         return times
     distinct = text.drop_nulls().unique(maintain_order=True).to_list()
-    found = [dates.readings(cell, notation.first_year or dates.FIRST_YEAR) for cell in distinct]
+    found = [readings_of(cell, notation) for cell in distinct]
     order, mattered = _order(cells, distinct, found, None if learns else notation.date_order)
     chosen = [dates.in_order(ways, order) for ways in found]
     if learns:
@@ -179,7 +187,7 @@ def _dates(cells: Cells, text: pl.Series, notation: Notation, learns: bool) -> W
         years = {reading.short_year for reading in chosen if reading and reading.short_year}
         if years and (first := short_years.first_year(cells.name, years)) != dates.FIRST_YEAR:
             notation.first_year = first
-            chosen = [dates.in_order(dates.readings(cell, first), order) for cell in distinct]
+            chosen = [dates.in_order(readings_of(cell, notation), order) for cell in distinct]
     nothing = (np.nan, np.nan, False)
     parts = [(way.wall, np.nan if way.offset is None else way.offset, way.in_utc) if way else nothing for way in chosen]
     places = text.replace_strict(distinct, range(len(distinct)), default=len(distinct), return_dtype=pl.Int64)

@@ -42,8 +42,9 @@ def names_all(row: Row, other: Row) -> bool:
 def of_two_rows(upper: Row, lower: Row) -> Header:
     """The upper row names the columns if it can. Otherwise the lower does, with its group where a name recurs."""
     pairs = list(zip_longest(upper, lower, fillvalue=""))
-    filled = [cell for cell in lower if cell]
-    are_units = sum(map(is_unit, filled)) >= len(filled) / 2 and all(high for high, low in pairs[1:] if low)
+    filled = [cell for cell in lower if cell.strip("-")]
+    least = len(filled) / 2 if names_all(upper, lower) else len(filled)
+    are_units = sum(map(is_unit, filled)) >= least and all(high for high, low in pairs[1:] if low)
     groups: Iterable[str] = accumulate([high for high, _ in pairs], lambda group, high: high or group)
     joined = [f"{group} {low}".strip() if low else high for group, (high, low) in zip(groups, pairs, strict=True)]
     short = [high or low if are_units or names_all(upper, lower) else low or high for high, low in pairs]

@@ -86,10 +86,10 @@ def _valued(rows: list[Row], width: int) -> list[int]:
 
 def _are_groups(above: Row, top: Row) -> bool:
     """The row above the names is part of the header, and no title, if the names need it."""
-    if not 1 < len(above) <= len(top):
+    if len(above) != len(top):
         return False
     names = [name for name in top if name]
-    fills_gaps = sum(map(bool, above)) > 1 and any(group and not name for group, name in zip(above, top, strict=False))
+    fills_gaps = sum(map(bool, above)) > 1 and any(group and not name for group, name in zip(above, top, strict=True))
     return (len(set(names)) < len(names) and any(above[1:])) or (fills_gaps and not any(map(is_value, above)))
 
 

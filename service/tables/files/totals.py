@@ -9,6 +9,7 @@ import polars as pl
 
 from service.regression.numerics.arrays import Floats
 from service.tables import dates
+from service.tables.columns import LARGEST
 from service.tables.errors import Notice
 from service.tables.kinds import durations, numerals, units
 from service.tables.kinds.labels import as_number
@@ -69,8 +70,11 @@ class _Column:
         return 0.501 * 10.0**-decimals + 1e-9 * abs(float(self.numbers[row]))
 
     def known(self, above: int) -> Floats:
-        values = self.numbers[:above]
-        return values[np.abs(values) < 1e150]
+        return self._known[: len(self._known) - np.count_nonzero(np.abs(self.numbers[above:]) < LARGEST)]
+
+    @cached_property
+    def _known(self) -> Floats:
+        return self.numbers[np.abs(self.numbers) < LARGEST]
 
 
 def without_totals(table: Table, is_query: bool) -> Table:
@@ -144,7 +148,7 @@ def _chance(columns: list[_Column], row: int, above: int, is_query: bool) -> flo
 def _chance_of_cell(column: _Column, row: int, above: int, is_query: bool) -> float | None:
     """None if the cell is neither the sum nor the mean."""
     values, value, rounding = column.known(above), column.numbers[row], column.rounding(row)
-    if len(values) < LEAST_ABOVE or not abs(value) < 1e150:
+    if len(values) < LEAST_ABOVE or not abs(value) < LARGEST:
         return None
     total = values.sum()
     # The cells above may show fewer digits than were summed.

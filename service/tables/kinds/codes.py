@@ -85,7 +85,7 @@ def are_codes(name: str, cells: pl.Series) -> bool:
     if is_named_quantity and not is_named_code:
         return False
     if (long := (widths >= LONG) & ~cells.str.ends_with("000")).any():
-        return is_named_code or long.sum() > len(cells) / 2
+        return is_named_code or long.sum() > len(cells) / 4
     if not (cells.str.starts_with("0") & (widths > 1)).any() or cells.str.starts_with("-").any():
         return False
     return is_named_code or (widths > 2).any() or cells.cast(pl.Int64).max() not in _CALENDAR_ENDS

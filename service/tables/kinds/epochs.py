@@ -95,4 +95,4 @@ def seconds_of(number: float, epoch: Epoch | None) -> float:
 
 def _is_plausible(seconds: float, epoch: Epoch | None) -> bool:
     """A query may count in another unit, which would put it in the first days of 1970 or beyond all calendars."""
-    return YEAR_1900 < seconds < 1e11 and (epoch == "unix_s" or seconds % DAY == 0 or abs(seconds) > 5e6)
+    return YEAR_1900 < seconds < dates.LAST + 365 * DAY and (epoch == "unix_s" or seconds % DAY == 0 or abs(seconds) > 5e6)

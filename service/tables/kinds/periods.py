@@ -69,7 +69,7 @@ def _monday(year: int, week: int) -> date:
 def period_of(cells: list[str]) -> Period | None:
     """The kind that most of these distinct cells are. 2011-12 is a season if the others are."""
     counts = {period: sum(start_of(cell, period) is not None for cell in cells) for period in _LAYOUTS}
-    best = max(counts, key=lambda period: counts[period])
+    best = max(counts, key=lambda period: (counts[period], period == "season"))
     return best if counts[best] > len(cells) / 2 and not (best == "month" and _are_days(cells)) else None
 
 

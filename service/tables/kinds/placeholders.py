@@ -12,7 +12,7 @@ _CLOCK = r"(?:[ T][0-9:.]+ ?(?:[AaPp][Mm]|Z|[+-][0-9:]+)?)?"
 NEVER = (
     rf"^(?:(?:9999|000[01])[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}"
     rf"|[0-9]{{1,2}}[-/. ][0-9A-Za-z]{{1,3}}[-/. ](?:9999|000[01])"
-    rf"|00[-/.]00[-/.]00|9999(?:1231|9999)|00000000|(?i:never|-?infinity|ongoing|open|present|current)){_CLOCK}$"
+    rf"|00[-/]00[-/]00|9999(?:1231|9999)|00000000|(?i:never|-?infinity|ongoing|open|present|current)){_CLOCK}$"
 )
 is_never = re.compile(NEVER).match
 YEAR = 365.25 * 86400

@@ -57,7 +57,7 @@ class Clock:
     """`zone` is a name or the first offset, and `span` the first and last training time."""
 
     def __init__(self, zone: str, changes: dict[str, str], span: tuple[float, float]) -> None:
-        self._named = None if offset_of(zone) is not None else named(zone)
+        self._named = None if zone == UTC or offset_of(zone) is not None else named(zone)
         self._moments = [reading.seconds for moment in changes for reading in dates.readings(moment)[:1]]
         self._offsets = [offset_of(text) or 0.0 for text in (zone, *changes.values())]
         self._is_fixed, self._span = zone == UTC, span
