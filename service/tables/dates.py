@@ -56,6 +56,12 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATE = re.compile(rf"{_WEEKDAY}{_PART}([-/.]|[.,]? ){_PART}(?:(?:[-/.]|[.,]? ){_PART})?(?:(?:t|,? +){_CLOCK})?", re.A)
 _TIME = re.compile(_CLOCK, re.A)
 _EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월](?: ?(\d\d?)[日일])?", re.A)
+# ISO 8601 without separators, SAS's and Stata's 05jan2024, and C's ctime, each with its usual spelling.
+_RARER = [
+    (re.compile(r"(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)(.*)"), r"\1-\2-\3t\4:\5:\6\7"),
+    (re.compile(r"(\d\d)([a-z]{3})(\d{4})(?:[ :](.+))?"), r"\1-\2-\3 \4"),
+    (re.compile(r"[a-z]{3} ([a-z]{3}) +(\d\d?) (\d\d:.+) (\d{4})"), r"\2-\1-\4 \3"),
+]
 _ISO_ZONE = r"(Z|[+-](?:0[0-9]|1[0-4]):[0-5][0-9])"
 _ISO = re.compile(rf"([1-8]\d{{3}}-\d\d-\d\d)(?:([T ][012]\d:\d\d(?::\d\d(?:\.\d{{3}})?)?){_ISO_ZONE}?)?", re.A)
 _NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
@@ -88,7 +94,7 @@ def days(cell: str, first_year: int = FIRST_YEAR) -> list[Reading]:
         return []
     if not text.isascii():
         text = _EAST_ASIAN.sub(lambda date: f"{date[1]}-{date[2]}-{date[3] or 1}", text).replace("\u202f", " ")
-    if not (match := _DATE.fullmatch(text)):
+    if not (match := _DATE.fullmatch(text) or _DATE.fullmatch(_respelt(text).rstrip())):
         return []
     first, separator, second, third, *rest = match.groups()
     if (clock := _clock(*rest) if rest[0] else Reading(0.0, None)) is None:
@@ -99,6 +105,10 @@ def days(cell: str, first_year: int = FIRST_YEAR) -> list[Reading]:
             short_year = full_year(year, first_year) if len(year) == 2 else None
             found.append(Reading(to_milliseconds(start + clock.wall), order, clock.offset, clock.in_utc, short_year))
     return found
+
+
+def _respelt(text: str) -> str:
+    return next((match.expand(usual) for layout, usual in _RARER if (match := layout.fullmatch(text))), "")
 
 
 def in_order(ways: list[Reading], order: DateOrder | None) -> Reading | None:

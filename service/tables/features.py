@@ -125,16 +125,20 @@ class Labels(Feature):
 
 
 class Numbers(Feature):
+    @property
+    def _is_flag(self) -> bool:
+        return self.column.type == "discrete" and (self.column.min, self.column.max) == (0, 1)
+
     def read(self, cells: Cells) -> tuple[Floats, Found]:
-        is_flag = self.column.type == "discrete" and (self.column.min, self.column.max) == (0, 1)
-        values = quantities_like(cells, self.column, is_flag)
+        values = quantities_like(cells, self.column, self._is_flag)
         return values.clip(-LARGEST, LARGEST), self._found_in(values)
 
     def read_one(self, value: Any) -> tuple[float, int]:
         if type(value) is not float and type(value) is not int:
             if value is None:
                 return math.nan, _MISSING
-            raise Unusual
+            if not (type(value) is bool and self._is_flag and not self.column.unit):
+                raise Unusual
         if value in self._numeric_codes:
             return math.nan, _MISSING
         if not -EXACT <= value <= EXACT:

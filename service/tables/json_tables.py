@@ -18,7 +18,7 @@ from service.tables.table import Table, folded
 
 FORMS = 'Send records, [{"age": 28, ...}, ...], or {"columns": [...], "data": [[...], ...]}, or upload a file.'
 _SPLIT_KEYS = {"columns", "data", "index"}
-_ROW_NAME = re.compile(r"-?\d+(\.0)?|\d{4}-\d\d-\d\d.*|\(.*,.*\)", re.A)
+_ROW_NAME = re.compile(r"-?\d+(\.0)?|\d{4}-\d\d-\d\d.*|\([^,]*,.*\)", re.A)
 
 
 def json_table(data: Any, format: Format, limits: Limits, features: list[str] | None = None) -> Table:

@@ -28,7 +28,9 @@ def are_durations(sample: pl.Series) -> pl.Series:
     cells = sample.filter(found)
     names = {unit and units.key_of(unit) for unit in units.split(cells)["unit"].unique()}
     has_one_unit = len(names) == 1 and None not in names and not cells.str.contains(r"^-?[Pp]").all()
-    return found & (not has_one_unit and not durations.are_heights(cells.to_list()))
+    # Alone, m is metres unless hours stand beside it.
+    are_metres = "m" in names and not names & {None, "h"}
+    return found & (not has_one_unit and not are_metres and not durations.are_heights(cells.to_list()))
 
 
 def read_quantities(cells: Cells, clock: durations.Clock | None = None) -> tuple[Floats, Notation, list[Notice]]:

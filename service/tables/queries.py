@@ -16,7 +16,7 @@ from service.tables.few_rows import FewRows
 from service.tables.formats import Format
 from service.tables.limits import Limits
 from service.tables.sources import table_of
-from service.tables.table import Table, folded
+from service.tables.table import LISTED_EMPTY, Table, folded
 
 
 class FeatureReader:
@@ -94,8 +94,7 @@ class FeatureReader:
 def _skipped(table: Table) -> list[Notice]:
     if not (rows := table.empty_rows):
         return []
-    which = (
-        f"Row {rows[0]} is empty" if len(rows) == 1 else f"{len(rows):,} rows are empty, the first being row {rows[0]},"
-    )
+    count = f"{'At least ' * (len(rows) == LISTED_EMPTY)}{len(rows):,}"
+    which = f"Row {rows[0]} is empty" if len(rows) == 1 else f"{count} rows from row {rows[0]} on are empty"
     message = f'{which} and skipped, so later answers move up. Set format.empty_rows to "keep" to have all answered.'
     return [Notice("empty_row", message, rows=rows)]

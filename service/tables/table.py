@@ -16,6 +16,8 @@ from service.tables.kinds.numerals import evidence_in
 
 # Enough cells of a column to show which decimal mark a file uses.
 EVIDENCE_ROWS = 2000
+# Only the first so many empty rows are remembered.
+LISTED_EMPTY = 10_000
 
 
 def folded(name: str) -> str:

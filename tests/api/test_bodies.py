@@ -33,13 +33,17 @@ def test_a_form_that_is_cut_off_is_refused(server):
 
 @pytest.mark.parametrize("rows", [3, 60_000])
 def test_a_gzipped_body_is_unpacked(server, rows):
-    bodies = [(json.dumps({"data": [{"a": 1.5, "y": 2.5}] * rows}).encode(), JSON), (form(data=csv(**linear(rows))), FORM)]
+    bodies = [
+        (json.dumps({"data": [{"a": 1.5, "y": 2.5}] * rows}).encode(), JSON),
+        (form(data=csv(**linear(rows))), FORM),
+    ]
     for content, kind in bodies:
         assert server.http.post("/preview", content=gzip.compress(content), headers=kind | GZIP).json()["rows"] == rows
 
 
 @pytest.mark.parametrize(
-    ("content", "encoding", "status"), [(b"{}", "gzip", 400), (gzip.compress(b"{}", mtime=0)[:-4], "gzip", 400), (b"{}", "br", 415)]
+    ("content", "encoding", "status"),
+    [(b"{}", "gzip", 400), (gzip.compress(b"{}", mtime=0)[:-4], "gzip", 400), (b"{}", "br", 415)],
 )
 def test_a_body_that_cannot_be_unpacked_says_so(server, content, encoding, status):
     answer = server.http.post("/preview", content=content, headers=JSON | {"Content-Encoding": encoding})

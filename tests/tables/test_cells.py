@@ -67,7 +67,9 @@ def test_a_unit_leaves_the_number_its_usual_spellings(cells, expected):
     np.testing.assert_array_equal(column(cells)[1], expected)
 
 
-@pytest.mark.parametrize(("usual", "odd"), [("{} kg", "{} lb"), ("${}", "€{}"), ("{} MW", "{} mW"), ("{}K", "{}")])
+@pytest.mark.parametrize(
+    ("usual", "odd"), [("{} kg", "{} lb"), ("${}", "€{}"), ("{} MW", "{} mW"), ("{}K", "{}"), ("{} m", "{} s")]
+)
 @pytest.mark.parametrize("every", [2, 45])
 def test_mixed_units_are_refused(usual, odd, every):
     with pytest.raises(BadInput, match="units are mixed"):
@@ -82,6 +84,7 @@ DURATIONS = {
     "letters": lambda s: f"{s // 3600}h {s // 60 % 60}m {s % 60}s",
     "words": lambda s: f"{s // 3600} hours, {s // 60 % 60} minutes and {s % 60} seconds",
     "dotnet": lambda s: f"{s // 86400}.{s // 3600 % 24:02}:{s // 60 % 60:02}:{s % 60:02}",
+    "primes": lambda s: f"{s // 60}'{s % 60:02}\"",
     "minutes": lambda s: f"{s // 60}:{s % 60:02}.0",
 }
 
@@ -169,7 +172,7 @@ def test_dates_as_numbers_are_dates_with_a_warning(name, cells, as_json):
     ("name", "days", "layout"),
     [
         ("x", DAYS, "%y-%m-%d"),
-        ("x", DAYS, "%d.%m.%y"),
+        *(("x", DAYS, layout) for layout in ("%d.%m.%y", "%d%b%Y", "%Y%m%dT%H%M%S", "%a %b %d %H:%M:%S %Y")),
         ("x", DAYS, "%Y年%m月%d日"),
         ("x", DAYS, "%Y-%m-%d 00:00 CET"),
         ("x", pd.date_range("1948-01-01", periods=ROWS, freq="200D"), "%d/%m/%y"),
@@ -206,6 +209,10 @@ def test_a_placeholder_for_never_is_missing(never, share):
     np.testing.assert_array_equal(values, np.where(is_never, np.nan, seconds(DAYS)))
 
 
+def test_midnight_with_points_is_no_placeholder():
+    assert column(repeated("00.00.00", "06.00.00", "18.30.00"))[1].tolist() == repeated(0, 21600, 66600)
+
+
 def test_the_first_day_of_1970_is_a_date_among_its_neighbours():
     days = [datetime(1970, 1, 1) + timedelta(days=30 * at) for at in range(ROWS)]
     assert column(days)[0].missing == 0
@@ -240,6 +247,8 @@ def test_unreadable_cells_never_make_labels_in_silence(values):
         ["2WD", "4WD", "AWD"],
         ["P1", "P2", "P3"],
         ["2D", "3D"],
+        ["5'11\"", "6'1\"", "5'4\""],
+        [f"{at} Main St" for at in range(30)],
         ["T2", "L4", "V6", "V8"],
         ["open", "present", "never"],
     ],
@@ -287,7 +296,10 @@ def test_na_can_be_kept_as_a_label_while_it_is_missing_among_numbers():
 
 
 def test_a_list_in_a_cell_is_named_only_if_its_column_is_used():
-    rows = [{"x": mass, "tags": [1] if at == 4 else 1, "y": y} for at, (mass, y) in enumerate(zip(MASS.tolist(), Y.tolist(), strict=True))]
+    rows = [
+        {"x": mass, "tags": [1] if at == 4 else 1, "y": y}
+        for at, (mass, y) in enumerate(zip(MASS.tolist(), Y.tolist(), strict=True))
+    ]
     with pytest.raises(BadInput, match="'tags' has a list or an object in row 4"):
         submit(rows)
     assert submit(rows, features=["x"]).description.rows == ROWS

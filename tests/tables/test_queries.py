@@ -140,7 +140,8 @@ def test_a_lone_record_may_lack_only_a_field_that_had_gaps():
 
 
 @pytest.mark.parametrize(
-    "ids", [["007", "010"], ["1.50", "2.0"], ["NA", "null"], ["5", "NA"], ["12345678901234567890", "1e3"], ["a b", "TRUE"]]
+    "ids",
+    [["007", "010"], ["1.50", "2.0"], ["NA", "null"], ["5", "NA"], ["12345678901234567890", "1e3"], ["a b", "TRUE"]],
 )
 @pytest.mark.parametrize("rows", [1, 3000])
 def test_kept_cells_are_the_text_that_was_sent(ids, rows):
@@ -168,17 +169,23 @@ def mixed(times, preset):
     return reader_of(content, format={"missing_values": [-9, "void"]}, options={"preset": preset})
 
 
-READERS = st.builds(mixed, st.sampled_from(["naive", "zoned", "written", "epoch", "months"]), st.sampled_from([None, "paper"]))
+READERS = st.builds(
+    mixed, st.sampled_from(["naive", "zoned", "written", "epoch", "months"]), st.sampled_from([None, "paper"])
+)
 DAYS = [
     *("2023-01-20", "2031-07-01T08:30", "2023-01-20 08:30:15", "2023-01-20T08:30:15.123Z", "2022-07-01T08:00+02:00"),
     *("2023-01-20T08:00:00-05:00", "03/02/2023", "Jan 5, 2023", "2023-03", None),
 ]
 CELLS = {
     "size": st.none() | st.integers(-10, 12) | st.floats(-20, 20),
-    "label": st.sampled_from(["a", "A", " b", "new", "", "NA", "void", "1.0", "01", 1, 1.0, 2.5, -9, True, False, None]),
+    "label": st.sampled_from(
+        ["a", "A", " b", "new", "", "NA", "void", "1.0", "01", 1, 1.0, 2.5, -9, True, False, None]
+    ),
     "day": st.sampled_from(DAYS),
 }
-ODD = st.sampled_from([[], {}, "", "7", "1,5", "9999-12-31", "2023-02-30", "13/13/2023", 1674201600000, 2023, 1e300, True])
+ODD = st.sampled_from(
+    [[], {}, "", "7", "1,5", "9999-12-31", "2023-02-30", "13/13/2023", 1674201600000, 2023, 1e300, True]
+)
 FORMS = [
     lambda rows: rows,
     lambda rows: rows[0],

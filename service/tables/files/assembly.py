@@ -12,7 +12,7 @@ from service.tables.files.layout import SAMPLE_ROWS, Layout, find_layout
 from service.tables.files.notes import TAIL_ROWS, is_empty, notes_in
 from service.tables.formats import Format
 from service.tables.limits import Limits
-from service.tables.table import Table
+from service.tables.table import LISTED_EMPTY, Table
 
 BATCH_CELLS = 500_000
 # Notes are found above so many empty rows, which spreadsheets add.
@@ -31,7 +31,8 @@ def table_of_rows(rows: Iterable[Row], format: Format, limits: Limits) -> Table:
         if is_empty(row):
             # A lone pair of quotes is how a table of one column writes a missing value.
             if format.empty_rows != "keep" and not (layout.width == 1 and row == [""]):
-                empty.append(count + len(empty))
+                if len(empty) < LISTED_EMPTY:
+                    empty.append(count + len(empty))
                 continue
         elif layout.is_ragged(row):
             detail = (

@@ -38,7 +38,7 @@ class _Column:
 
     def cell(self, row: int) -> str:
         value = self.cells[row]
-        text = "" if value is None else narrow(str(value)).strip()
+        text = "" if value is None else narrow(str(value).strip()[:200])
         return "" if text.lower() in NO_VALUE else text
 
     def is_amount(self, row: int) -> bool:

@@ -80,8 +80,8 @@ def are_codes(name: str, cells: pl.Series) -> bool:
     ):
         return False
     widths = cells.str.len_bytes()
-    words = set(words_in(name))
-    is_named_code, is_named_quantity = bool(words & _CODE_WORDS), bool(words & _QUANTITY_WORDS)
+    words = words_in(name)
+    is_named_code, is_named_quantity = bool(_CODE_WORDS & {*words}), bool(_QUANTITY_WORDS & {*words[-1:]})
     if is_named_quantity and not is_named_code:
         return False
     if (long := (widths >= LONG) & ~cells.str.ends_with("000")).any():

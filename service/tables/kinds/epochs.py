@@ -14,7 +14,7 @@ Epoch = Literal["unix_s", "unix_ms", "unix_us", "unix_ns", "yyyymmdd", "yyyymm",
 PER_SECOND: dict[Epoch, float] = {"unix_s": 1, "unix_ms": 1e3, "unix_us": 1e6, "unix_ns": 1e9}
 DAY = 86400
 EXCEL_1970 = 25569
-YEAR_1900, YEAR_1973, YEAR_1990, YEAR_2100 = -2.21e9, 1e8, 6.3e8, 4.11e9
+YEAR_1900, YEAR_1973, YEAR_1990, YEAR_2000, YEAR_2040, YEAR_2100 = -2.21e9, 1e8, 6.3e8, 9.4e8, 2.21e9, 4.11e9
 _DATE_WORDS = frozenset(["date", "datetime", "timestamp", "datum", "fecha", "dob"])
 _TIME_WORDS = frozenset(
     [
@@ -32,6 +32,9 @@ _TIME_WORDS = frozenset(
         "day",
         "month",
         "period",
+        "start",
+        "end",
+        "expires",
     ]
 )
 _AMOUNT_WORDS = frozenset(
@@ -45,14 +48,15 @@ def epoch_of(name: str, values: Floats) -> Epoch | None:
     words = set() if words & _AMOUNT_WORDS else words
     # The first values settle it for nearly every column.
     head = np.abs(values[:200])
-    if not words & _DATE_WORDS and np.any(head > 0) and not np.any(head > 1e5):
+    says_date = bool(words & _DATE_WORDS) or words == {"day"}
+    if not says_date and np.any(head > 0) and not np.any(head > 1e5):
         return None
     distinct = np.unique(values[:: len(values) // 1000 | 1])
     distinct = distinct[~np.isnan(distinct)]
     if len(distinct) < 3:
         return None
     is_named = bool(words & (_DATE_WORDS | _TIME_WORDS))
-    if words & _DATE_WORDS and distinct[0] > 10_000 and distinct[-1] < 73_000:
+    if says_date and distinct[0] > (10_000 if words & _DATE_WORDS else 30_000) and distinct[-1] < 73_000:
         return "excel_days"
     digits: Epoch = "yyyymm" if distinct[-1] < 1e6 else "yyyymmdd"
     if is_named or (digits == "yyyymmdd" and len(distinct) >= 20):
@@ -71,7 +75,10 @@ def _unix_epoch(distinct: Floats, is_named: bool) -> Epoch | None:
         # Round sums of money are whole minutes one time in three, and whole days one time in 27 at most.
         on_days = len(seconds) >= 5 and not (seconds % DAY).any() and np.median(np.abs(seconds)) > YEAR_1973
         on_minutes = len(seconds) >= 15 and not (seconds % 60).any() and (seconds % 1000).any()
-        if on_days or (seconds[0] > YEAR_1990 and (is_named or on_minutes)):
+        # pandas writes milliseconds for times that have none. Sums rounded to thousands would spread wider.
+        on_seconds = per_second > 1 and len(seconds) >= 15 and not (seconds % 1).any() and (seconds % 10).any()
+        is_recent = on_seconds and seconds[0] > YEAR_2000 and seconds[-2] < YEAR_2040
+        if on_days or is_recent or (seconds[0] > YEAR_1990 and (is_named or on_minutes)):
             return epoch
         return epoch if is_named and epoch == "unix_ms" and np.median(seconds) > YEAR_1990 else None
     return None
@@ -95,4 +102,6 @@ def seconds_of(number: float, epoch: Epoch | None) -> float:
 
 def _is_plausible(seconds: float, epoch: Epoch | None) -> bool:
     """A query may count in another unit, which would put it in the first days of 1970 or beyond all calendars."""
-    return YEAR_1900 < seconds < dates.LAST + 365 * DAY and (epoch == "unix_s" or seconds % DAY == 0 or abs(seconds) > 5e6)
+    return YEAR_1900 < seconds < dates.LAST + 365 * DAY and (
+        epoch == "unix_s" or seconds % DAY == 0 or abs(seconds) > 5e6
+    )

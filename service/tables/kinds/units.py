@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from service.tables.kinds.numerals import SPACES
+from service.tables.kinds.numerals import SPACES, are_numbers
 
 _CODES = "usd eur gbp jpy cny rmb inr chf cad aud nzd sek nok dkk pln czk huf rub brl mxn zar krw sgd hkd try aed idr"
 CURRENCIES = frozenset(
@@ -53,7 +53,7 @@ _SYNONYMS = {
 _USUAL = {synonym: unit for unit, synonyms in _SYNONYMS.items() for synonym in synonyms.split()}
 
 _LETTER = r"[^\s0-9.,:;+\-\u2212<>=~≤≥≈±()\[\]/_#*?!&@|]"
-_UNIT = rf"{_LETTER}+(?:\^?[23]\b)?(?:(?:[/·]|\.? |/100 ?){_LETTER}+(?:\^?[23]\b)?)?\.?"
+_UNIT = rf"{_LETTER}+(?:\^?[23]\b)?(?:(?:[/·]|\.? |/100 ?){_LETTER}+(?:\^?[23]\b)?){{0,2}}\.?"
 _NUMBER = rf"[+\-\u2212]?[.,]?[0-9](?:[0-9.,{SPACES}]*[0-9])?(?:[eE][+-]?[0-9]+)?"
 PATTERN = (
     rf"^(?:(?P<sign>[+\-\u2212])?(?P<before>{_LETTER}+)\.?(?P<gap>\s?))?"
@@ -81,19 +81,12 @@ def is_known(unit: str) -> bool:
 def split(cells: pl.Series) -> pl.DataFrame:
     """Each cell's `number` and `unit` as text, null where it has none, and whether a space stands `apart` them."""
     before, after = pl.col("before"), pl.col("after")
-    return (
-        cells.str.extract_groups(PATTERN)
-        .struct.unnest()
-        .select(
-            number=pl.col("sign").fill_null("") + pl.col("number"),
-            unit=pl.when(before.is_null())
-            .then(after)
-            .when(after.is_null())
-            .then(before)
-            .otherwise(before + " " + after),
-            leads=before.is_not_null(),
-            apart=pl.coalesce("gap", "space") != "",
-        )
+    parts = cells.str.extract_groups(PATTERN).struct.unnest()
+    return parts.select(pl.when(are_numbers(parts["number"])).then(pl.all())).select(
+        number=pl.col("sign").fill_null("") + pl.col("number"),
+        unit=pl.when(before.is_null()).then(after).when(after.is_null()).then(before).otherwise(before + " " + after),
+        leads=before.is_not_null(),
+        apart=pl.coalesce("gap", "space") != "",
     )
 
 
@@ -117,7 +110,11 @@ def are_measures(parts: pl.DataFrame) -> pl.Series:
         # Seats and flats are 12A, 12B, and networks 4G.
         if not apart and len(unit) == 1 and unit.isalpha() and unit.isascii() and not fractions:
             return is_known(unit) and (all(map(is_known, names)) if unit.islower() else varied and len(names) == 1)
-        return is_known(unit) or (len(names) == 1 and varied and (apart or fractions or not unit.isascii()))
+        if is_known(unit) or (fractions and varied and apart and len(names) <= 3):
+            return True
+        # Several words after a whole number may be a street.
+        is_word = not unit.istitle() or " " not in unit
+        return len(names) == 1 and varied and is_word and (apart or fractions or not unit.isascii())
 
     verdicts = {spelling: is_unit(*spelling) for spelling in set(spellings.drop("number").rows())}
     return pl.Series([verdicts.get(spelling, False) for spelling in parts.drop("number").rows()])
