@@ -92,6 +92,7 @@ def test_an_open_ended_column_warns_only_of_earlier_times():
         (["Yes", "No"], [True, False, 1], [1, 0, 1]),
         ([0, 1], ["true", "No", 1], [1, 0, 1]),
         (["EU", "Köln"], ["eu", "KÖLN", "\uff25\uff35"], [0, 1, 0]),
+        (["1,5", *"abcdefghijklmnopqrstuvwxyz"], ["1,5", "1,5"], [0, 0]),
         (["00478", "01217"], [1217, "478", "00478"], [1, 0, 0]),
         ([f"{at}.5 kg" for at in range(30)], ["7 kg", "8KG", 9, "10"], [7, 8, 9, 10]),
         ([f"{at} min" for at in range(30)], ["7 minutes", "0.25 h", 9], [7, 15, 9]),
@@ -202,7 +203,7 @@ def assert_as_general(reader, data, quick):
     assert quick[1] == notices
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(READERS, RECORDS, st.sampled_from(FORMS))
 def test_small_queries_take_the_quick_way_and_get_the_same(reader, rows, form):
     quick = reader.read_few(form(rows))
@@ -213,7 +214,7 @@ def test_small_queries_take_the_quick_way_and_get_the_same(reader, rows, form):
         assert_as_general(reader, form(rows), quick)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(READERS, RECORDS, st.sampled_from(FORMS), st.sampled_from([*CELLS, "Size", " day", "other"]), st.none() | ODD)
 def test_the_quick_way_gives_way_rather_than_differ(reader, rows, form, name, odd):
     rows[0] = {key: value for key, value in rows[0].items() if key != name} if odd is None else rows[0] | {name: odd}

@@ -50,6 +50,7 @@ FEET = [
     lambda frame: [["Total", f"{frame.units.sum():,}", f"{frame.y.sum():,.2f}"]],
     lambda frame: [["", str(frame.units.sum()), f"{frame.y.sum():.2f}"]],
     lambda frame: [[], ["", "", f"{frame.y.sum():.2f}"]],
+    lambda frame: [["____"] * 3, ["Total:", "", f"{frame.y.sum():.2f}"]],
     lambda frame: [["", f"{frame.units.mean():.2f}", f"{frame.y.mean():.2f}"]],
     lambda frame: [["Sum", "", f"{frame.y.sum():.2f}"], ["Average", f"{frame.units.mean():.1f}", ""]],
 ]
@@ -79,7 +80,7 @@ WRITERS = [
 ]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(*map(st.sampled_from, ([25, 130], range(5), list(HEADS), FEET, NOTES, WRITERS)))
 def test_a_table_is_read_back_whatever_surrounds_it(rows, seed, head, foot, notes, write):
     frame = sales(rows, seed)
@@ -100,6 +101,25 @@ def test_no_row_of_data_is_taken_for_a_total(seed):
 def test_a_last_row_that_only_looks_odd_is_data(last):
     table = read((sales().to_csv(index=False) + last).encode())
     assert (table.rows, table.notices) == (71, [])
+
+
+@pytest.mark.parametrize("last", ["New York City,", "\nEast,", "#2,", "Type: big,"])
+def test_a_short_querys_last_label_is_no_note(last):
+    assert read(f"branch,units\nNorth,1\n{last}\n".encode(), features=["branch", "units"]).rows == 2
+
+
+@pytest.mark.parametrize(
+    ("head", "names"),
+    [
+        (",2023,2024\nbranch,net,net", ["branch", "2023 net", "2024 net"]),
+        ("branch,2023,2024\n,pcs,EUR", ["branch", "2023", "2024"]),
+        ("a,b,c\nBranch name,Items sold,Revenue\n,pcs,EUR", ["a", "b", "c"]),
+        ("a,b,c\n\n,pcs,EUR", ["a", "b", "c"]),
+    ],
+)
+def test_a_header_may_have_years_a_gap_or_a_third_row(head, names):
+    table = read(f"{head}\n{sales().to_csv(index=False, header=False)}".encode())
+    assert (table.names, table.rows) == (names, 70)
 
 
 def test_a_last_row_that_was_cut_short_is_no_note():

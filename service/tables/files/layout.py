@@ -54,24 +54,36 @@ def find_layout(sample: list[Row], format: Format) -> Layout:
     width = Counter(map(len, body)).most_common(1)[0][0]
     first = places[0] if format.skip_rows is not None else _first_row({at: filled[at] for at in places}, body, width)
     top, below = filled[first], [filled[at] for at in places if at > first]
-    if not (_is_header(top, below, width) if format.header is None else format.header):
+    valued = _valued(below, max(len(top), width))
+    continues = bool(below) and not format.header_rows and _continues(top, below, valued, format)
+    if not (continues or _is_header(top, below, width) if format.header is None else format.header):
         return Layout(first, None, len(top), _valued([top, *below], len(top)))
     # R's write.table gives the column of row names no place in the header.
     if len(top) == width - 1 > 1 and _begin_with_row_names(below):
         top = ["", *top]
-    valued = _valued(below, max(len(top), width))
-    above, under = filled.get(first - 1) if first > places[0] else None, filled.get(first + 1)
+    above, later = filled.get(first - 1) if first > places[0] else None, [at for at in places if at > first]
     if format.header_rows != 1 and above and _are_groups(above, top):
         first, header = first - 1, of_two_rows(_names(above), _names(top))
-    elif under and (format.header_rows == 2 or (not format.header_rows and _continues(top, below, valued, format))):
-        header = of_two_rows(_names(top), _names(under))
+    elif below and (continues or format.header_rows == 2):
+        header = replace(of_two_rows(_names(top), _names(below.pop(0))), height=later.pop(0) - first + 1)
     else:
-        header = Header(_names(top))
-    # Below a header of two rows, pandas gives the name of the index a row of its own.
-    third = filled.get(first + 2, [])
-    if header.height == 2 and len(third) > 2 and not any([header.names[0], *third[1:]]) and not is_value(third[0]):
-        header = replace(header, names=[third[0], *header.names[1:]], height=3)
+        return Layout(first, Header(_names(top)), len(top), valued)
+    if below and not format.header_rows:
+        header = _with_third_row(header, below, later[0] - first + 1, valued, format)
     return Layout(first, header, len(header.names), valued)
+
+
+def _with_third_row(header: Header, below: list[Row], height: int, valued: list[int], format: Format) -> Header:
+    """Units may follow two rows of names. pandas gives the name of the index a row of its own there."""
+    third = below[0]
+    if len(third) > 2 and not any([header.names[0], *third[1:]]) and not is_value(third[0]):
+        return replace(header, names=[third[0], *header.names[1:]], height=height)
+    if len(third) != len(header.names) or not _continues(header.names, below, valued, format):
+        return header
+    longer = of_two_rows(header.names, _names(third))
+    return replace(
+        header, height=height, units=longer.units, notices=header.notices + longer.notices * bool(longer.units)
+    )
 
 
 def _names(row: Row) -> Row:
@@ -101,13 +113,14 @@ def _continues(top: Row, below: list[Row], valued: list[int], format: Format) ->
     labels = [
         (at, cell) for at, cell in enumerate(row[:SAMPLE_COLUMNS]) if at not in valued and cell.lower() not in missing
     ]
-    if not words or any(map(is_value, words)) or any(word[0] in "<>" for word in words):
+    if not words or any(map(is_value, words)) or all(word[0] in "<>0123456789" for word in words):
         return False
     if any(cell in other[at : at + 1] for at, cell in labels for other in others):
         return False
     if any(map(is_unit, words)) or not names_all(top, row):
         return True
-    return len(others) >= 5 and (len(set(words)) > 1 or (not labels and len(valued) < len(row)))
+    is_under_years = not top[0] and len(words) > 1 and any(map(is_value, top))
+    return len(others) >= 5 and (len(set(words)) > 1 or is_under_years or (not labels and len(valued) < len(row)))
 
 
 def _begin_with_row_names(rows: list[Row]) -> bool:

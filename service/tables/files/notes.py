@@ -5,13 +5,16 @@ import re
 from service.tables.errors import Notice, quoted
 from service.tables.files.headers import Row
 from service.tables.files.layout import Layout, is_value
+from service.tables.files.totals import names_summary
 
 # Notes are looked for in so many last rows.
 TAIL_ROWS = 40
+# Fewer rows than this don't show what a column's labels look like.
+TELLING_ROWS = 10
+_NAMED = r"(sources?|notes?|footnotes?|quelle|fuente|copyright|generated|exported|printed|downloaded|end of)\b"
 _MARKER = re.compile(
-    r"[#*†‡©※注]|//|-{3}|={3}|\(\d+ rows?\b|\[\d+ rows\b|\d+ (rows?|records?)\b|[(\[]?\d\d?[)\]] \w"
-    r"|[^\W\d][\w ]{0,30}[:\uff1a](\s|$)"
-    r"|(sources?|notes?|footnotes?|quelle|fuente|copyright|generated|exported|printed|downloaded|end of)\b",
+    rf"{_NAMED}|[*†‡©※注\x1a]|#(?!\d)|//|https?://|-{{3}}|={{3}}|[(\[]?\d+ (rows?|records?)\b|[(\[]?\d\d?[)\]] \w"
+    r"|[^\W\d][\w ]{0,30}[:\uff1a](\s|$)",
     re.I,
 )
 
@@ -55,6 +58,8 @@ def _may_be_note(row: Row, layout: Layout) -> bool:
     if layout.is_ragged(row):
         return True
     values, filled = _values_in(row, layout), sum(bool(cell.strip()) for cell in row)
+    if values and names_summary(text):
+        return False
     if _MARKER.match(text):
         return values < len(layout.valued) or filled == 1
     # A comma in a sentence has a space after it, but the reader has dropped that.
@@ -65,11 +70,19 @@ def _is_note(row: Row, follows_gap: bool, data: list[Row], layout: Layout) -> bo
     """As opposed to a row that was cut short, or that has nothing but a label."""
     at, text = _first_cell(row)
     above = [other[at].strip() for other in data if at < len(other)]
-    if text in above:
+    may_be_label = at not in layout.valued and not layout.is_ragged(row)
+    if text in above or (may_be_label and len(data) < TELLING_ROWS and not re.match(_NAMED + ".*:|#\\s", text, re.I)):
         return False
+    has_values = _values_in(row, layout) > 0
     if _MARKER.match(text) and not any(map(_MARKER.match, above)):
-        return follows_gap or not _values_in(row, layout) or ":" in text
-    if layout.width == 1 and not layout.valued:
+        return follows_gap or not has_values or ":" in text
+    if may_be_label and layout.width == 1:
         return False
-    is_sentence = len(text.split()) > 1 + max((len(cell.split()) for cell in above), default=1)
-    return follows_gap or (is_sentence and not _values_in(row, layout))
+    if follows_gap or has_values:
+        return follows_gap
+    longest = max((len(cell.split()) for cell in above), default=1)
+    if len(text.split()) > longest + (2 if may_be_label else 1):
+        return True
+    # Where labels recur, a row that was cut short begins like one of them.
+    is_foreign = len(set(above)) < len(above) / 2 and not any(cell.startswith(text) for cell in above)
+    return len(row) == 1 < layout.width and (is_foreign or (at in layout.valued and text[0].isalpha()))

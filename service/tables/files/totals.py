@@ -11,6 +11,7 @@ from service.regression.numerics.arrays import Floats
 from service.tables import dates
 from service.tables.columns import LARGEST
 from service.tables.errors import Notice
+from service.tables.files.layout import SAMPLE_COLUMNS
 from service.tables.kinds import durations, numerals, units
 from service.tables.kinds.labels import as_number
 from service.tables.kinds.spelling import NO_VALUE, narrow, narrowed
@@ -30,6 +31,10 @@ _STATISTIC = re.compile(
     r"|mittelwert|durchschnitt|moyenne|media|promedio|平均|ø)\W*",
     re.I,
 )
+
+
+def names_summary(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell[:200]) or _STATISTIC.fullmatch(cell[:200]))
 
 
 class _Column:
@@ -81,7 +86,8 @@ def without_totals(table: Table, is_query: bool) -> Table:
     """In a query an average without a label stays, since that is a row which one may well ask about."""
     columns = [_Column(cells, table) for cells in table.columns if not cells.dtype.is_temporal()]
     for above in range(max(table.rows - MOST_ROWS, 2), table.rows):
-        if all(_sums_up(columns, row, above, is_query) for row in range(above, table.rows)):
+        first = above + (above + 1 < table.rows and _is_rule(columns, above))
+        if all(_sums_up(columns, row, above, is_query) for row in range(first, table.rows)):
             rows = list(range(above, table.rows))
             which = (
                 "The last row holds totals or averages, and is"
@@ -94,6 +100,12 @@ def without_totals(table: Table, is_query: bool) -> Table:
             cut = [cells.head(above) for cells in table.columns]
             return replace(table, columns=cut, rows=above, notices=notices, empty_rows=empty)
     return table
+
+
+def _is_rule(columns: list[_Column], row: int) -> bool:
+    """A line of dashes, drawn above the totals."""
+    cells = [str(column.cells[row] or "").strip() for column in columns[:SAMPLE_COLUMNS]]
+    return any(cells) and all(re.fullmatch(r"([-=_]{3,})?", cell) for cell in cells)
 
 
 def _sums_up(columns: list[_Column], row: int, above: int, is_query: bool) -> bool:

@@ -48,7 +48,7 @@ def folded(label: str) -> str:
 
 
 def _value(label: str) -> str:
-    return as_number(narrow(label))
+    return as_number(re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", narrow(label)))
 
 
 class Levels:
