@@ -35,7 +35,7 @@ def on_setting(name: str, rows: int, seed: int) -> np.ndarray:
     generator, setting = np.random.default_rng(seed), (NARROW | WIDE)[name]
     found, (x, y) = fit(dataset(*setting(generator, rows)), Options()), setting(generator, 4000)
     quantiles = found.model.quantiles(np.ascontiguousarray(x[:, found.model.features]), ENDS)
-    in_vine = sum((step.feature or 0) > 3 for step in found.steps)
+    in_vine = sum((step.name.feature or 0) > 3 for step in found.steps)
     return np.append(covered(quantiles, y), [in_vine, np.sum(found.model.features > 3), found.boosted])
 
 

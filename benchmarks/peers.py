@@ -8,7 +8,7 @@ from catboost import CatBoostRegressor
 from lightgbm import LGBMRegressor
 from pyvinecopulib.sklearn import VineRegressor
 from quantile_forest import RandomForestQuantileRegressor
-from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.model_selection import KFold
 
 Predictor = Callable[[np.ndarray], np.ndarray]
 Peer = Callable[[np.ndarray, np.ndarray, np.ndarray, int], Predictor]
@@ -34,9 +34,14 @@ def lightgbm_levels(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: i
     return lambda rows: np.sort(np.column_stack([model.booster_.predict(rows) for model in models]))
 
 
-def lightgbm_conformal(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
+def lightgbm_conformal(
+    x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int, folds: list | None = None
+) -> Predictor:
     model = _lightgbm(len(y), threads)
-    residuals = y - cross_val_predict(model, x, y, cv=KFold(5, shuffle=True, random_state=0))
+    folds = folds or list(KFold(5, shuffle=True, random_state=0).split(x))
+    residuals = np.concatenate(
+        [y[held] - model.fit(x[rows], y[rows]).booster_.predict(x[held]) for rows, held in folds]
+    )
     offsets = np.quantile(residuals, levels, method="weibull")
     model.fit(x, y)
     return lambda rows: model.booster_.predict(rows)[:, None] + offsets

@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TYPES = ("<f8", "<f4", "<i8", "<u4")
 MANIFEST = "manifest.json"
 LARGEST_MANIFEST = 64 << 20
@@ -74,8 +74,8 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
 def _check_kind(manifest: dict[str, Any], kind: Kind) -> None:
     if manifest["kind"] != kind:
         raise DamagedFile("it is another kind of file")
-    if (version := int(manifest["format_version"])) != FORMAT_VERSION:
-        raise DamagedFile(f"it has format version {version}, and this release reads version {FORMAT_VERSION}")
+    if not 1 <= (version := int(manifest["format_version"])) <= FORMAT_VERSION:
+        raise DamagedFile(f"it has format version {version}, and this release reads versions 1 to {FORMAT_VERSION}")
 
 
 def _array(content: bytes, form: dict[str, Any]) -> NDArray[Any]:

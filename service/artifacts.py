@@ -4,15 +4,21 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from models_store.container import DamagedFile, pack, unpack
-from service.descriptions import Description, Effect, Label, Summary
+from service.descriptions import Description, Effect, Label
+from service.horizons import length_of
 from service.regression.insight.effects import EFFECT_LEVELS
-from service.regression.model.storage import InvalidModel, model_from_parts, model_to_parts
-from service.regression.model.vine_model import VineModel
+from service.regression.model.fitted import Model
+from service.regression.model.storage import model_from_parts, model_to_parts
+from service.regression.model.stored_parts import InvalidModel
+from service.regression.numerics.arrays import Singles
+from service.summaries import Summary
 from service.tables import dates
 from service.tables.columns import Column
+from service.tables.errors import BadInput
 from service.tables.formats import Format
 
 
@@ -25,17 +31,22 @@ class _Metadata(BaseModel):
 
 @dataclass(frozen=True)
 class Artifact:
+    """`densities` draw the pairs of the summary's plain vine: a square for each of its `taus`."""
+
     name: str | None
     description: Description
     summary: Summary
     effects: list[Effect]
-    model: VineModel
+    model: Model
+    densities: Singles
 
     def to_bytes(self) -> bytes:
         parts, arrays = model_to_parts(self.model)
         description = self.description.model_copy(update={"summary": self.summary})
         metadata = _Metadata(name=self.name, description=description, effects=self.effects, model=parts)
-        return pack("vinequant-model", metadata.model_dump(mode="json"), arrays, compress=True)
+        return pack(
+            "vinequant-model", metadata.model_dump(mode="json"), {**arrays, "densities": self.densities}, compress=True
+        )
 
     @classmethod
     def from_bytes(cls, content: bytes, most_bytes: float = math.inf) -> "Artifact":
@@ -53,10 +64,13 @@ class Artifact:
             raise DamagedFile(str(error)) from None
         if description.summary is None or not _agree(description, description.summary, metadata.effects, model):
             raise DamagedFile("its description does not match its model")
-        return cls(metadata.name, description, description.summary, metadata.effects, model)
+        densities = arrays.get("densities", np.empty((0, 2, 2), np.float32))
+        if not _can_draw(densities, description.summary) or not _agree_on_time(description, description.summary, model):
+            raise DamagedFile("its description does not match its model")
+        return cls(metadata.name, description, description.summary, metadata.effects, model, densities)
 
 
-def _agree(description: Description, summary: Summary, effects: list[Effect], model: VineModel) -> bool:
+def _agree(description: Description, summary: Summary, effects: list[Effect], model: Model) -> bool:
     names = [*description.features, description.target]
     return (
         [column.name for column in description.columns] == names
@@ -67,6 +81,23 @@ def _agree(description: Description, summary: Summary, effects: list[Effect], mo
         and all(effect.feature in names and len(effect.x) == len(effect.quantiles) > 0 for effect in effects)
         and all(len(row) == len(EFFECT_LEVELS) for effect in effects for row in effect.quantiles)
     )
+
+
+def _can_draw(densities: Singles, summary: Summary) -> bool:
+    pairs = len(summary.plain_vine.taus) if summary.plain_vine else 0
+    is_square = densities.ndim == 3 and 2 <= densities.shape[1] == densities.shape[2] <= 100
+    return is_square and len(densities) == pairs and bool(np.isfinite(densities).all())
+
+
+def _agree_on_time(description: Description, summary: Summary, model: Model) -> bool:
+    if not model.later:
+        return description.time is None and summary.timeline is None
+    column = description.columns[model.features[model.later.model.input_map.outlook.time]]
+    try:
+        length_of(description.horizon or 0, column.type == "datetime")
+    except BadInput:
+        return False
+    return description.time == column.name and summary.timeline is not None
 
 
 def _is_readable(column: Column) -> bool:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, field_validator, model_validator
 
 from service.regression.options import PAPER_PRESET, Options
+from service.summaries import Summary
 from service.tables.columns import Column
 from service.tables.errors import Notice
 
@@ -32,6 +33,7 @@ class FitOptions(BaseModel):
     stop: Literal["auto", "aic", "bic", "none"] = Field("auto", description="The rule that ends the selection.")
     boost: Literal["auto"] | StrictBool = Field("auto", description="Whether boosted trees find the centre.")
     folds: Annotated[StrictInt, Field(ge=0, le=20)] = Field(5, description="2 to 20, or 0 for no validation.")
+    effort: Literal["quick", "normal", "thorough"] = Field("normal", description="How hard the learners try.")
     seed: Annotated[StrictInt, Field(ge=0, lt=2**53)] = 0
 
     @model_validator(mode="before")
@@ -63,54 +65,15 @@ class FitOptions(BaseModel):
         return Options(**{**self.model_dump(), "order": order})
 
 
-class Step(BaseModel):
-    """A step of the selection, and its pair with the response."""
-
-    feature: str = Field(description="For a boosted model also `(centre)` or `(spread)`.")
-    part: str | None = Field(None, description="What of the feature is used if not its value, such as `missing`.")
-    gain: float = Field(description="The rise in conditional log-likelihood.")
-    edf: float = Field(description="Effective degrees of freedom.")
-    family: str
-    tau: float = Field(description="Kendall's tau.")
-
-
-class Importance(BaseModel):
-    feature: str
-    share: float = Field(description="Its share of the rise in loss when each feature in turn is shuffled.")
-    rank: int = Field(description="The paper's ranking by position across the folds, from 1.")
-    selected: float = Field(description="The share of folds that use it.")
-
-
-class Validation(BaseModel):
-    """Out-of-fold figures. The keys of `coverage`, `mean_width` and `interval_score` are the promised coverages."""
-
-    folds: int
-    rows: int = Field(description="The rows that were validated.")
-    pinball: float = Field(description="Mean pinball loss over 13 levels from 0.025 to 0.975.")
-    baseline_pinball: float = Field(description="The same without any predictor.")
-    coverage: dict[Literal["0.5", "0.8", "0.9", "0.95"], float]
-    mean_width: dict[str, float]
-    interval_score: dict[str, float]
-
-
-class Summary(BaseModel):
-    vine: Literal["C", "D"]
-    boosted: bool
-    order: list[str] = Field(description="The features in the vine, in the order of their selection.")
-    required_features: list[str] = Field(description="The columns that a prediction must bring.")
-    conditional_loglik: float
-    fit_seconds: float
-    steps: list[Step]
-    importance: list[Importance] = Field(description="Most important first; at most 50.")
-    validation: Validation | None
-
-
 class Description(BaseModel):
     """The part of a model that travels with its artifact."""
 
     target: str
     features: list[str]
     weights: str | None = None
+    time: str | None = Field(None, description="The column that orders the rows, as it was named or found.")
+    horizon: str | float | None = Field(None, description="How far ahead the model is meant to predict.")
+    groups: list[str] | None = None
     rows: int = Field(ge=1, lt=2**53)
     columns: list[Column] = Field(description="The features, and then the target.")
     format: dict[str, Any] = Field(description="How the table was read: what was detected, and what was said.")

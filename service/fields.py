@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, ValidationError
 
 from service.descriptions import FitOptions, Label
 from service.tables.columns import Declaration
@@ -35,6 +35,18 @@ class Training(TableBody):
     features: list[str] | None = Field(None, description="The columns that may be used. By default all the others.")
     columns: dict[str, Declaration] | None = Field(None, description="Types and bounds, by column.")
     weights: str | None = Field(None, description="A column of row weights.")
+    time: str | StrictBool | None = Field(
+        None, description="The column of dates or numbers that orders the rows, or false. By default a column of dates."
+    )
+    horizon: str | StrictFloat | None = Field(
+        None, description="How far ahead you will predict: an ISO 8601 duration, or a number in the column's units."
+    )
+    groups: list[str] | None = Field(
+        None,
+        min_length=1,
+        max_length=100,
+        description="Rows that agree in these columns are a unit. The model is for new units.",
+    )
     options: FitOptions | None = None
 
 

@@ -1,8 +1,11 @@
 """A loaded model, ready for queries."""
 
+from typing import Any
+
 import numpy as np
 
 from service.artifacts import Artifact
+from service.later_rows import Calendar
 from service.regression.model.storage import model_to_parts
 from service.regression.numerics.arrays import Floats
 from service.tables.errors import Notice
@@ -23,16 +26,29 @@ class Predictor:
             description.features,
             required,
             description.format.get("missing_values"),
-            new_label=getattr(self.model, "new_label", np.nan),
+            new_label=self.model.new_label,
+            open_ended=[description.time] if description.time else [],
         )
-        chain = self.model.vine.chain
+        self._calendar = Calendar.of(artifact)
+        chains = [part.vine.chain for part in self.model.parts if part.vine.chain]
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
         # Each pair may come to hold a table of its own beside its part of the chain.
         self.size = (
             arrays
-            + (2 * chain.tables.nbytes + chain.guesses.nbytes if chain else 0)
+            + sum(2 * chain.tables.nbytes + chain.guesses.nbytes for chain in chains)
             + OBJECT_FACTOR * len(description.model_dump_json())
         )
+
+    def read(self, table: Table) -> tuple[Floats, list[Notice]]:
+        """The model's features, and the warnings about them."""
+        return self._dated(*self.reader.read(table))
+
+    def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
+        few = self.reader.read_few(data)
+        return few and self._dated(*few)
+
+    def _dated(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
+        return x, notices + self._calendar.notices(x) if self._calendar else notices
 
     def level_notices(self, levels: list[float]) -> list[Notice]:
         rows, tail = self.artifact.description.rows, min(min(levels), 1 - max(levels))

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models_store.container import pack, unpack
+from models_store.container import Arrays, pack, unpack
 from service.descriptions import Description, FitOptions
 from service.fields import Training
-from service.regression.dataset import Dataset, Feature, Target
-from service.regression.numerics.arrays import Floats
+from service.horizons import length_of
+from service.regression.dataset import Dataset, Feature, Target, Time
+from service.regression.numerics.arrays import Floats, Ints
 from service.tables.cells import Cells
 from service.tables.columns import Declaration
 from service.tables.errors import BadInput, Notice, quoted
@@ -18,6 +19,7 @@ from service.tables.sources import table_of
 from service.tables.table import Table
 from service.tables.targets import MIN_ROWS, checked_weights, read_target, read_weights
 from service.tables.typed import read_column
+from service.time_and_units import is_id, named_time, settle_time, unit_codes
 
 LISTED_ROWS = 100
 
@@ -30,6 +32,7 @@ class TrainingTable:
     x: Floats
     y: Floats
     weights: Floats
+    units: Ints | None = None
 
     @classmethod
     def of(cls, fields: Training, limits: Limits) -> "TrainingTable":
@@ -38,24 +41,37 @@ class TrainingTable:
 
     def to_bytes(self) -> bytes:
         """The numbers. The description is stored beside them."""
-        arrays = {"columns": self.x.T, "y": self.y, "weights": self.weights}
+        arrays: Arrays = {"columns": self.x.T, "y": self.y, "weights": self.weights}
+        arrays |= {} if self.units is None else {"units": self.units}
         return pack("vinequant-training-table", {}, arrays, compress=False)
 
     @classmethod
     def from_bytes(cls, description: Description, content: bytes) -> "TrainingTable":
         _, arrays = unpack("vinequant-training-table", content)
-        return cls(description=description, x=arrays["columns"].T, y=arrays["y"], weights=arrays["weights"])
+        return cls(
+            description=description,
+            x=arrays["columns"].T,
+            y=arrays["y"],
+            weights=arrays["weights"],
+            units=arrays.get("units"),
+        )
 
     @property
     def dataset(self) -> Dataset:
         *features, target = self.description.columns
         bounds = target.declared or Declaration()
+        time, horizon = None, self.description.horizon
+        if self.description.time is not None and horizon is not None:
+            at = self.description.features.index(self.description.time)
+            time = Time(feature=at, horizon=length_of(horizon, features[at].type == "datetime"))
         return Dataset(
             x=self.x,
             y=self.y,
             weights=self.weights,
             features=tuple(Feature(item.type, len(item.levels or ()), item.declared is not None) for item in features),
             target=Target(target.type == "discrete", bounds.min, bounds.max, target.declared is not None),
+            time=time,
+            units=self.units,
         )
 
 
@@ -72,6 +88,15 @@ def _prepare(table: Table, fields: Training) -> TrainingTable:
     allowed = [at for at in range(len(table.names)) if at not in (target_at, weights_at)]
     features = _choose(table, fields.features, allowed, "/features")
     order = None if options.order is None else _choose(table, options.order, features, "/options/order")
+    time_at, groups = named_time(table, fields), _choose(table, fields.groups or [], allowed, "/groups")
+    if (
+        not isinstance(time_at, bool | None)
+        and _choose(table, [table.names[time_at]], allowed, "/time")[0] not in features
+    ):
+        features = [*features, time_at]
+    time = time_at if isinstance(time_at, bool | None) else table.names[time_at]
+    if groups and not options.folds:
+        raise BadInput("New units need validation. Set `options.folds` to 2 or more.", pointer="/groups")
 
     weights = np.ones(table.rows) if weights_at is None else read_weights(Cells(table, weights_at))
     target, usable = read_target(Cells(table, target_at), declared.get(target_at), weights > 0, options.preset is None)
@@ -82,9 +107,16 @@ def _prepare(table: Table, fields: Training) -> TrainingTable:
     for column in columns:
         if column.name in (ordered or ()) and np.isnan(column.values).all():
             raise BadInput(f"Column {quoted(column.name)} has no values. Take it out of `order`.", column=column.name)
-    columns, left_out = screen(columns, {table.names[at] for at in table.unnamed}, set(ordered or ()))
+    numbers, kept = np.flatnonzero(usable), {*(ordered or ()), *([time] if isinstance(time, str) else [])}
+    units, unit_notices = unit_codes(table, groups, rows, numbers) if groups else (None, [])
+    if units is not None:
+        names = {table.names[at] for at in groups} - kept
+        columns = [item for item in columns if item.name not in names or not is_id(item, units, len(groups) == 1)]
+    columns, left_out = screen(columns, {table.names[at] for at in table.unnamed}, kept)
+    timing = settle_time(columns, time, fields, numbers)
 
     notices = [*table.notices, *target.notices, *left_out, *filter(None, map(suspected_code, [*columns, target]))]
+    notices += [*timing.notices, *unit_notices]
     if len(dropped := np.flatnonzero(~usable & (weights > 0))):
         message = f"{len(dropped):,} rows have no target, and are left out."
         notices.insert(0, Notice("missing_target", message, target.name, dropped[:LISTED_ROWS].tolist()))
@@ -95,6 +127,9 @@ def _prepare(table: Table, fields: Training) -> TrainingTable:
         target=target.name,
         features=[column.name for column in columns],
         weights=None if weights_at is None else table.names[weights_at],
+        time=timing.column,
+        horizon=timing.horizon,
+        groups=[table.names[at] for at in groups] or None,
         rows=len(target.values),
         columns=[column.describe() for column in [*columns, target]],
         format={
@@ -107,7 +142,9 @@ def _prepare(table: Table, fields: Training) -> TrainingTable:
         options=options.model_copy(update={"order": ordered}),
         warnings=notices,
     )
-    return TrainingTable(description=description, x=x.T, y=target.values, weights=checked_weights(weights[rows]))
+    return TrainingTable(
+        description=description, x=x.T, y=target.values, weights=checked_weights(weights[rows]), units=units
+    )
 
 
 def _choose(table: Table, names: list[str] | None, allowed: list[int], pointer: str) -> list[int]:

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from service.artifacts import Artifact
-from service.descriptions import Description, Effect, Summary
+from service.descriptions import Description, Effect
 from service.fields import validated
 from service.predictor import Predictor
 from service.queries.catalogue import QUERIES
 from service.queries.rows import Result
 from service.regression.numerics.arrays import Floats
+from service.summaries import Summary
 from service.tables.errors import BadInput, listed, quoted
 from vinequant import calls, display
 from vinequant.errors import InputError

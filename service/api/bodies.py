@@ -23,7 +23,7 @@ from service.tables.sources import Upload
 
 Schema = TypeVar("Schema", bound=BaseModel)
 HEAVY_BYTES = 1 << 20
-FILE_FIELDS = ("data", "artifact")
+FILE_FIELDS = ("data", "artifact", "background")
 
 
 async def read_body(context: Context, request: Request, headers: Headers, schema: type[Schema]) -> Schema:

@@ -35,7 +35,7 @@ class Query:
     def ask(self, predictor: Predictor, table: Table, fields: Any, bounded: bool = True) -> Result:
         compute = self.compute if bounded else self.unbounded or self.compute
         kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
-        return compute(Rows(predictor, *predictor.reader.read(table), table), fields)._replace(kept=kept)
+        return compute(Rows(predictor, *predictor.read(table), table), fields)._replace(kept=kept)
 
 
 def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, Any], Result]) -> Query:

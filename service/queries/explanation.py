@@ -16,7 +16,6 @@ from service.regression.model.imputation import LEVELS
 from service.regression.numerics.arrays import Flags, Floats
 from service.tables.errors import BadInput, Notice, TooLarge
 from service.tables.limits import Limits
-from service.tables.sources import Upload
 
 MOST_BACKGROUND = 10_000
 BACKGROUND_LIMITS = Limits(
@@ -37,7 +36,7 @@ PARAMETRIC_FACTOR = 20
 
 class ExplanationQuery(QuantileQuery):
     # `str` makes a form hand over its part as it is.
-    background: str | Any = Field(
+    background: Any = Field(
         None,
         description="The rows to compare with, as a table like `data`. By default each feature as it was in training.",
         json_schema_extra={"type": ["array", "object", "string", "null"]},
@@ -82,11 +81,8 @@ def effort(predictor: Predictor, query: ExplanationQuery) -> int:
 def _background(predictor: Predictor, query: ExplanationQuery) -> tuple[Floats, list[Notice]]:
     if query.background is None:
         return independent_rows(_margins(predictor)), []
-    source = (
-        Upload(query.background.encode(errors="replace")) if isinstance(query.background, str) else query.background
-    )
     try:
-        table = predictor.reader.table_of(source, query.format, BACKGROUND_LIMITS)
+        table = predictor.reader.table_of(query.background, query.format, BACKGROUND_LIMITS)
         BACKGROUND_LIMITS.check_shape(table.rows, 0)
         x, notices = predictor.reader.read(table)
     except TooLarge:
@@ -102,9 +98,6 @@ def _background(predictor: Predictor, query: ExplanationQuery) -> tuple[Floats, 
 
 def _margins(predictor: Predictor) -> Floats:
     """A column for each feature that the model uses: its training quantiles, and its share of gaps."""
-    stored: Floats | None = getattr(predictor.artifact, "margins", None)
-    if stored is not None:
-        return stored[:, predictor.model.features]
     description, known = predictor.artifact.description, predictor.artifact.model.imputer.quantiles
     margins = np.full(known.shape[::-1], np.nan)
     for at, feature in enumerate(predictor.model.features):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from service.regression.numerics.arrays import Floats
+from service.regression.numerics.arrays import Floats, Ints
 
 Kind = Literal["continuous", "discrete", "categorical", "ordinal", "datetime"]
 # With this many missing values a model learns what missing means. Otherwise it averages over the possible values.
@@ -29,11 +29,28 @@ class Target:
     declared: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class Time:
+    """The feature that orders the rows, and how far past its end the caller means to predict."""
+
+    feature: int
+    horizon: float
+
+
 class Dataset(NamedTuple):
-    """`x` has a column for each feature. Weights are positive."""
+    """`x` has a column for each feature. Weights are positive.
+
+    With `units`, which numbers each row's from 0, the model is for new units.
+    """
 
     x: Floats
     y: Floats
     weights: Floats
     features: tuple[Feature, ...]
     target: Target
+    time: Time | None = None
+    units: Ints | None = None
+
+    def take(self, rows: Ints) -> "Dataset":
+        units = None if self.units is None else self.units[rows]
+        return self._replace(x=self.x[rows], y=self.y[rows], weights=self.weights[rows], units=units)

@@ -25,6 +25,7 @@ class Options(SearchOptions):
     order: tuple[int, ...] | None = None
     boost: Literal["auto"] | bool = "auto"
     folds: int = 5
+    effort: Literal["quick", "normal", "thorough"] = "normal"
 
     @classmethod
     def paper(cls, **overrides: Any) -> "Options":

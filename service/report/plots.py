@@ -7,10 +7,11 @@ import numpy as np
 from contourpy import contour_generator
 from scipy.special import ndtr
 
-from service.descriptions import Effect, Validation
+from service.descriptions import Effect
 from service.regression.vines.pairs.copulas import Pair, kendall_tau
 from service.regression.vines.vine import Vine
 from service.report.frames import BOTTOM, LEFT, RIGHT, TOP, Axis, Frame
+from service.summaries import Validation
 from service.tables import dates
 
 Plot = dict[str, Any]

@@ -15,7 +15,7 @@ from harness.tables import ROOT
 
 TABLE = (ROOT / "examples" / "deliveries.csv").read_bytes()
 ROW = {"distance_km": 10, "stops": 1, "vehicle": "van", "rain": False, "minutes": 30}
-PACKAGES = ("service", "models_store")
+PACKAGES = ("service", "models_store", "vinequant")
 
 
 def run(*command, **settings):

@@ -38,13 +38,13 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
             context.admit_heavy(request.scope)
 
     keep = getattr(query, "keep", None) or []
-    few = None if query.format or keep or route.needs_table(query) else reader.read_few(query.data)
+    few = None if query.format or keep or route.needs_table(query) else predictor.read_few(query.data)
     if few is not None:
         rows = Rows(predictor, *few)
         count = len(rows.x)
         admit(count)
         mixtures = MIXTURE if rows.notices and np.isnan(rows.x).any() else 1
-        if count * (width + effort) * mixtures <= INLINE_WORK and predictor.model.vine.chain:
+        if count * (width + effort) * mixtures <= INLINE_WORK and predictor.model.is_compiled:
             return respond(route.compute(rows, query), count)
         return await run_in_threadpool(lambda: respond(route.compute(rows, query), count))
     table = await run_in_threadpool(reader.table_of, query.data, query.format, context.limits, keep)

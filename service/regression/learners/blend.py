@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.regression.learners.smooth import tune_plane, tune_surface
-from service.regression.learners.task import Task, Tuned
+from service.regression.learners.task import Task, Tuned, Users
 from service.regression.learners.trees import GREEDY, RANDOM, SHALLOW, tune_trees
 from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Flags, Floats, Ints
@@ -43,7 +43,7 @@ class Blend:
         Fits that leave out two folds show how fast errors fall with the rows, and that rate is carried on.
         """
         folds, everything = self.task.splits.folds, self.task.splits.everything
-        if len(folds) < 4:
+        if len(folds) < 4 or self.task.splits.is_dependent:
             return self.fit([everything], threads)[0], self.optimism
         left_out = [np.concatenate([folds[at].held, folds[at + 1].held]) for at in (0, 2)]
         final, *smaller = self.fit([everything, *(np.setdiff1d(everything, rows) for rows in left_out)], threads)
@@ -61,12 +61,18 @@ def _error_ratio(task: Task, rows: Ints, first: Floats, second: Floats) -> float
     return float((sizes[0] / sizes[1]) ** 2) if sizes[1] else 1.0
 
 
-def learn_centre(task: Task, smooth_inputs: Flags, threads: Threads, progress: Callable[[float], None]) -> Blend:
+def smooth_jobs(task: Task) -> list[Callable[[], Tuned]]:
+    """The surface and the plane, where the table is not too wide for them."""
     jobs: list[Callable[[], Tuned]] = []
-    if smooth_inputs.sum() <= SURFACE_INPUTS:
-        jobs.append(lambda: tune_surface(task, smooth_inputs))
-    if min(task.scaled.shape) <= PLANE_SIZE:
+    if 0 < task.inputs_of(Users.SURFACE).sum() <= SURFACE_INPUTS:
+        jobs.append(lambda: tune_surface(task))
+    if 0 < min(len(task.scaled), task.inputs_of(Users.PLANE).sum()) <= PLANE_SIZE:
         jobs.append(lambda: tune_plane(task))
+    return jobs
+
+
+def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]) -> Blend:
+    jobs = smooth_jobs(task)
     jobs += [lambda: tune_trees(task, GREEDY, Threads()), lambda: tune_trees(task, RANDOM, Threads())]
     learners: list[Tuned] = []
 

@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, optimize
 
-from service.regression.learners.task import Task, Tuned
+from service.regression.learners.task import Task, Tuned, Users
 from service.regression.model.regressor import Bumps, Terms
-from service.regression.numerics.arrays import Flags, Floats, Ints
+from service.regression.numerics.arrays import Floats, Ints
 
 PLANE_PENALTIES = 10 ** np.arange(-1, 4.1, 0.5)
+# Rows that depend on each other look like more evidence than they are, so heavier penalties are tried for them too.
+CAUTION = 6.0 ** np.arange(6)
 # More rows than these hardly improve so few coefficients.
 FIT_ROWS = 20_000
 BUMPS = 600
@@ -35,33 +37,43 @@ def _tune_ridge(
         slopes = [linalg.cho_solve(factor, moments) for factor in factors]
         return [(float(level - middle @ slope), slope) for slope in slopes]
 
-    parts = []
+    parts, solved = [], []
     for rows, held in task.splits.folds:
         design = basis(held)
-        parts.append([intercept + design @ slope for intercept, slope in solve(rows, penalties)])
+        solved.append(solve(rows, penalties))
+        parts.append([intercept + design @ slope for intercept, slope in solved[-1]])
     tried = list(np.concatenate(parts, axis=1))
     best = task.best(tried)
-    return Tuned(tried[best], tried, lambda rows: terms(*solve(rows, penalties[best : best + 1])[0]))
+    return Tuned(
+        predictions=tried[best],
+        tried=tried,
+        fit=lambda rows: terms(*solve(rows, penalties[best : best + 1])[0]),
+        of_fold=lambda fold: terms(*solved[fold][best]),
+    )
 
 
 def tune_plane(task: Task) -> Tuned:
-    rows, inputs = task.scaled.shape
+    used = task.inputs_of(Users.PLANE)
+    is_wide = used.sum() > len(task.scaled)
     # With more inputs than rows, the solution lies in the span of the rows.
-    axes = linalg.qr(task.scaled.T.astype(np.float64), mode="economic")[0] if inputs > rows else None
+    axes = linalg.qr(task.scaled[:, used].T.astype(np.float64), mode="economic")[0] if is_wide else None
 
     def basis(some: Ints) -> Floats:
-        design = task.scaled[some].astype(np.float64)
+        design = task.scaled[np.ix_(some, used)].astype(np.float64)
         return design if axes is None else design @ axes
 
     def terms(intercept: float, slope: Floats) -> Terms:
-        return Terms.constant(intercept, inputs)._replace(coefficients=slope if axes is None else axes @ slope)
+        plane = Terms.constant(intercept, len(used))
+        plane.coefficients[used] = slope if axes is None else axes @ slope
+        return plane
 
-    return _tune_ridge(task, basis, PLANE_PENALTIES, terms)
+    heavier = PLANE_PENALTIES[-1] * CAUTION[1:3] if task.splits.is_dependent else []
+    return _tune_ridge(task, basis, np.append(PLANE_PENALTIES, heavier), terms)
 
 
-def tune_surface(task: Task, used: Flags) -> Tuned:
-    """Gaussian-process regression on the inputs `used`, with the rational quadratic kernel and inducing points."""
-    generator = np.random.default_rng(task.seed)
+def tune_surface(task: Task) -> Tuned:
+    """Gaussian-process regression, with the rational quadratic kernel and inducing points."""
+    generator, used = np.random.default_rng(task.seed), task.inputs_of(Users.SURFACE)
     pool, some = task.splits.pool, task.splits.tuning_rows(TUNING_ROWS, generator)
     stretches = np.zeros(len(used))
     sample = task.scaled[some][:, used].astype(np.float64)
@@ -79,7 +91,7 @@ def tune_surface(task: Task, used: Flags) -> Tuned:
         return Terms.constant(intercept, len(used))._replace(bumps=bumps)
 
     basis = coordinates(slice(None)).__getitem__ if len(task.target) <= FIT_ROWS else coordinates
-    return _tune_ridge(task, basis, np.array([penalty]), terms)
+    return _tune_ridge(task, basis, penalty * (CAUTION if task.splits.is_dependent else CAUTION[:1]), terms)
 
 
 def _nearness(first: Floats, second: Floats) -> Floats:

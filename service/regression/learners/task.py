@@ -1,6 +1,7 @@
 """What the learners share: the rows that they learn from, and the form of a tuned learner."""
 
 from collections.abc import Callable, Sequence
+from enum import IntFlag
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,25 @@ SCALING_ROWS = 50_000
 RANK_WIDTH = 12**0.5
 
 
+class Users(IntFlag):
+    """Who may use an input."""
+
+    VINE, SURFACE, PLANE, TREES = 1, 2, 4, 8
+    ALL = VINE | SURFACE | PLANE | TREES
+
+
 class Task(NamedTuple):
-    """`scaled` has a row for each row."""
+    """`scaled` has a row for each row, and `users` an entry for each of its columns."""
 
     scaled: Singles
+    users: Ints
     target: Floats
     weights: Floats
     splits: Splits
     seed: int
+
+    def inputs_of(self, user: Users) -> Flags:
+        return np.asarray(self.users & user != 0)
 
     def loss(self, predictions: Floats, among: Flags | slice = slice(None)) -> float:
         held = self.splits.held[among]
@@ -37,11 +49,15 @@ class Task(NamedTuple):
 
 
 class Tuned(NamedTuple):
-    """Out-of-fold predictions with the chosen setting and with each one tried, and the way to fit on any rows."""
+    """Out-of-fold predictions with the chosen setting and with each one tried, and the way to fit on any rows.
+
+    `of_fold` gives what a fold's training rows taught.
+    """
 
     predictions: Floats
     tried: list[Floats]
     fit: Callable[[Ints], Terms]
+    of_fold: Callable[[int], Terms]
 
 
 def scaling_of(values: Floats, inputs: Ints) -> Curves:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from service.regression.learners.task import Task, Tuned
+from service.regression.learners.task import Task, Tuned, Users
 from service.regression.model.forest import Forest
 from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Floats, Ints
@@ -82,9 +82,10 @@ class Run:
         self._booster.eval_valid(keep)
         return found[0]
 
-    def terms(self) -> Terms:
-        text = self._booster.model_to_string()
-        return Terms.constant(self.start, self._task.scaled.shape[1])._replace(forest=forest_of(text))
+    def terms(self, rounds: int) -> Terms:
+        forest = forest_of(self._booster.model_to_string(num_iteration=rounds)) if rounds else Forest.empty()
+        forest.nodes[:, 0] = np.flatnonzero(self._task.inputs_of(Users.TREES))[forest.nodes[:, 0]]
+        return Terms.constant(self.start, self._task.scaled.shape[1])._replace(forest=forest)
 
 
 def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
@@ -93,7 +94,8 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     parameters = _parameters(task, style)
     # Random splits never fall in a feature's last gap. Two rows beyond all others, never trained on, add a spare one.
     beyond = [task.scaled.min(axis=0, keepdims=True) - 1, task.scaled.max(axis=0, keepdims=True) + 1]
-    padded = np.concatenate([task.scaled, *beyond])
+    padded, used = np.concatenate([task.scaled, *beyond]), task.inputs_of(Users.TREES)
+    padded = padded if used.all() else padded[:, used]
     dataset = lightgbm.Dataset(padded, np.zeros(len(padded)), params=parameters).construct()
     runs = [Run(task, dataset, parameters, rows).watch(held) for rows, held in task.splits.folds]
     truth = task.target[task.splits.held]
@@ -112,13 +114,16 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
         run = Run(task, dataset, parameters, rows)
         for bend in bends[:kept]:
             run.grow(STRIDE, bend)
-        return run.terms()
+        return run.terms(kept * STRIDE)
 
-    return Tuned(tried[kept], tried, fit)
+    # The one booster of a large table takes too much memory to keep.
+    if len(runs) == 1:
+        return Tuned(tried[kept], tried, fit, lambda fold: fit(task.splits.folds[fold].training))
+    return Tuned(tried[kept], tried, fit, lambda fold: runs[fold].terms(kept * STRIDE))
 
 
 def _parameters(task: Task, style: Style) -> dict[str, Any]:
-    rows, inputs = task.scaled.shape
+    rows, inputs = len(task.splits.everything), task.inputs_of(Users.TREES).sum()
     share = 0.25 if inputs > WIDE else 1.0 if style.random_splits else 0.7
     return {
         "objective": "none",

@@ -3,12 +3,12 @@
 Every array of levels or points here has a column for each row of the table.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from service.regression.model.kernel import NUDGE, calibrated, to_latent
+from service.regression.model.kernel import NUDGE, calibrated, stretch_rows, to_latent
 from service.regression.numerics.arrays import Floats
 from service.regression.numerics.curves import LOGIT_REACH, Curve, expit, logit
 from service.regression.vines.vine import Vine
@@ -34,6 +34,13 @@ class VineRows:
         values = self.vine.quantiles(self.conditioned, asked)
         to_latent(self.residual, self.centres, self.widths, values)
         return values
+
+    def stretched(self, stretch: float) -> "VineRows":
+        if stretch == 1:
+            return self
+        centres, widths = self.centres.copy(), self.widths.copy()
+        stretch_rows(self.quantiles(np.full((1, len(centres)), 0.5))[0], stretch, centres, widths)
+        return replace(self, centres=centres, widths=widths)
 
     def forward(self, points: Floats) -> tuple[Floats, Floats]:
         """The distribution function and the density."""
@@ -63,6 +70,10 @@ class MixedRows:
         levels = np.cumsum(masses[order], axis=1) - masses[order] / 2
         knots = [np.interp(MIXTURE_LEVELS, *row) for row in zip(levels, np.sort(pooled, axis=1), strict=True)]
         return cls(np.array(knots))
+
+    def stretched(self, stretches: Floats) -> "MixedRows":
+        medians = self.knots[:, len(MIXTURE_LEVELS) // 2, None]
+        return MixedRows(self.knots + (stretches[:, None] - 1) * (self.knots - medians))
 
     def quantiles(self, levels: Floats) -> Floats:
         logits = logit(levels.T) - NUDGE

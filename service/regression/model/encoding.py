@@ -4,16 +4,22 @@ import math
 from typing import NamedTuple
 
 from service.regression.numerics.arrays import Floats, Ints, joined, offsets_of
-from service.regression.numerics.compiling import kernel
+from service.regression.numerics.compiling import inlined, kernel
 
-VALUE, LOOKUP, MISSING, PHASE = range(4)
+VALUE, LOOKUP, MISSING, PHASE, WAVE, MONTH_DAY = range(6)
+# The code of a label that training never saw.
+NEW_LABEL = -1.0
+DAY = 86_400.0
 
 
 class Encoding(NamedTuple):
     """How each input follows from the feature `sources`.
 
     VALUE copies it, LOOKUP reads a label's entry in its table, MISSING gives 0, and PHASE gives its place within the
-    period in its table. A missing feature gives the input's `fills`, which is NaN if the model has not learnt it.
+    period in its table. WAVE is a cosine, whose table has its period and the phase of its peak. MONTH_DAY counts the
+    days from the start of the month, or from its end if its table begins with -1, up to the table's second entry.
+
+    A missing feature gives the input's `fills`, which is NaN if the model has not learnt it. A new label gives NaN.
     """
 
     sources: Ints
@@ -28,6 +34,22 @@ class Encoding(NamedTuple):
         return Encoding(self.sources[inputs], self.kinds[inputs], self.fills[inputs], offsets, joined(tables))
 
 
+@inlined
+def days_into_month(day: float) -> float:
+    """Of a day counted from 1970. Years are taken to begin in March, so that a leap day is a year's last."""
+    of_cycle = (day + 719_468) % 146_097
+    year = (of_cycle - of_cycle // 1460 + of_cycle // 36_524 - of_cycle // 146_096) // 365
+    of_year = of_cycle - (365 * year + year // 4 - year // 100)
+    # From March on, every five months have 153 days.
+    return of_year - (153 * ((5 * of_year + 2) // 153) + 2) // 5
+
+
+@inlined
+def days_left_in_month(day: float) -> float:
+    in_next_month = day - days_into_month(day) + 31
+    return in_next_month - days_into_month(in_next_month) - 1 - day
+
+
 @kernel
 def encode(encoding: Encoding, x: Floats, given: Floats, out: Floats) -> int:
     """Write each input of the rows x as a row of `out`, and count the NaNs. `given` is x before any imputation."""
@@ -37,7 +59,10 @@ def encode(encoding: Encoding, x: Floats, given: Floats, out: Floats) -> int:
         labels = encoding.offsets[at + 1] - start
         for row in range(len(x)):
             value = given[row, source] if kind == MISSING else x[row, source]
-            if math.isnan(value) or (kind == LOOKUP and not 0 <= value < labels):
+            if kind == LOOKUP and value == NEW_LABEL:
+                value = math.nan
+                unknown += 1
+            elif math.isnan(value) or (kind == LOOKUP and not 0 <= value < labels):
                 value = encoding.fills[at]
                 unknown += math.isnan(value)
             elif kind == LOOKUP:
@@ -46,5 +71,11 @@ def encode(encoding: Encoding, x: Floats, given: Floats, out: Floats) -> int:
                 value = 0.0
             elif kind == PHASE:
                 value = value % encoding.tables[start] / encoding.tables[start]
+            elif kind == WAVE:
+                phase = value % encoding.tables[start] / encoding.tables[start]
+                value = math.cos(2 * math.pi * (phase - encoding.tables[start + 1]))
+            elif kind == MONTH_DAY:
+                days = days_left_in_month(value // DAY) if encoding.tables[start] < 0 else days_into_month(value // DAY)
+                value = min(days, encoding.tables[start + 1])
             out[at, row] = value
     return unknown

@@ -12,6 +12,7 @@ import numpy as np
 from numba.typed import List
 
 from service.regression.model.encoding import Encoding, encode
+from service.regression.model.outlook import Outlook, apply_outlook
 from service.regression.model.regressor import Regressor, regress
 from service.regression.numerics.arrays import Floats
 from service.regression.numerics.compiling import kernel
@@ -27,7 +28,7 @@ WIDEST = 1e4
 class InputMap(NamedTuple):
     """What leads from features to the vine. `ranks` has each step's margin; centre and spread follow the inputs.
 
-    A row's width is the product of the `widenings` of those inputs that flag a gap in it.
+    A row's width is the outlook's, times the `widenings` of those inputs that flag a gap in it.
     """
 
     encoding: Encoding
@@ -35,15 +36,20 @@ class InputMap(NamedTuple):
     spread: Regressor
     ranks: Curves
     widenings: Floats
+    outlook: Outlook
 
 
 class OutputMap(NamedTuple):
-    """What leads from a level to the vine, and from the vine to the target."""
+    """What leads from a level to the vine, and from the vine to the target.
+
+    Recalibration sets `stretch`, which multiplies each quantile's distance from its row's median.
+    """
 
     calibration: Curve
     residual: Curve
     scale: Curve
     whole: bool
+    stretch: float = 1.0
 
 
 Native = list[tuple[InputMap, Chain, OutputMap]]
@@ -59,7 +65,8 @@ def locate_rows(input_map: InputMap, x: Floats, given: Floats) -> tuple[Floats, 
         regress(input_map.centre, inputs, inputs[count])
     if len(input_map.spread.scaling.inputs):
         regress(input_map.spread, inputs, inputs[count + 1])
-    widths = np.ones(len(x))
+    widths = np.empty(len(x))
+    apply_outlook(input_map.outlook, x, inputs[count], widths)
     for at in range(count):
         if input_map.widenings[at] != 1:
             for row in range(len(x)):
@@ -95,6 +102,13 @@ def to_latent(residual: Curve, centres: Floats, widths: Floats, values: Floats) 
 
 
 @kernel
+def stretch_rows(medians: Floats, stretch: float, centres: Floats, widths: Floats) -> None:
+    for row in range(len(medians)):
+        centres[row] = medians[row] + stretch * (centres[row] - medians[row])
+        widths[row] *= stretch
+
+
+@kernel
 def to_target(scale: Curve, whole: bool, latent: Floats) -> None:
     for at in range(len(latent)):
         line = latent[at]
@@ -123,6 +137,11 @@ def predict_quantiles(native: Native, x: Floats, levels: Floats) -> tuple[Floats
         predictors, centres, widths, missing = locate_rows(input_map, block, block)
         unknown += missing
         condition(chain, predictors)
+        if output_map.stretch != 1:
+            medians = np.full((1, len(centres)), calibrated(output_map.calibration, np.full(1, 0.5))[0])
+            invert(chain, predictors, medians)
+            to_latent(output_map.residual, centres, widths, medians)
+            stretch_rows(medians[0], output_map.stretch, centres, widths)
         values = np.empty((len(levels), len(centres)))
         for at in range(len(levels)):
             values[at] = asked[at]

@@ -5,6 +5,7 @@ import numpy as np
 from service.regression.model.encoding import Encoding
 from service.regression.model.imputation import LEVELS, Imputer
 from service.regression.model.kernel import InputMap, OutputMap
+from service.regression.model.outlook import Outlook
 from service.regression.model.regressor import Regressor
 from service.regression.model.vine_model import VineModel
 from service.regression.numerics.compiling import compiling_alone
@@ -17,10 +18,22 @@ from service.regression.vines.vine import Vine
 def warm_prediction() -> None:
     zero, unit = np.zeros(1, np.int64), np.array([0.0, 1.0])
     encoding = Encoding(zero, zero, np.array([np.nan]), np.zeros(2, np.int64), np.empty(0))
-    input_map = InputMap(encoding, Regressor.zero(), Regressor.zero(), Curves.of([0], [Curve(unit, unit)]), np.ones(1))
+    input_map = InputMap(
+        encoding=encoding,
+        centre=Regressor.zero(),
+        spread=Regressor.zero(),
+        ranks=Curves.of([0], [Curve(unit, unit)]),
+        widenings=np.ones(1),
+        outlook=Outlook.still(),
+    )
     vine = Vine("C", ((),), (GridPair(np.ones((SIZES[0], SIZES[0]))),))
     model = VineModel(
-        zero, input_map, vine, OutputMap(IDENTITY, IDENTITY, IDENTITY, False), Imputer(np.zeros((1, 1)), LEVELS[None])
+        features=zero,
+        input_map=input_map,
+        vine=vine,
+        output_map=OutputMap(IDENTITY, IDENTITY, IDENTITY, whole=False, stretch=2.0),
+        imputer=Imputer(np.zeros((1, 1)), LEVELS[None]),
+        novelty=np.ones(1),
     )
     rows = np.array([[0.5], [np.nan]])
     with compiling_alone("prediction"):

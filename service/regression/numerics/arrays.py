@@ -17,3 +17,14 @@ def offsets_of(lengths: list[int]) -> Ints:
 
 def joined(arrays: list[Floats]) -> Floats:
     return np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
+
+
+def row_hashes(columns: Floats) -> Ints:
+    """The same for rows with the same numbers. `columns` has a row for each column."""
+    hashes = np.zeros(columns.shape[1], np.uint64)
+    for column in columns:
+        hashes = (hashes ^ np.where(np.isnan(column), np.nan, column + 0.0).view(np.uint64)) * np.uint64(
+            0x9E3779B97F4A7C15
+        )
+        hashes ^= hashes >> np.uint64(29)
+    return hashes.view(np.int64)

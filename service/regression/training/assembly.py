@@ -1,48 +1,52 @@
 """From a solved problem to a model, which keeps only the inputs and features that it uses."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from service.regression.model.imputation import Imputer
 from service.regression.model.kernel import InputMap
+from service.regression.model.outlook import NO_TIME, Outlook
 from service.regression.model.regressor import Regressor
 from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Ints
 from service.regression.numerics.curves import Curve, Curves
 from service.regression.training.boosted import Boosted
+from service.regression.training.dependence import Circumstances, learn_dependence
+from service.regression.training.novelty import learn_novelty
 from service.regression.training.problem import Problem, Selection
+from service.regression.training.seeds import Stream, generator_for
 from service.regression.training.training_set import TrainingSet
-from service.regression.vines.pairs.copulas import kendall_tau
+from service.regression.training.validation import Trial
 
-
-class StepSummary(NamedTuple):
-    """`feature` is None for a boosted model's centre and spread, which `part` then names."""
-
-    feature: int | None
-    part: str
-    gain: float
-    edf: float
-    family: str
-    tau: float
+# Errors that rest on n independent units or periods cover too few new ones, and widen by this over n, up to a limit.
+FEW_UNITS, MOST_WIDENING = 2.0, 0.2
+# The error that all rows share has this many times the variance of a mean of the validation's rows.
+OWN_ERROR = 1.5
 
 
 def assemble(
-    training: TrainingSet, problem: Problem, selection: Selection, boosted: Boosted | None, calibration: Curve
+    training: TrainingSet, problem: Problem, selection: Selection, boosted: Boosted | None, trial: Trial | None
 ) -> VineModel:
-    chosen, output_map = problem.chosen(selection), problem.response.output_map._replace(calibration=calibration)
-    centre = spread = Regressor.zero()
+    """`trial` is the problem's validation, if there was one."""
+    chosen, output_map = problem.chosen(selection), problem.response.output_map
+    centre, spread, outlook = Regressor.zero(), Regressor.zero(), Outlook.still()
     if boosted:
-        centre, shrinkage = boosted.centre.final()
+        centre, outlook, shrinkage = boosted.centre.final()
         output_map = output_map._replace(residual=Curve(output_map.residual.x, output_map.residual.y * shrinkage))
         if any(item.role == "spread" for item in chosen):
             spread = boosted.final_spread(training.threads)
     inputs = training.inputs if boosted else training.plain_inputs
     stepped = np.array([item.input for item in chosen if item.role == "input"], np.int64)
-    used = np.union1d(stepped, centre.scaling.inputs)
+    # A feature's main input has the feature's own position.
+    used = np.unique(np.concatenate([stepped, centre.scaling.inputs, outlook.units]))
     places = np.append(used, len(inputs.values) + np.arange(2))
     encoding = inputs.encoding.take(used)
     features, sources = np.unique(encoding.sources, return_inverse=True)
+    if outlook.time != NO_TIME:
+        outlook = outlook._replace(
+            time=int(np.searchsorted(features, outlook.time)), units=np.searchsorted(features, outlook.units)
+        )
     margins = [problem.candidates.margin(at) for at in selection.order]
     input_map = InputMap(
         encoding=encoding._replace(sources=sources),
@@ -50,26 +54,32 @@ def assemble(
         spread=_renumbered(spread, places),
         ranks=Curves.of(np.searchsorted(places, [item.input for item in chosen]).tolist(), margins),
         widenings=boosted.widenings[used] if boosted else np.ones(len(used)),
+        outlook=outlook,
     )
-    imputer = Imputer.fit(training.data.x, features, training.data.weights)
-    return VineModel(features, input_map, selection.vine, output_map, imputer)
+    model = VineModel(
+        features=features,
+        input_map=input_map,
+        vine=selection.vine,
+        output_map=output_map,
+        imputer=Imputer.fit(training.data.x, features, training.data.weights),
+        novelty=np.ones(len(features)),
+    )
+    return _validated(model, training, boosted, trial) if trial else model
+
+
+def _validated(model: VineModel, training: TrainingSet, boosted: Boosted | None, trial: Trial) -> VineModel:
+    """With all that validation adds: the calibration, the errors' dependence, and the width for new labels."""
+    seed, rows = training.options.seed, trial.independent_rows
+    widening = 1 + min(FEW_UNITS / rows, MOST_WIDENING) * trial.splits.is_dependent
+    model = replace(model, output_map=model.output_map._replace(calibration=trial.calibration(), stretch=widening))
+    where = boosted.centre.circumstances if boosted else Circumstances.of_units(trial.splits.units)
+    common = min(OWN_ERROR / rows, 0.5)
+    dependence = learn_dependence(trial.scores, where, common, generator_for(seed, Stream.DEPENDENCE))
+    return replace(
+        model, dependence=dependence, novelty=learn_novelty(model, training.data, generator_for(seed, Stream.NOVELTY))
+    )
 
 
 def _renumbered(regressor: Regressor, places: Ints) -> Regressor:
     scaling = regressor.scaling
     return regressor._replace(scaling=scaling._replace(inputs=np.searchsorted(places, scaling.inputs)))
-
-
-def summarise_steps(training: TrainingSet, problem: Problem, selection: Selection) -> list[StepSummary]:
-    inputs = training.inputs
-    return [
-        StepSummary(
-            feature=int(inputs.encoding.sources[item.input]) if item.role == "input" else None,
-            part=inputs.parts[item.input] if item.role == "input" else item.role,
-            gain=gain,
-            edf=step.fit.edf,
-            family=step.fit.family,
-            tau=kendall_tau(step.pair),
-        )
-        for item, step, gain in zip(problem.chosen(selection), selection.steps, problem.gains(selection), strict=True)
-    ]

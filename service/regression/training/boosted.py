@@ -58,13 +58,14 @@ class Boosted:
 def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     generator = generator_for(training.options.seed, Stream.RESIDUALS)
     weights = training.data.weights[centre.rows]
-    residuals = _residuals(centre, generator)
+    residuals = _residuals(centre, generator).over(centre.widths)
     widenings, widths = _gap_widths(training, centre, residuals.drawn, weights)
     residuals = residuals.over(widths)
     spread, spreads = _cross_fit_spread(training, centre, residuals.drawn, weights)
     margin, ends, ranks = _on_copula_scale(residuals, weights, generator)
 
-    own, count = own_candidates(training), len(centre.values)
+    count = len(centre.values)
+    own = [item for item in own_candidates(training) if item.input not in centre.barred]
     items = [*own, Candidate(count, "centre"), Candidate(count + 1, "spread")]
     values = np.vstack([centre.values[[item.input for item in own]], centre.predictions, spreads])
     candidates, predictors = rank_candidates(training, items, values, weights)
@@ -72,8 +73,8 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
         y=training.data.y[centre.rows],
         start=ends[0],
         end=ends[1],
-        centres=centre.predictions,
-        widths=widths,
+        centres=centre.predictions + centre.mirroring,
+        widths=centre.widths * widths,
         output_map=OutputMap(
             calibration=IDENTITY, residual=margin, scale=centre.latent.link, whole=training.target.whole
         ),
@@ -92,7 +93,8 @@ def _residuals(centre: Centre, generator: np.random.Generator) -> Residuals:
     start, end, drawn = (
         centre.latent.at(centre.rows, share) for share in (0.0, 1.0, generator.random(len(centre.rows)))
     )
-    return Residuals(np.array([start, end]) - centre.predictions, drawn - centre.predictions)
+    centres = centre.predictions + centre.mirroring
+    return Residuals(np.array([start, end]) - centres, drawn - centres)
 
 
 def _gap_widths(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -105,7 +107,14 @@ def _gap_widths(training: TrainingSet, centre: Centre, errors: Floats, weights: 
 
 
 def _cross_fit_spread(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Blend, Floats]:
-    task = Task(scaled=centre.scaled, target=errors, weights=weights, splits=centre.splits, seed=training.options.seed)
+    task = Task(
+        scaled=centre.scaled,
+        users=centre.users,
+        target=errors,
+        weights=weights,
+        splits=centre.splits,
+        seed=training.options.seed,
+    )
     spread, spreads = learn_spread(task, training.threads), np.empty(len(errors))
     spreads[centre.splits.held] = spread.predictions
     return spread, spreads

@@ -8,11 +8,13 @@ import numpy as np
 
 from service.regression.learners.blend import learn_centre
 from service.regression.learners.task import Task, scaling_of
+from service.regression.model.outlook import Outlook
 from service.regression.model.regressor import Regressor, scale_inputs
 from service.regression.model.scale import link_of
 from service.regression.numerics.arrays import Floats, Ints, Singles
 from service.regression.numerics.curves import Curve, Curves, logit
 from service.regression.splits import Splits
+from service.regression.training.dependence import Circumstances
 from service.regression.training.training_set import TrainingSet
 
 # A centre may lie beyond the target's range by this share of it.
@@ -47,12 +49,16 @@ class FinalCentre(NamedTuple):
     """The centre from all rows. Its errors are expected to be `shrinkage` times the out-of-fold ones."""
 
     regressor: Regressor
+    outlook: Outlook
     shrinkage: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Centre:
-    """Out-of-fold `predictions` for some `rows` of the table, with those rows' inputs, and the `splits` among them."""
+    """Out-of-fold `predictions` and `widths` of some `rows` of the table, their inputs, and the `splits` among them.
+
+    The vine may not use the `barred` inputs. It learns from the errors of the predictions plus `mirroring`.
+    """
 
     latent: Latent
     scaling: Curves
@@ -60,8 +66,13 @@ class Centre:
     splits: Splits
     values: Floats
     scaled: Singles
+    users: Ints
     predictions: Floats
+    widths: Floats
+    circumstances: Circumstances
     final: Callable[[], FinalCentre]
+    barred: tuple[int, ...] = ()
+    mirroring: Floats | float = 0.0
 
 
 def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
@@ -69,18 +80,19 @@ def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -
     latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used)
     task = Task(
         scaled=scale_inputs(scaling, inputs.values),
+        users=inputs.users[used],
         target=latent.tamed(),
         weights=training.data.weights,
         splits=splits,
         seed=training.options.seed,
     )
-    blend = learn_centre(task, inputs.for_vine[used], training.threads, progress)
+    blend = learn_centre(task, training.threads, progress)
 
     def final() -> FinalCentre:
         terms, shrinkage = blend.final(training.threads)
         room = CENTRE_ROOM * np.ptp(task.target)
         limits = np.array([task.target.min() - room, task.target.max() + room])
-        return FinalCentre(Regressor(scaling, terms, limits), shrinkage)
+        return FinalCentre(Regressor(scaling, terms, limits), Outlook.still(), shrinkage)
 
     return Centre(
         latent=latent,
@@ -89,6 +101,9 @@ def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -
         splits=splits.among_held(),
         values=inputs.values[:, splits.held],
         scaled=task.scaled[splits.held],
+        users=task.users,
         predictions=blend.predictions,
+        widths=np.ones(len(splits.held)),
+        circumstances=Circumstances.of_units(splits.units[splits.held]),
         final=final,
     )

@@ -1,8 +1,10 @@
 """Settling `vine: auto` and `boost: auto`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from service.regression.options import Options
+from service.regression.splits import Splits
 from service.regression.training.boosted import Boosted, boosted_problem
 from service.regression.training.centre import cross_fit_centre
 from service.regression.training.problem import Problem
@@ -17,48 +19,85 @@ BOOST_LEAD, BOOST_ERRORS = 0.01, 1.0
 SIGNAL_ERRORS = 3.0
 # The two kinds of vine differ by less than this share, so a problem that is further behind needs no second try.
 KIND_LEAD = 0.15
+# Among rows that depend on each other, a vine with more candidates must lead by this many standard errors.
+RICHER_ERRORS = 1.0
 
 
-@dataclass(frozen=True)
-class Outcome:
-    winner: Trial
-    baseline: Trial
-    boosted: Boosted | None
+class Entry(NamedTuple):
+    """A contender, which is a plain vine unless it is `boosted`."""
+
+    name: str
+    trial: Trial
+    boosted: Boosted | None = None
+
+
+class Outcome(NamedTuple):
+    winner: Entry
+    entries: list[Entry]
 
 
 def kinds_of(options: Options) -> list[VineKind]:
     return ["C", "D"] if options.vine == "auto" else [options.vine]
 
 
-def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> Outcome:
-    plain, inner = plain.take(training.splits.held), training.splits.among_held()
-    options, (first, *others) = training.options, kinds_of(training.options)
+@dataclass
+class Contest:
+    training: TrainingSet
+    splits: Splits
+    progress: Progress
+    entries: list[Entry]
 
-    def trial(problem: Problem, kind: VineKind, name: str, share: float) -> Trial:
-        stage = progress.stage(f"cross-validating the {name} {kind}-vine", share)
-        return Trial.run(problem, kind, inner, options, training.threads, lambda: stage.advance(1 / len(inner.folds)))
-
-    baseline = Trial.without_predictors(plain, inner)
-    leaders, boosted = {}, None
-    if options.boost is not True:
-        leaders["plain"] = trial(plain, first, "plain", 0.15 if options.boost else 0.8 / (1 + len(others)))
-    if options.boost:
-        boosted = boosted_problem(
-            training, cross_fit_centre(training, progress.stage("boosting the centre", 0.55).reach)
+    def enter(self, name: str, problem: Problem, kind: VineKind, share: float, boosted: Boosted | None = None) -> Entry:
+        """`share` is of the time that is left."""
+        name, training, count = name.format(kind), self.training, len(self.splits.folds)
+        stage = self.progress.stage(f"cross-validating the {name}", share)
+        trial = Trial.run(
+            problem, kind, self.splits, training.options, training.threads, lambda: stage.advance(1 / count)
         )
-        leaders["boosted"] = trial(boosted.problem, first, "boosted", 0.2)
-    lowest = min(leader.loss for leader in leaders.values())
-    for name, leader in leaders.items():
-        if (
-            others
-            and leader.loss <= (1 + KIND_LEAD) * lowest
-            and any(len(fold.steps) > 1 for fold in leader.selections)
-        ):
-            rival = trial(leader.problem, others[0], name, 0.3 if options.boost else 0.7)
-            leaders[name] = rival if rival.loss < leader.loss else leader
-    if options.boost is True or (boosted and _is_clearly_better(leaders["boosted"], leaders["plain"], baseline)):
-        return Outcome(leaders["boosted"], baseline, boosted)
-    return Outcome(leaders["plain"], baseline, None)
+        self.entries.append(Entry(name, trial, boosted))
+        return self.entries[-1]
+
+    def enter_boosted(self, boosted: Boosted) -> Entry:
+        """The selection takes rows as independent. Where they are not, validation says how much it may choose from."""
+        problem, kind = boosted.problem, kinds_of(self.training.options)[0]
+        if not self.splits.is_dependent or problem.order is not None:
+            return self.enter("boosted {}-vine", problem, kind, 0.2, boosted)
+        best = self.enter("boosted centre alone", replace(problem, order=[]), kind, 0.01, boosted)
+        learnt = [at for at, item in enumerate(problem.candidates.items) if item.role != "input"]
+        for name, among in (("boosted {}-vine on centre and spread", learnt), ("boosted {}-vine", None)):
+            richer = self.enter(name, replace(problem, among=among), kind, 0.1, boosted)
+            lead, error = richer.trial.lead_over(best.trial)
+            best = richer if lead > RICHER_ERRORS * error else best
+        return best
+
+    def either_kind(self, entry: Entry, share: float) -> Entry:
+        first, *others = kinds_of(self.training.options)
+        if not others or all(len(fold.steps) <= 1 for fold in entry.trial.selections):
+            return entry
+        rival = self.enter(entry.name.replace(f"{first}-", "{}-"), entry.trial.problem, others[0], share, entry.boosted)
+        return rival if rival.trial.loss < entry.trial.loss else entry
+
+
+def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> Outcome:
+    """The first of the entries is the model without predictors."""
+    options, kinds = training.options, kinds_of(training.options)
+    plain, splits = plain.take(training.splits.held), training.splits.among_held()
+    baseline = Entry("no predictors", Trial.without_predictors(plain, splits))
+    contest, leaders = Contest(training, splits, progress, [baseline]), []
+    if options.boost is not True:
+        leaders.append(contest.enter("plain {}-vine", plain, kinds[0], 0.15 if options.boost else 0.8 / len(kinds)))
+    if options.boost:
+        centre = cross_fit_centre(training, progress.stage("boosting the centre", 0.55).reach)
+        leaders.append(contest.enter_boosted(boosted_problem(training, centre)))
+    near = (1 + KIND_LEAD) * min(leader.trial.loss for leader in leaders)
+    share = 0.3 if options.boost else 0.7
+    leaders = [contest.either_kind(leader, share) if leader.trial.loss <= near else leader for leader in leaders]
+    if splits.is_dependent:
+        # The selection can't tell a unit's luck from an effect, so here it may lose to no predictors at all.
+        contenders = leaders if options.order is not None or options.boost is True else [baseline, *leaders]
+        return Outcome(min(contenders, key=lambda entry: entry.trial.loss), contest.entries)
+    is_boosted = len(leaders) == 2 and _is_clearly_better(leaders[1].trial, leaders[0].trial, baseline.trial)
+    return Outcome(leaders[is_boosted], contest.entries)
 
 
 def _is_clearly_better(boosted: Trial, plain: Trial, baseline: Trial) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Floats
 from service.regression.numerics.curves import expit
+from service.regression.training.repeats import likely_units
 from service.regression.training.training_set import TrainingSet
 
 LEAKAGE_CORRELATION = 0.9995
@@ -16,16 +17,28 @@ MARGIN_MISFIT = 0.1
 
 
 class Finding(NamedTuple):
-    """A warning, about the feature at this position if there is one."""
+    """A warning, about the feature at this position if there is one. The `named` features fill its `{}`."""
 
     code: str
     message: str
     feature: int | None = None
+    named: tuple[int, ...] = ()
 
 
-def findings_of(training: TrainingSet, model: VineModel) -> list[Finding]:
+def findings_of(training: TrainingSet, model: VineModel, copies: int) -> list[Finding]:
     data, findings = training.data, []
-    if not len(model.features):
+    if copies:
+        message = (
+            f"{copies:,} rows are copies of others. Each stays with its original, so that validation is on new rows."
+        )
+        findings.append(Finding("copied_rows", message))
+    if data.units is None and training.options.folds and (columns := likely_units(data, training.scores)):
+        message = (
+            "Rows that agree in {} look like repeated measurements of one unit, and the intervals hold only for such "
+            "known units. To predict new ones, name those columns in `groups`."
+        )
+        findings.append(Finding("dependent_rows", message, named=tuple(columns)))
+    if not len(model.features) and not data.time:
         message = "No feature helps to predict the target, so every row gets the target's own quantiles."
         findings.append(Finding("no_predictors", message))
     some = slice(None, None, -(-len(data.y) // LEAKAGE_ROWS))

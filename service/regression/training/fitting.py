@@ -1,36 +1,60 @@
 """From a training table to a model and its summary."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from service.regression.dataset import Dataset
 from service.regression.insight.effects import Effect, effects_of
 from service.regression.insight.importance import Importance, importance_of
 from service.regression.learners.trees import load_failure
+from service.regression.model.fitted import Later, Model
+from service.regression.model.imputation import Imputer
 from service.regression.model.vine_model import VineModel
-from service.regression.numerics.curves import IDENTITY
 from service.regression.numerics.threads import ONE_THREAD, Threads
 from service.regression.options import Options
-from service.regression.training.assembly import StepSummary, assemble, summarise_steps
-from service.regression.training.boosted import boosted_problem
+from service.regression.training.assembly import assemble
+from service.regression.training.boosted import Boosted, boosted_problem
 from service.regression.training.centre import cross_fit_centre
-from service.regression.training.contest import hold_contest, kinds_of
+from service.regression.training.contest import Outcome, hold_contest, kinds_of
 from service.regression.training.findings import Finding, findings_of
+from service.regression.training.later.fitting import LaterFit, fit_later
 from service.regression.training.plain import plain_problem
+from service.regression.training.problem import Problem, Selection
 from service.regression.training.progress import Listener, Progress
+from service.regression.training.repeats import merge_copies
+from service.regression.training.steps import StepSummary, VineView, summarise_steps, view_of
 from service.regression.training.training_set import TrainingSet
+from service.regression.vines.options import VineKind
 
 
 class FitError(Exception):
     """The fit can't be done as asked. Trying again would not help."""
 
 
-@dataclass(frozen=True)
-class Fit:
+class WithinFit(NamedTuple):
+    """The model of rows like the training rows. `orders` has the features that each fold's plain vine chose."""
+
     model: VineModel
     boosted: bool
     steps: list[StepSummary]
+    plain: VineView
+    outcome: Outcome | None
+    orders: list[list[int]] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """`validation` is of rows like the training rows, and `later` has that of later ones."""
+
+    model: Model
+    boosted: bool
+    steps: list[StepSummary]
+    plain: VineView
+    outcome: Outcome | None
     validation: dict[str, Any] | None
+    later: LaterFit | None
     importance: list[Importance]
     effects: list[Effect]
     findings: list[Finding]
@@ -42,41 +66,84 @@ def fit(
     progress = Progress(listener)
     progress.stage("fitting the margins", 0.02)
     options, findings = _settle_boost(options, len(data.features))
-    training = TrainingSet.of(data, options, threads)
-    plain = plain_problem(training)
-
-    if options.folds:
-        outcome = hold_contest(training, plain, progress)
-        boosted, kinds, calibration = outcome.boosted, [outcome.winner.kind], outcome.winner.calibration()
-        validation, folded = outcome.winner.report(outcome.baseline), outcome.winner.selections
-    else:
-        boosted = (
-            boosted_problem(training, cross_fit_centre(training, progress.stage("boosting the centre", 0.7).reach))
-            if options.boost
-            else None
-        )
-        kinds, calibration, validation, folded = kinds_of(options), IDENTITY, None, []
-    problem = boosted.problem if boosted else plain
-    selections = [
-        problem.solve(
-            kind, options, threads, progress.stage(f"selecting the {kind}-vine", 0.8 / (len(kinds) - at)).reach
-        )
-        for at, kind in enumerate(kinds)
-    ]
-    selection = max(selections, key=lambda found: sum(step.fit.loglik - step.fit.edf for step in found.steps))
+    merged = merge_copies(data) if options.folds else data
+    training = TrainingSet.of(merged, options, threads)
+    within = _fit_within(training, progress.part(0.45 if data.time else 0.9))
+    later = fit_later(training, data.time, progress.part(0.9)) if data.time else None
 
     progress.stage("summarising", 0.5)
-    model = assemble(training, problem, selection, boosted, calibration)
-    sources = training.inputs.encoding.sources
-    orders = (
-        None
-        if boosted
-        else [[int(sources[item.input]) for item in problem.chosen(found)] for found in folded or [selection]]
+    importance = importance_of(within.model, merged, within.orders, options.seed, threads)
+    findings += findings_of(training, within.model, copies=len(data.y) - len(merged.y))
+    if data.time and not later:
+        message = "leaves too few later rows to validate on, so the model is only for rows within its span."
+        findings.append(Finding("time_unused", message, data.time.feature))
+    outcome = within.outcome
+    return Fit(
+        model=_joined(within.model, later.later if later else None, training),
+        boosted=within.boosted,
+        steps=within.steps,
+        plain=within.plain,
+        outcome=outcome,
+        validation=outcome.winner.trial.report(outcome.entries[0].trial.loss) if outcome else None,
+        later=later,
+        importance=importance,
+        effects=effects_of(within.model, merged, importance),
+        findings=findings,
     )
-    importance = importance_of(model, data, orders, options.seed, threads)
-    findings += findings_of(training, model)
-    steps = summarise_steps(training, problem, selection)
-    return Fit(model, boosted is not None, steps, validation, importance, effects_of(model, data, importance), findings)
+
+
+def _fit_within(training: TrainingSet, progress: Progress) -> WithinFit:
+    options, plain = training.options, plain_problem(training)
+    outcome = hold_contest(training, plain, progress) if options.folds else None
+    trial, boosted = (
+        (outcome.winner.trial, outcome.winner.boosted) if outcome else (None, _unvalidated(training, progress))
+    )
+    problem = boosted.problem if boosted else plain
+    if trial:
+        problem = replace(problem, order=trial.problem.order, among=trial.problem.among)
+    selection = _select(training, problem, [trial.kind] if trial else kinds_of(options), progress)
+    is_plain = not boosted and problem.order == plain.order
+    sources = training.inputs.encoding.sources
+    folded = [] if boosted else trial.selections if trial else [selection]
+    return WithinFit(
+        model=assemble(training, problem, selection, boosted, trial),
+        boosted=boosted is not None,
+        steps=summarise_steps(training, problem, selection),
+        plain=view_of(training, plain, selection) if is_plain else _plain_view(training, plain, outcome, progress),
+        outcome=outcome,
+        orders=[[int(sources[item.input]) for item in problem.chosen(found)] for found in folded] or None,
+    )
+
+
+def _plain_view(training: TrainingSet, plain: Problem, outcome: Outcome | None, progress: Progress) -> VineView:
+    """Of the plain vine where it lost. On a long table the held-out part is enough to show it."""
+    trials = [entry.trial for entry in (outcome.entries[1:] if outcome else []) if not entry.boosted]
+    kind = min(trials, key=lambda trial: trial.loss).kind if trials else kinds_of(training.options)[0]
+    plain = plain if len(training.splits.folds) > 1 else plain.take(training.splits.held)
+    return view_of(training, plain, _select(training, plain, [kind], progress))
+
+
+def _unvalidated(training: TrainingSet, progress: Progress) -> Boosted | None:
+    if not training.options.boost:
+        return None
+    return boosted_problem(training, cross_fit_centre(training, progress.stage("boosting the centre", 0.7).reach))
+
+
+def _select(training: TrainingSet, problem: Problem, kinds: list[VineKind], progress: Progress) -> Selection:
+    """Of several kinds, the one with the highest penalised log-likelihood."""
+    selections = []
+    for at, kind in enumerate(kinds):
+        stage = progress.stage(f"selecting the {kind}-vine", 0.8 / (len(kinds) - at))
+        selections.append(problem.solve(kind, training.options, training.threads, stage.reach))
+    return max(selections, key=lambda found: sum(step.fit.loglik - step.fit.edf for step in found.steps))
+
+
+def _joined(within: VineModel, later: Later | None, training: TrainingSet) -> Model:
+    if later:
+        features = np.union1d(within.features, later.model.features)
+        imputer = Imputer.fit(training.data.x, features, training.data.weights)
+        within, later = within.taking(features, imputer), later._replace(model=later.model.taking(features, imputer))
+    return Model(within=within, later=later, knows_new_labels=training.options.preset is None)
 
 
 def _settle_boost(options: Options, features: int) -> tuple[Options, list[Finding]]:

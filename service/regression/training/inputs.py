@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from service.regression.dataset import LEARNED_MISSING, Dataset
-from service.regression.model.encoding import LOOKUP, MISSING, PHASE, VALUE, Encoding
+from service.regression.learners.task import Users
+from service.regression.model.encoding import LOOKUP, MISSING, VALUE, Encoding, encode
 from service.regression.numerics.arrays import Flags, Floats, Ints, joined, offsets_of
+from service.regression.splits import Fold
+from service.regression.training.calendar import Part, calendar_parts, published_parts
 
 # So few means leak less than the stopping rule allows for, and need no folds.
 FEW_LABELS = 4
 INDICATED_LABELS, INDICATED_ROWS = 24, 10
-DAY = 86_400.0
-PERIODS = {"time of day": DAY, "day of week": 7 * DAY, "time of year": 365.2425 * DAY}
 
 
 class Input(NamedTuple):
@@ -23,7 +24,7 @@ class Input(NamedTuple):
     fill: float
     table: Floats = np.empty(0)
     part: str = ""
-    for_vine: bool = True
+    users: Users = Users.ALL
 
 
 class Inputs(NamedTuple):
@@ -32,19 +33,23 @@ class Inputs(NamedTuple):
     encoding: Encoding
     values: Floats
     parts: list[str]
-    for_vine: Flags
+    users: Ints
+
+    @property
+    def for_vine(self) -> Flags:
+        return np.asarray(self.users & Users.VINE != 0)
 
     def with_gaps(self, x: Floats) -> "Inputs":
         """Numbers that are missing in x stay so. Trees can single out a filled value, but a vine's copulas can't."""
         encoding, values = self.encoding, self.values
-        numeric = np.isin(encoding.kinds, (VALUE, PHASE))
+        numeric = ~np.isin(encoding.kinds, (LOOKUP, MISSING))
         if len(gappy := np.flatnonzero(numeric & np.take(np.isnan(x).any(axis=0), encoding.sources))):
             values = values.copy()
             values[gappy] = np.where(np.isnan(x[:, encoding.sources[gappy]]).T, np.nan, values[gappy])
         return self._replace(encoding=encoding._replace(fills=np.where(numeric, np.nan, encoding.fills)), values=values)
 
 
-def derive_inputs(data: Dataset, scores: Floats, folds: Ints) -> Inputs:
+def derive_inputs(data: Dataset, scores: Floats, folds: Ints, as_published: bool) -> Inputs:
     """`scores` is the target on a tame scale. The features' main inputs come first, in their order."""
     main, others = [], []
     for source, feature in enumerate(data.features):
@@ -52,7 +57,8 @@ def derive_inputs(data: Dataset, scores: Floats, folds: Ints) -> Inputs:
         if feature.kind == "categorical":
             derived = _of_labels(source, column, feature.labels, scores, data.weights, folds)
         else:
-            derived = _of_numbers(source, column, feature.kind == "datetime")
+            parts = (published_parts if as_published else calendar_parts)(column[~np.isnan(column)])
+            derived = _of_numbers(source, column, list(parts) if feature.kind == "datetime" else [])
         main.append(derived[0])
         others += derived[1:]
         if (missing := np.isnan(column)).sum() >= LEARNED_MISSING:
@@ -66,24 +72,26 @@ def derive_inputs(data: Dataset, scores: Floats, folds: Ints) -> Inputs:
         joined([item.table for item in inputs]),
     )
     values = np.array([item.values for item in inputs]).reshape(len(inputs), len(data.y))
-    return Inputs(encoding, values, [item.part for item in inputs], np.array([item.for_vine for item in inputs], bool))
+    return Inputs(encoding, values, [item.part for item in inputs], np.array([item.users for item in inputs], np.int64))
 
 
-def _of_numbers(source: int, column: Floats, is_time: bool) -> list[Input]:
+def _of_numbers(source: int, column: Floats, parts: list[Part]) -> list[Input]:
     missing = np.isnan(column)
     learnt = missing.sum() >= LEARNED_MISSING
 
-    def filled(kind: int, values: Floats, table: Floats, part: str) -> Input:
+    def filled(kind: int, values: Floats, table: Floats, part: str, users: Users) -> Input:
         fill = _beside_median(values[~missing]) if missing.any() else math.nan
         complete = np.where(missing, fill, values) if missing.any() else values
-        return Input(source, kind, complete, fill if learnt else math.nan, table, part)
+        return Input(source, kind, complete, fill if learnt else math.nan, table, part, users)
 
-    inputs = [filled(VALUE, column, np.empty(0), "")]
-    if is_time:
-        for part, period in PERIODS.items():
-            phases = column % period / period
-            if np.ptp(column[~missing]) > 1.5 * period and np.ptp(phases[~missing]) > 0:
-                inputs.append(filled(PHASE, phases, np.array([period]), part))
+    inputs = [filled(VALUE, column, np.empty(0), "", Users.ALL)]
+    for part in parts:
+        table, values, x = np.array(part.table, np.float64), np.empty((1, len(column))), column.reshape(-1, 1).copy()
+        kinds, ends = np.array([part.kind]), offsets_of([len(table)])
+        encode(Encoding(np.zeros(1, np.int64), kinds, np.full(1, np.nan), ends, table), x, x, values)
+        # A wave that the rows meet only at its zeros is nothing but rounding.
+        if np.ptp(values[0, ~missing]) > 1e-6:
+            inputs.append(filled(part.kind, values[0], table, part.name, part.users))
     return inputs
 
 
@@ -98,27 +106,44 @@ def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights
     """A label becomes its mean score, and for the trees a frequent label also gets an indicator."""
     codes = np.where(np.isnan(column), labels, column).astype(np.int64)
     counts = np.bincount(codes, minlength=labels + 1)
-    means = _label_means(codes, labels + 1, scores, weights)
-    values = means[codes]
-    if np.count_nonzero(counts) > FEW_LABELS:
-        # A row's own target would leak through the mean of a rare label, so each fold takes the means of the others.
-        for fold in np.unique(folds):
-            held = folds == fold
-            values[held] = _label_means(codes[~held], labels + 1, scores[~held], weights[~held])[codes[held]]
+    means, values = _cross_fit_means(codes, labels + 1, scores, weights, folds)
 
-    def lookup(table: Floats, values: Floats, for_vine: bool) -> Input:
+    def lookup(table: Floats, values: Floats, users: Users) -> Input:
         fill = table[labels] if counts[labels] >= LEARNED_MISSING else math.nan
-        return Input(source, LOOKUP, values, fill, table[:labels], for_vine=for_vine)
+        return Input(source, LOOKUP, values, fill, table[:labels], users=users)
 
-    inputs = [lookup(means, values, for_vine=True)]
+    inputs = [lookup(means, values, Users.ALL)]
     frequent = [
         code for code in np.argsort(-counts, kind="stable")[:INDICATED_LABELS] if counts[code] >= INDICATED_ROWS
     ]
     if np.count_nonzero(counts) > FEW_LABELS:
         for code in frequent:
             table = (np.arange(labels + 1) == code).astype(np.float64)
-            inputs.append(lookup(table, table[codes], for_vine=False))
+            inputs.append(lookup(table, table[codes], Users.PLANE | Users.TREES))
     return inputs
+
+
+def _cross_fit_means(codes: Ints, labels: int, scores: Floats, weights: Floats, folds: Ints) -> tuple[Floats, Floats]:
+    """Each label's mean, and each row's."""
+    means = _label_means(codes, labels, scores, weights)
+    values = means[codes]
+    if np.count_nonzero(np.bincount(codes)) > FEW_LABELS and np.ptp(folds):
+        # A row's own target would leak through the mean of a rare label, so each fold takes the means of the others.
+        for fold in np.unique(folds):
+            held = folds == fold
+            values[held] = _label_means(codes[~held], labels, scores[~held], weights[~held])[codes[held]]
+    return means, values
+
+
+def learnt_on(data: Dataset, inputs: Inputs, scores: Floats, folds: Ints, fold: Fold) -> Floats:
+    """The inputs of a fold's training rows and then of its held rows, with no label mean that knows a held target."""
+    values, known = inputs.values[:, np.concatenate(fold)], fold.training
+    for at, feature in enumerate(data.features):
+        if feature.kind == "categorical":
+            codes, held = (np.nan_to_num(data.x[rows, at], nan=feature.labels).astype(np.int64) for rows in fold)
+            means, own = _cross_fit_means(codes, feature.labels + 1, scores[known], data.weights[known], folds[known])
+            values[at] = np.concatenate([own, means[held]])
+    return values
 
 
 def _label_means(codes: Ints, labels: int, scores: Floats, weights: Floats) -> Floats:

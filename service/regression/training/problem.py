@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.regression.model.conditional import MixedRows, VineRows
-from service.regression.model.distribution import Distribution
+from service.regression.model.distribution import VineDistribution
 from service.regression.model.imputation import DRAWS
 from service.regression.model.kernel import OutputMap
 from service.regression.numerics.arrays import Floats, Ints
@@ -21,7 +21,7 @@ from service.regression.training.candidates import Candidate, Candidates
 from service.regression.vines.margins import random_ranks
 from service.regression.vines.options import VineKind
 from service.regression.vines.selection.partial_vine import Step
-from service.regression.vines.selection.search import Sample, effective, fit_order, select
+from service.regression.vines.selection.search import Sample, effective, fit_order, refit, select
 from service.regression.vines.vine import Vine
 
 # Rounds of stochastic EM, which draws what is unknown from the vine and fits its order again: where a response with
@@ -63,13 +63,14 @@ class Response(NamedTuple):
 class Problem:
     """`sample` has a draw of each row's response, and the candidates' ranks. A missing value has a random one.
 
-    Without an `order`, which lists candidates by their positions, the selection finds one.
+    Without an `order`, which lists candidates by their positions, the selection finds one: `among` some, or all.
     """
 
     response: Response
     candidates: Candidates
     sample: Sample
     order: list[int] | None
+    among: list[int] | None = None
 
     def take(self, rows: Ints) -> "Problem":
         candidates = self.candidates._replace(values=self.candidates.values[:, rows])
@@ -86,7 +87,12 @@ class Problem:
         progress: Callable[[float], None] = lambda fraction: None,
     ) -> Selection:
         sample, generator = self.sample, np.random.default_rng(options.seed)
-        if self.order is None:
+        if self.order is None and self.among is not None:
+            steps = select(sample._replace(predictors=sample.predictors[self.among]), kind, options, threads, progress)
+            selection = Selection(
+                kind, tuple(step._replace(predictor=self.among[step.predictor], tried=()) for step in steps)
+            )
+        elif self.order is None:
             selection = Selection(kind, select(sample, kind, options, threads, progress))
         else:
             selection = Selection(kind, fit_order(sample, kind, options, self.order))
@@ -95,7 +101,7 @@ class Problem:
         for _ in range(max(ATOM_ROUNDS * has_atoms, GAP_ROUNDS * has_gaps)):
             sample = self._redraw_gaps(selection, sample, generator) if has_gaps else sample
             sample = self._redraw_atoms(selection, sample, generator) if has_atoms else sample
-            selection = Selection(kind, fit_order(sample, kind, options, selection.order))
+            selection = Selection(kind, refit(sample, kind, options, selection.steps))
         return selection
 
     def _redraw_atoms(self, selection: Selection, sample: Sample, generator: np.random.Generator) -> Sample:
@@ -141,7 +147,7 @@ class Problem:
             values.shape
         )
 
-    def distribution(self, selection: Selection, calibration: Curve) -> Distribution:
+    def distribution(self, selection: Selection, calibration: Curve) -> VineDistribution:
         """What the model of this selection says of these rows."""
         vine, order = selection.vine, selection.order
 
@@ -162,7 +168,7 @@ class Problem:
         ]
         for rows, values in self._completions(order):
             parts.append((rows, MixedRows.of(rows_of(np.repeat(rows, DRAWS), values), DRAWS)))
-        return Distribution(len(self.response.y), parts, self.response.output_map)
+        return VineDistribution(len(self.response.y), parts, self.response.output_map)
 
     def gains(self, selection: Selection) -> list[float]:
         """Each step's conditional log-likelihood. An atom counts by its probability, any other value by its density."""

@@ -37,3 +37,9 @@ class Progress:
         """The next stage, which takes this share of what is left."""
         start, self._end = self._end, self._end + share * (1 - self._end)
         return Stage(self._listener, name, start, self._end)
+
+    def part(self, share: float) -> "Progress":
+        """Stages of their own within this share of what is left."""
+        start, self._end = self._end, self._end + share * (1 - self._end)
+        length = self._end - start
+        return Progress(lambda fraction, stage: self._listener(start + fraction * length, stage))

@@ -9,6 +9,10 @@ class Stream(IntEnum):
     RESPONSE_RANKS = 1
     RESIDUALS = 2
     PREDICTOR_RANKS = 3
+    BACKTESTS = 4
+    BLEND = 5
+    DEPENDENCE = 6
+    NOVELTY = 7
 
 
 def generator_for(seed: int, stream: Stream, *item: int) -> np.random.Generator:

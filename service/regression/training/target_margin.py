@@ -19,13 +19,15 @@ class TargetMargin:
 
     curve: Curve
     whole: bool
+    atoms: Floats
+    bounds: tuple[float, float]
 
     @classmethod
     def fit(
         cls, y: Floats, weights: Floats, target: Target, paper: bool, generator: np.random.Generator
     ) -> "TargetMargin":
         if paper and not target.declared:
-            return cls(kde_margin(y, weights), whole=False)
+            return cls(kde_margin(y, weights), whole=False, atoms=np.empty(0), bounds=(-np.inf, np.inf))
         distinct, masses = masses_of(y, weights)
         few = len(distinct) <= FEW_VALUES and len(y) >= REPEATS * len(distinct)
         whole = target.discrete and not few and bool(np.all(distinct == np.round(distinct)))
@@ -36,7 +38,7 @@ class TargetMargin:
         high = target.high if target.high is not None else 0.0 if distinct[-1] <= 0 else np.inf
         if whole:
             low, high = np.ceil(low) - 0.499, np.floor(high) + 0.499
-        return cls(bounded(smooth_margin(spread_out, weights, atoms), low, high), whole)
+        return cls(bounded(smooth_margin(spread_out, weights, atoms), low, high), whole, atoms, (low, high))
 
 
 def _atoms_among(distinct: Floats, masses: Floats, rows: int, target: Target) -> Floats:

@@ -23,8 +23,11 @@ USUAL_FOLDS = 5
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingSet:
+    """`scores` are the normal scores of the target."""
+
     data: Dataset
     splits: Splits
+    scores: Floats
     inputs: Inputs
     target: TargetMargin
     options: Options
@@ -32,12 +35,17 @@ class TrainingSet:
 
     @classmethod
     def of(cls, data: Dataset, options: Options, threads: Threads) -> "TrainingSet":
-        generator = np.random.default_rng(options.seed)
-        splits = Splits.at_random(len(data.y), options.folds or USUAL_FOLDS, generator)
+        generator, count = np.random.default_rng(options.seed), options.folds or USUAL_FOLDS
+        if data.units is None:
+            splits = Splits.at_random(len(data.y), count, generator)
+        else:
+            splits = Splits.by_unit(data.units, count, generator)
         scores = ndtri(random_ranks(data.y, data.weights, generator))
         target = TargetMargin.fit(data.y, data.weights, data.target, options.preset == "paper", generator)
-        inputs = derive_inputs(data, scores, splits.parts)
-        return cls(data=data, splits=splits, inputs=inputs, target=target, options=options, threads=threads)
+        inputs = derive_inputs(data, scores, splits.parts, as_published=options.preset == "paper")
+        return cls(
+            data=data, splits=splits, scores=scores, inputs=inputs, target=target, options=options, threads=threads
+        )
 
     @cached_property
     def levels(self) -> tuple[Floats, Floats]:

@@ -1,11 +1,12 @@
 """Cross-validation that repeats the whole selection in each fold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from service.regression.feedback.calibration import fit_calibration
 from service.regression.insight.scores import LEVELS, interval_score, pinball
@@ -23,11 +24,12 @@ MOST_OVERFIT = 0.5
 
 @dataclass(frozen=True)
 class Trial:
-    """One kind of vine on one problem, with a selection for each fold."""
+    """One kind of vine on one problem, with a selection for each fold. A `calibrator` lends it its calibration."""
 
     problem: Problem
     splits: Splits
     selections: list[Selection]
+    calibrator: "Trial | None" = None
 
     @classmethod
     def run(
@@ -48,7 +50,12 @@ class Trial:
 
     @classmethod
     def without_predictors(cls, problem: Problem, splits: Splits) -> "Trial":
-        return cls(problem, splits, [Selection("C", ())] * len(splits.folds))
+        return cls(replace(problem, order=[]), splits, [Selection("C", ())] * len(splits.folds))
+
+    def with_centres(self, centres: Floats) -> "Trial":
+        """The same vines and calibration, judged about other centres."""
+        problem = replace(self.problem, response=self.problem.response._replace(centres=centres))
+        return Trial(problem, self.splits, self.selections, calibrator=self)
 
     @property
     def kind(self) -> VineKind:
@@ -66,7 +73,24 @@ class Trial:
             steps[:, rows] = np.array(held.distribution(selection, IDENTITY).step(held.response.y[:, None]))[:, :, 0]
         return steps
 
+    @cached_property
+    def scores(self) -> Floats:
+        """The normal score of each row's target, out of fold."""
+        start, end = self._transforms
+        return np.asarray(
+            ndtri(np.clip(start + (end - start) * np.random.default_rng(0).random(len(end)), 1e-6, 1 - 1e-6))
+        )
+
+    @cached_property
+    def independent_rows(self) -> float:
+        """How many independent rows would say as much of the errors' mean."""
+        weights = self.problem.sample.weights
+        error = self.splits.standard_error(self.scores, weights) / (self.scores.std() or 1.0)
+        return float(min(1 / max(error**2, 1e-12), weights.sum() ** 2 / np.square(weights).sum()))
+
     def calibration(self, rows: Ints | slice = slice(None)) -> Curve:
+        if self.calibrator:
+            return self.calibrator.calibration(rows)
         start, end = self._transforms[:, rows]
         return fit_calibration(start, end, self.problem.sample.weights[rows], self._overfit)
 
@@ -107,15 +131,17 @@ class Trial:
         leads = other.losses - self.losses
         return self._mean(leads), self.splits.standard_error(leads, self.problem.sample.weights)
 
-    def report(self, baseline: "Trial") -> dict[str, Any]:
+    def report(self, baseline: float) -> dict[str, Any]:
+        """`baseline` is the loss without any predictor."""
         y, tails = self.problem.response.y, (1 - np.array(COVERAGES)) / 2
         lower, upper = np.split(self.quantiles(np.concatenate([tails, 1 - tails])).T, 2)
         intervals = list(zip(COVERAGES, lower, upper, strict=True))
         return {
+            "scheme": self.splits.scheme,
             "folds": len(self.splits.folds),
             "rows": len(y),
             "pinball": self.loss,
-            "baseline_pinball": baseline.loss,
+            "baseline_pinball": baseline,
             "coverage": {str(share): self._mean((low <= y) & (y <= high)) for share, low, high in intervals},
             "mean_width": {str(share): self._mean(high - low) for share, low, high in intervals},
             "interval_score": {

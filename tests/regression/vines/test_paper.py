@@ -26,7 +26,7 @@ def table(rows=150, columns=4, seed=0):
 
 
 def order_of(found):
-    return [step.feature for step in found.steps]
+    return [step.name.feature for step in found.steps]
 
 
 def on_copula_scale(x, y):

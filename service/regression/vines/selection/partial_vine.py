@@ -13,13 +13,26 @@ from service.regression.vines.pairs.estimator import PairFit
 from service.regression.vines.selection.pair_cache import RESPONSE, PairCache, Predictors, Variable
 
 
+class Tried(NamedTuple):
+    """A candidate's worth alone, and with the best `partner` after it, if one adds anything."""
+
+    candidate: int
+    one_step: float
+    partner: int | None
+    two_steps: float
+
+
 class Step(NamedTuple):
-    """A predictor's pairs: `links` condition it on the earlier ones, and `pair` joins it to the response."""
+    """A predictor's pairs: `links` condition it on the earlier ones, and `pair` joins it to the response.
+
+    `tried` has the candidates of its step, the best first.
+    """
 
     predictor: int
     links: tuple[Pair, ...]
     pair: Pair
     fit: PairFit
+    tried: tuple[Tried, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from service.regression.vines.pairs.adaptive import AdaptiveEstimator
 from service.regression.vines.pairs.estimator import Estimator
 from service.regression.vines.selection.correlations import Residuals, kendall_taus
 from service.regression.vines.selection.pair_cache import PairCache
-from service.regression.vines.selection.partial_vine import PartialVine, Step
+from service.regression.vines.selection.partial_vine import PartialVine, Step, Tried
 from service.regression.vines.selection.stopping import Rule
 
 # Up to this many predictors the default search is exhaustive. Beyond, its cost is linear in their number.
@@ -48,18 +48,20 @@ def select(
     if rows > SEARCH_ROWS and options.preset is None:
         some = np.random.default_rng(options.seed).choice(rows, SEARCH_ROWS, replace=False)
         steps = select(sample.take(some), kind, options, threads, progress)
-        return fit_order(sample, kind, options, [step.predictor for step in steps])
+        return refit(sample, kind, options, steps)
     vine, search = empty_vine(sample, kind, options), Search(sample, options, threads)
     most = min(len(sample.predictors), options.max_features or math.inf)
+    record = []
     while len(vine.steps) < most:
         vine = vine.prepared(threads)
-        best = best_predictor(vine, search, looks_ahead=options.lookahead == 2 and len(vine.steps) + 1 < most)
-        if best is None:
+        tried = try_candidates(vine, search, looks_ahead=options.lookahead == 2 and len(vine.steps) + 1 < most)
+        if search.rule.stops and tried[0].two_steps <= 0:
             break
-        vine = vine.with_predictor(best)
-        search.note_chosen(best)
+        vine = vine.with_predictor(tried[0].candidate)
+        search.note_chosen(tried[0].candidate)
+        record.append(tuple(tried))
         progress(len(vine.steps) / most)
-    return vine.finished(threads)
+    return tuple(step._replace(tried=tried) for step, tried in zip(vine.finished(threads), record, strict=True))
 
 
 def fit_order(sample: Sample, kind: VineKind, options: SearchOptions, order: list[int]) -> tuple[Step, ...]:
@@ -69,21 +71,30 @@ def fit_order(sample: Sample, kind: VineKind, options: SearchOptions, order: lis
     return vine.finished(ONE_THREAD)
 
 
-def best_predictor(vine: PartialVine, search: "Search", looks_ahead: bool) -> int | None:
-    """Pick the candidate whose best two-step extension has the highest conditional log-likelihood."""
+def refit(sample: Sample, kind: VineKind, options: SearchOptions, steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    """The same selection, with its pairs fitted to other rows."""
+    fitted = fit_order(sample, kind, options, [step.predictor for step in steps])
+    return tuple(new._replace(tried=old.tried) for new, old in zip(fitted, steps, strict=True))
+
+
+def try_candidates(vine: PartialVine, search: "Search", looks_ahead: bool) -> list[Tried]:
+    """The first is the candidate whose best two-step extension has the highest conditional log-likelihood."""
     candidates = search.shortlist(vine)
-    worths = search.worths(vine, candidates, search.threads)
+    worths = search.worths(vine, candidates, search.threads).tolist()
+    tried = [Tried(name, worth, None, worth) for name, worth in zip(candidates.tolist(), worths, strict=True)]
     if looks_ahead:
-        worths += search.threads.share(partial(look_ahead, vine, search), candidates.tolist())
-    best = int(np.argmax(worths))
-    return None if search.rule.stops and worths[best] <= 0 else int(candidates[best])
+        tried = search.threads.share(partial(look_ahead, vine, search), tried)
+    return sorted(tried, key=lambda item: -item.two_steps)
 
 
-def look_ahead(vine: PartialVine, search: "Search", candidate: int, threads: Threads) -> float:
-    """The worth of the best step after the candidate. Where the search may stop, no step at all is worth 0."""
-    longer = vine.tried_with(candidate)
-    best = float(search.worths(longer, search.partners(longer, candidate), threads).max())
-    return max(best, 0.0) if search.rule.stops else best
+def look_ahead(vine: PartialVine, search: "Search", first: Tried, threads: Threads) -> Tried:
+    """Add the best step after the candidate. Where the search may stop, no step at all is worth 0."""
+    longer = vine.tried_with(first.candidate)
+    partners = search.partners(longer, first.candidate)
+    worths = search.worths(longer, partners, threads)
+    if search.rule.stops and worths.max() <= 0:
+        return first
+    return first._replace(partner=int(partners[worths.argmax()]), two_steps=first.one_step + float(worths.max()))
 
 
 def empty_vine(sample: Sample, kind: VineKind, options: SearchOptions) -> PartialVine:

@@ -1,0 +1,182 @@
+"""The centre of later rows: learners of the features, each with a continuation of what it leaves, and their blend."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.forward import Backtests
+from service.regression.learners.blend import smooth_jobs
+from service.regression.learners.task import Task, Tuned, Users
+from service.regression.learners.trees import GREEDY, RANDOM, tune_trees
+from service.regression.model.outlook import Outlook
+from service.regression.model.regressor import Regressor, Terms
+from service.regression.numerics.arrays import Flags, Floats, Ints
+from service.regression.numerics.threads import ONE_THREAD
+from service.regression.splits import Splits
+from service.regression.training.centre import Centre, FinalCentre
+from service.regression.training.dependence import Circumstances
+from service.regression.training.later.continuation import Bank, Cases, Continuation
+from service.regression.training.later.panel import find_panel
+from service.regression.training.later.stack import Stack, stack_of
+from service.regression.training.later.widths import learn_widths
+from service.regression.training.seeds import Stream, generator_for
+from service.regression.training.training_set import TrainingSet
+
+BLEND_PARTS, BLEND_DRAWS = 6, 16
+# A member with less weight than this is not worth its trees.
+LEAST_WEIGHT = 0.08
+# The level at the end of the table comes from this many of its last rows.
+FINAL_ROWS = 200_000
+UNLIMITED = np.array([-1e9, 1e9])
+
+
+class Member(NamedTuple):
+    """A learner with its continuation, and their `predictions` of the cases."""
+
+    learner: Tuned
+    continuation: Continuation
+    predictions: Floats
+
+
+def _nothing(task: Task) -> Tuned:
+    """The learner of no features, which leaves the whole series to be continued."""
+    zero, none = Terms.constant(0.0, task.scaled.shape[1]), np.zeros(len(task.splits.held))
+    return Tuned(predictions=none, tried=[none], fit=lambda rows: zero, of_fold=lambda fold: zero)
+
+
+def _learners(stack: Stack, is_time: Flags, boost: bool) -> list[Callable[[], Tuned]]:
+    """A trend may be the features' doing, or time's, or a season seen only once. There is a learner for each view."""
+    with_time = stack.task
+    timeless = with_time._replace(users=np.where(is_time, 0, with_time.users))
+    detrended = timeless._replace(target=timeless.target - stack.slow)
+    jobs: list[Callable[[], Tuned]] = []
+    if boost and timeless.inputs_of(Users.TREES).any():
+        styles = ((detrended, GREEDY), (timeless, RANDOM), (with_time, GREEDY))
+        jobs += [partial(tune_trees, task, style, ONE_THREAD) for task, style in styles]
+    return [*jobs, *(smooth_jobs(detrended) if boost else []), partial(_nothing, timeless)]
+
+
+def _member(learner: Tuned, stack: Stack, tests: Backtests, bank: Bank, stakes: Floats) -> Member:
+    splits, refits, fitted = stack.task.splits, [], np.empty(len(stack.slow))
+    fitted[splits.held] = learner.predictions
+    last = tests.times[tests.final[-1]]
+    for at, (refit, fold) in enumerate(zip(tests.refits, splits.folds, strict=True)):
+        fitted[fold.training] = learner.of_fold(at)(stack.task.scaled[fold.training])
+        rows, learnt = np.concatenate(fold), len(fold.training)
+        series = stack.series.take(rows)._replace(values=stack.series.values[rows] - fitted[rows])
+        origins = (refit.origins - last) / tests.span
+        refits.append(Cases(series, learnt, origins, learnt + refit.case_places, refit.case_origins))
+    continuation = Continuation.learn(bank, refits, stakes)
+    return Member(learner, continuation, fitted[stack.cases] + continuation.forecasts)
+
+
+def _blend_weights(errors: Floats, stakes: Floats, splits: Splits, generator: np.random.Generator) -> Floats:
+    """Greedy blends on tables of periods drawn at random, averaged. A few periods are all that the weights rest on."""
+    weights, units = np.zeros(len(errors)), np.unique(splits.units, return_inverse=True)[1]
+    for _ in range(BLEND_DRAWS):
+        drawn, total = stakes * generator.exponential(size=units.max() + 1)[units], np.zeros(errors.shape[1])
+        for _ in range(BLEND_PARTS):
+            best = int(np.argmin(np.abs(total + errors) @ drawn))
+            weights[best] += 1
+            total += errors[best]
+    weights[weights < LEAST_WEIGHT * weights.sum()] = 0
+    return np.asarray(weights / weights.sum())
+
+
+def forecast_centre(training: TrainingSet, tests: Backtests, time: int, progress: Callable[[float], None]) -> Centre:
+    sources, rows, distances = training.inputs.encoding.sources, tests.rows, tests.distances
+    panel = find_panel(
+        training.data, np.unique(sources[training.learnt_from]), tests.final, tests.times, training.scores
+    )
+    stack, splits = stack_of(training, tests, panel, time), tests.among_cases(training.splits)
+    bank, truth = Bank.of(tests.step / tests.span, tests.reach / tests.span), stack.series.values[stack.cases]
+    weights = training.data.weights[rows] / training.data.weights.mean()
+    # An error on the latent scale costs as much as the link is steep there.
+    steepness = stack.latent.link(truth + 0.25) - stack.latent.link(truth - 0.25)
+    stakes = weights * (steepness / (steepness.mean() or 1.0) + 0.25)
+    jobs, done = _learners(stack, stack.scaling.inputs == time, bool(training.options.boost)), []
+
+    def run(job: Callable[[], Tuned]) -> Member:
+        done.append(member := _member(job(), stack, tests, bank, stakes))
+        progress(len(done) / len(jobs))
+        return member
+
+    members = training.threads.map(run, jobs)
+    errors = np.array([member.predictions - truth for member in members])
+    generator = generator_for(training.options.seed, Stream.BLEND)
+    shares = _blend_weights(errors, stakes, splits, generator)
+    errors, members, shares = shares @ errors, [members[at] for at in np.flatnonzero(shares)], shares[shares > 0]
+    known = _of_known_units(stack, tests) if len(panel.keys) else np.ones(len(rows), bool)
+    usual = known if known.sum() >= 8 else np.ones(len(rows), bool)
+    widths = learn_widths(distances[usual], errors[usual], weights[usual], tests.reach)
+    variance = np.pi / 2 * np.mean(np.abs(errors / widths(distances))[usual]) ** 2 + 1e-12
+    stranger = max(float(np.mean(errors[~known] ** 2) / variance) - 1, 0.0) if np.sum(~known) >= 8 else 0.0
+    outlook = Outlook.still()._replace(
+        time=time,
+        origin=float(tests.times[tests.final[-1]]),
+        # The last rate is for what only the rows of one time share.
+        rates=np.append(bank.rates / tests.span, 30 / tests.step),
+        units=panel.columns,
+        keys=panel.keys,
+        widths=widths,
+    )
+
+    where = Circumstances(
+        windows=np.unique(tests.origins, return_inverse=True)[1],
+        times=tests.times[rows],
+        units=(panel.codes if training.data.units is None else training.data.units)[rows],
+        rates=outlook.rates,
+    )
+
+    def final() -> FinalCentre:
+        terms, shared, own = zip(*training.threads.map(partial(_final_fit, stack), members), strict=True)
+        by_unit = np.pad(np.tensordot(shares, own, 1), ((0, 0), (0, 1)))
+        between = float(np.var(by_unit.sum(axis=1)) / variance) if len(by_unit) else 0.0
+        ended = outlook._replace(shared=np.append(shares @ shared, 0.0), own=by_unit, stranger=stranger or between)
+        return FinalCentre(Regressor(stack.scaling, Terms.sum_of(list(terms), shares.tolist()), UNLIMITED), ended, 1.0)
+
+    return Centre(
+        latent=stack.latent,
+        scaling=stack.scaling,
+        rows=rows,
+        splits=splits,
+        values=stack.values,
+        scaled=stack.task.scaled[stack.cases],
+        users=np.where(stack.scaling.inputs == time, 0, stack.task.users),
+        predictions=truth + errors,
+        widths=np.sqrt(widths(distances) ** 2 + stranger * ~known),
+        circumstances=where,
+        final=final,
+        barred=(time,),
+        mirroring=_mirroring(errors, widths(distances), where, generator),
+    )
+
+
+def _mirroring(errors: Floats, widths: Floats, where: Circumstances, generator: np.random.Generator) -> Floats:
+    """What turns the lasting part of the error around, in a random half of the cases.
+
+    That part is one draw for each back-test and unit. Left as it is, the vine would learn its sign from whatever
+    moves with time, and take hindsight for skill.
+    """
+    lasting = np.zeros(len(errors))
+    for cells in (where.windows, where.cells):
+        if (sizes := np.bincount(cells)).max() > 1:
+            lasting += (np.bincount(cells, errors / widths - lasting) / sizes)[cells]
+    return np.asarray(-2 * lasting * widths * (generator.random(len(errors)) < 0.5))
+
+
+def _of_known_units(stack: Stack, tests: Backtests) -> Flags:
+    """Whether each case's unit had a row by its origin."""
+    units, count = stack.series.units[stack.task.splits.everything], stack.series.unit_count
+    firsts = np.full(count + 1, np.inf)
+    np.minimum.at(firsts, units[units < count], tests.times[tests.final][units < count])
+    return np.asarray(firsts[stack.series.units[stack.cases]] <= tests.origins)
+
+
+def _final_fit(stack: Stack, member: Member) -> tuple[Terms, Floats, Floats]:
+    rows: Ints = stack.task.splits.everything
+    terms, last = member.learner.fit(rows), rows[-FINAL_ROWS:]
+    series = stack.series.take(last)
+    return terms, *member.continuation.heights(series._replace(values=series.values - terms(stack.task.scaled[last])))

@@ -1,0 +1,74 @@
+"""The latent scale for later rows. It must go on past the training range, and make growth about straight."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from service.regression.numerics.arrays import Floats, Ints
+from service.regression.numerics.curves import Curve
+from service.regression.training.centre import Latent
+from service.regression.training.training_set import TrainingSet
+from service.regression.vines.margins import bounded
+
+POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
+# A power below 1 must raise the log-likelihood of a row by this much, for each step down to it.
+LEAD = 0.002
+# The link's knots reach this many times the training range past it, and a logarithm's this factor.
+FAR = 1e4
+
+
+def _box_cox(y: Floats, power: float) -> Floats:
+    return np.log(y) if power == 0 else (y**power - 1) / power
+
+
+def latent_for_later(training: TrainingSet, rows: Ints, residuals_of: Callable[[Floats], Floats]) -> Latent:
+    """A Box-Cox power, chosen on `rows` by the size of the residuals that it leaves."""
+    target, y = training.target, training.data.y
+    if len(target.atoms):
+        return _continued(Latent.of_margin(training), training)
+    low, high = target.bounds
+    middle, unit = float(np.median(y)), float(np.mean(np.abs(y - np.median(y)))) or 1.0
+    steps = np.sinh(np.linspace(-1, 1, 601) * np.arcsinh(FAR * np.ptp(y) / unit))
+    offset, power = float(target.whole), 1.0
+    if y.min() >= 0 and low >= -0.5 and y.min() + offset > 0:
+        size = float(np.median(y + offset))
+        shifted = (y[rows] + offset) / size
+
+        def cost(power: float) -> float:
+            spread = np.abs(residuals_of(_box_cox(shifted, power))).mean() + 1e-12
+            return float(np.log(spread) - (power - 1) * np.log(shifted).mean() + LEAD * POWERS.index(power))
+
+        power = min(POWERS, key=cost)
+    if power == 1:
+        knots = middle + unit * steps
+
+        def forward(values: Floats) -> Floats:
+            return (values - middle) / unit
+    else:
+        logs = np.log((y + offset) / size)
+        least, most = logs.min() - np.log(FAR), logs.max() + np.log(FAR)
+        spaced = np.concatenate([np.linspace(least, most, 400), np.linspace(logs.min(), logs.max(), 200)])
+        knots = np.unique(size * np.exp(spaced) - offset)
+        spread = float(np.mean(np.abs(_box_cox((y + offset) / size, power)))) or 1.0
+
+        def forward(values: Floats) -> Floats:
+            return _box_cox((values + offset) / size, power) / spread
+
+    knots = np.unique(np.concatenate([knots, [bound for bound in (low, high) if knots[0] < bound < knots[-1]]]))
+    latent = forward(knots)
+    # Whatever lies beyond the ends has the end's value.
+    link = Curve(np.concatenate([[latent[0] - FAR], latent]), np.append(knots[0], knots).clip(low, high))
+    through_knots = Curve(knots, latent)
+    return Latent(link, lambda some, share: through_knots(y[some] + target.whole * (share - 0.5)))
+
+
+def _continued(latent: Latent, training: TrainingSet) -> Latent:
+    """An atom needs the margin's link. Its open ends go on at the slope of the target's outer tenth."""
+    (x, y), (low, high) = latent.link, training.target.bounds
+    first, lower, upper, last = np.quantile(latent.at(slice(None), 0.5), [0.0, 0.1, 0.9, 1.0])
+    for inner, outer, end, side in ((lower, first, 0, -1), (upper, last, -1, 1)):
+        rise = np.diff(latent.link(np.array([inner, outer])))[0]
+        if rise and y[end] not in training.target.atoms:
+            far = x[end] + side * FAR, y[end] + side * FAR * rise / (outer - inner)
+            x, y = (np.insert(axis, 0 if side < 0 else len(axis), new) for axis, new in zip((x, y), far, strict=True))
+    return latent._replace(link=bounded(Curve(x, y), low, high))
