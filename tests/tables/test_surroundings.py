@@ -111,7 +111,8 @@ def test_a_short_querys_last_label_is_no_note(last):
 @pytest.mark.parametrize(
     ("head", "names"),
     [
-        (",2023,2024\nbranch,net,net", ["branch", "2023 net", "2024 net"]),
+        (",2023,2024\nbranch,net,net", ["branch", "2023", "2024"]),
+        (",2023,2023\nbranch,net,gross", ["branch", "net", "gross"]),
         ("branch,2023,2024\n,pcs,EUR", ["branch", "2023", "2024"]),
         ("a,b,c\nBranch name,Items sold,Revenue\n,pcs,EUR", ["a", "b", "c"]),
         ("a,b,c\n\n,pcs,EUR", ["a", "b", "c"]),
