@@ -28,6 +28,8 @@ RUN apt-get update \
 COPY --from=build /opt/vinequant /opt/vinequant
 # A processor that can't run the built kernels compiles its own, into /data.
 ENV PATH=/opt/vinequant/bin:$PATH VINEQUANT_BUILT_KERNELS=/opt/vinequant/kernels NUMBA_CACHE_DIR=/data/kernels
+# pyvinecopulib imports matplotlib, which insists on a folder to write to.
+ENV MPLCONFIGDIR=/tmp/matplotlib
 USER 10001
 WORKDIR /data
 VOLUME /data

@@ -3,6 +3,7 @@
 Only a process that has finished starting is killed, so the time goes into starting the next.
 """
 
+import compileall
 import random
 import time
 from collections import Counter
@@ -16,6 +17,7 @@ from benchmarks.callers import ALIAS, Callers
 from benchmarks.reporting import print_table
 from harness.databases import OwnServer, free_port
 from harness.processes import Process, wait_for
+from harness.tables import ROOT
 from service.jobs.child import NICENESS
 
 APIS, WORKERS, LEASE_SECONDS = 2, 3, 4
@@ -49,7 +51,9 @@ class Cluster(ExitStack):
             self._replace(at)
             return None
         if kind == "API processes":
-            return psutil.Process(process.process.pid) if '"message":"ready"' in process.log else None
+            # With one replica always up, the load goes on and the kill meets requests.
+            are_up = all('"message":"ready"' in api.log for api in self._processes[:APIS])
+            return psutil.Process(process.process.pid) if are_up else None
         # A child lowers its priority once it is ready to fit.
         children = [child for child in process.family("jobs.child") if child.nice() >= NICENESS]
         if not children or '"message":"worker started"' not in process.log:
@@ -67,8 +71,13 @@ class Cluster(ExitStack):
                     if kind != "children":
                         self._replace(at)
                     return True
-        time.sleep(0.1)
         return False
+
+    def kill_any(self, kinds: list[str]) -> str | None:
+        """Of the first of these kinds that has a process up."""
+        if (killed := next((kind for kind in dict.fromkeys(kinds) if self.kill(kind)), None)) is None:
+            time.sleep(0.1)
+        return killed
 
 
 def interrupt(postgres: OwnServer, kind: str) -> None:
@@ -85,13 +94,15 @@ def wreak(cluster: Cluster, postgres: OwnServer, pool: ThreadPoolExecutor, kills
     counts: Counter[str] = Counter()
     moments = {kills * (2 * at + 1) // (2 * outages): ("restarts", "silences")[at % 2] for at in range(outages)}
     outage: Future[None] = pool.submit(lambda: None)
+    due: list[str] = []
     for number in range(kills):
         if number in moments:
             outage.result()
             outage = pool.submit(interrupt, postgres, moments[number])
             counts[f"{moments[number]} of PostgreSQL"] += 1
-        kind = random.choice(KINDS)
-        wait_for(lambda kind=kind: cluster.kill(kind))
+        # A kill whose kind has no process up may be overtaken, so that the cores are never idle.
+        due.extend(random.choices(KINDS, k=3 - len(due)))
+        due.remove(kind := wait_for(lambda: cluster.kill_any(due)))
         counts[f"{kind} killed"] += 1
         if number % 100 == 99:
             print(f"{number + 1} kills", flush=True)
@@ -128,6 +139,8 @@ def audit(url: str, callers: Callers, root: str) -> dict[str, int]:
 
 def measure(kills: int, outages: int) -> bool:
     started = time.monotonic()
+    for package in ("service", "models_store"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     with OwnServer() as postgres, Cluster(postgres.url) as cluster, ThreadPoolExecutor(5) as pool:
         callers = Callers([f"http://127.0.0.1:{port}" for port in cluster.ports])
         root = callers.begin()

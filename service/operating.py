@@ -19,7 +19,7 @@ from pydantic import ValidationError
 from models_store.database import Database, Unavailable, UnusableDatabase
 from models_store.fits import Fits
 from service import logs
-from service.processes import exit_now, host_prefix, new_id, spawn, stop_on_signals, supervised
+from service.processes import begin_starting, exit_now, host_prefix, new_id, spawn, stop_on_signals, supervised
 from service.settings import Settings
 
 # A database that starts along with the service gets this long.
@@ -140,6 +140,7 @@ def _check(arguments: argparse.Namespace, settings: Settings, database: Database
 
 
 def run(arguments: argparse.Namespace) -> None:
+    begin_starting()
     settings = _settings()
     logs.configure(settings.log_level)
     database = Database(settings.database_url)

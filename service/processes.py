@@ -1,5 +1,6 @@
 """Starting the service's own processes, and keeping them running. None outlives the one that started it."""
 
+import gc
 import logging
 import os
 import signal
@@ -17,6 +18,16 @@ from service import logs
 
 # A process that dies sooner than this after its start is not started again at once.
 SHORTEST_LIFE_SECONDS = 3
+USUAL_THRESHOLDS, STARTING_THRESHOLD = gc.get_threshold(), 100_000
+
+
+def begin_starting() -> None:
+    """Imports make many objects and little garbage. Looking for that as often as usual takes an eighth of a start."""
+    gc.set_threshold(STARTING_THRESHOLD)
+
+
+def finish_starting() -> None:
+    gc.set_threshold(*USUAL_THRESHOLDS)
 
 
 def spawn(module: str, *arguments: str, descriptors: Sequence[int] = ()) -> subprocess.Popen[bytes]:

@@ -18,6 +18,7 @@ from service.api.cache import ModelCache
 from service.api.metrics import Metrics
 from service.jobs.queue import Sender
 from service.predictor import Predictor
+from service.processes import finish_starting
 from service.settings import Settings
 from service.tables.limits import Limits
 from service.warming import warm_serving
@@ -49,6 +50,7 @@ class Context:
             # A process that will never be ready is of more use dead: something will start another.
             logs.event("the kernels can't be loaded", logging.ERROR, **logs.trace_of(error))
             os._exit(1)
+        finish_starting()
         self.is_warm = True
         logs.event("ready")
 

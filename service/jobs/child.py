@@ -17,7 +17,7 @@ from typing import Any
 import orjson
 
 from service import logs
-from service.processes import when_parent_ends
+from service.processes import begin_starting, finish_starting, when_parent_ends
 
 NICENESS = 10
 PROGRESS_SECONDS = 0.1
@@ -56,6 +56,7 @@ def serve(channel: Channel, thread_count: int) -> None:
     os.nice(NICENESS)
     # LightGBM would import scikit-learn wherever that is installed, which takes a second and serves no fit.
     sys.modules["sklearn"] = None  # type: ignore[assignment]
+    finish_starting()
     channel.send(ready=True)
     if not channel.connection.poll(IDLE_SECONDS):
         load_failure()
@@ -85,6 +86,7 @@ def serve(channel: Channel, thread_count: int) -> None:
 
 
 if __name__ == "__main__":
+    begin_starting()
     when_parent_ends(lambda: os._exit(0))
     # A service manager signals every process at once. The worker must hand the fit back, and not see it crash.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

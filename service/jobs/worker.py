@@ -16,7 +16,7 @@ from service.jobs.fitter import Fitter
 from service.jobs.queue import Receiver
 from service.jobs.retries import persistently
 from service.jobs.runner import Runner
-from service.processes import stop_on_signals, when_parent_ends
+from service.processes import finish_starting, stop_on_signals, when_parent_ends
 from service.settings import Settings
 
 TIDY_SECONDS = 1.0
@@ -52,6 +52,7 @@ class Worker:
         except Exception as error:
             logs.event("worker can't start", logging.ERROR, **logs.trace_of(error))
             os._exit(1)
+        finish_starting()
         logs.event("worker started", worker_id=self._id, pid=os.getpid())
         # The queue's own calls wait out an outage, so they must not share a thread with the heartbeat.
         threading.Thread(target=self._repeat, args=(self._tidy, TIDY_SECONDS), daemon=True).start()

@@ -13,10 +13,12 @@ from harness.processes import Process, Server, wait_for
 from harness.tables import ROOT, linear, split
 from service import cgroups
 from service.queries.catalogue import QUERIES
+from service.regression.numerics.machine_code import ORDINARY_FEATURES, ORDINARY_PROCESSOR, is_ordinary_processor
 from service.settings import MIB, Settings
 
 CORES = cgroups.usable_cores(ROOT / "nowhere")
 KERNEL = """
+import numba.typed
 from service.regression.numerics.compiling import compiling_alone, kernel
 
 @kernel
@@ -65,18 +67,31 @@ def test_defaults_follow_the_cgroup_and_a_given_setting_does_not(monkeypatch):
     assert settings.max_body_bytes == 999 * MIB
 
 
-def test_a_damaged_kernel_is_compiled_again_and_another_processor_gets_its_own(tmp_path):
-    def run(**more):
-        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), **more}
-        return subprocess.check_output([sys.executable, "-c", KERNEL], env=environment, text=True).strip()
+def run_kernel(cache, **more):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), **more}
+    return subprocess.check_output([sys.executable, "-c", KERNEL], env=environment, text=True).strip()
 
-    assert run() == "42 compiled"
+
+def test_a_damaged_kernel_is_compiled_again(tmp_path):
+    assert run_kernel(tmp_path) == "42 compiled"
     (path,) = tmp_path.glob("*/*.nbc")
     content = bytearray(path.read_bytes())
     content[len(content) // 10] ^= 1
     path.write_bytes(content)
-    assert [run(), run(), run(NUMBA_CPU_NAME="generic")] == ["42 compiled", "42 loaded", "42 compiled"]
-    assert len(list(tmp_path.glob("*/test.done"))) == 2
+    assert [run_kernel(tmp_path), run_kernel(tmp_path)] == ["42 compiled", "42 loaded"]
+
+
+def test_built_kernels_are_loaded_where_the_processor_can_run_them(tmp_path):
+    if not is_ordinary_processor():
+        pytest.skip(f"this processor can't run {ORDINARY_PROCESSOR} code")
+    built, own = tmp_path / "built", tmp_path / "own"
+    assert run_kernel(built, NUMBA_CPU_NAME=ORDINARY_PROCESSOR, NUMBA_CPU_FEATURES="") == "42 compiled"
+    assert run_kernel(own, VINEQUANT_BUILT_KERNELS=str(built)) == "42 loaded"
+    # numba then hides AVX, as an older processor would.
+    if ORDINARY_FEATURES:
+        assert run_kernel(own, VINEQUANT_BUILT_KERNELS=str(built), NUMBA_ENABLE_AVX="0") == "42 compiled"
+        assert [len(list(folder.glob("*/test.done"))) for folder in (built, own)] == [1, 1]
+        assert {path.name for path in built.iterdir()}.isdisjoint(path.name for path in own.iterdir())
 
 
 def test_sigterm_does_not_wait_for_the_compiler(tmp_path):

@@ -18,7 +18,7 @@ from typing import Any
 import llvmlite.binding as llvm  # type: ignore[import-untyped]
 import numba
 import numpy as np
-from numba.core import caching, codegen, compiler, serialize
+from numba.core import caching, codegen, compiler, registry, serialize
 
 # What an image's kernels are compiled for, and what that needs. Nearly every x86-64 server since 2015 has these.
 X86_64_V3 = ("avx", "avx2", "bmi", "bmi2", "cx16", "f16c", "fma", "lzcnt", "movbe", "popcnt", "sse4.2", "xsave")
@@ -29,6 +29,13 @@ DIGEST_BYTES = 32
 def is_ordinary_processor() -> bool:
     features = codegen.get_host_cpu_features().split(",")
     return all(f"+{feature}" in features for feature in ORDINARY_FEATURES)
+
+
+def _aim_at_ordinary_processor() -> None:
+    """Before anything is compiled."""
+    numba.config.CPU_NAME, numba.config.CPU_FEATURES = ORDINARY_PROCESSOR, ""
+    # Importing numba.typed is enough to have made a code generator for this very processor.
+    registry.cpu_target.target_context.init()
 
 
 def _sources() -> bytes:
@@ -75,7 +82,8 @@ class Folders:
         if (root := os.environ.get("VINEQUANT_BUILT_KERNELS")) and is_ordinary_processor():
             built = Path(root, _folder_name(sources, ORDINARY_PROCESSOR, ""))
             if built.is_dir():
-                self.built, numba.config.CPU_NAME, numba.config.CPU_FEATURES = built, ORDINARY_PROCESSOR, ""
+                self.built = built
+                _aim_at_ordinary_processor()
         own = _writable_root()
         self.own = own and own / _folder_name(sources, numba.config.CPU_NAME, numba.config.CPU_FEATURES)
 
