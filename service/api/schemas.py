@@ -10,7 +10,6 @@ from pydantic import BaseModel, Field
 from models_store.repository import Record, Status
 from service.descriptions import Description, Effect, Label
 from service.fields import Body
-from service.tables.errors import Notice
 
 Reference = Annotated[str, Path(alias="id", description="A model's id, or an alias.")]
 
@@ -76,13 +75,6 @@ class Alias(BaseModel):
 
 class Aliases(BaseModel):
     items: list[Alias]
-
-
-class Preview(BaseModel):
-    columns: list[str]
-    rows: int
-    format: dict[str, Any]
-    warnings: list[Notice]
 
 
 class Health(BaseModel):

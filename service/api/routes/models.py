@@ -17,10 +17,9 @@ from service.api.idempotency import IdempotencyKey, of_training
 from service.api.openapi import TRAINING_EXAMPLE, request_body
 from service.api.problems import documented
 from service.api.responses import json_response
-from service.api.schemas import Model, Page, Preview, Reference, model_json
+from service.api.schemas import Model, Page, Reference, model_json
 from service.descriptions import Label
-from service.fields import TableBody, Training
-from service.tables.sources import table_of
+from service.fields import Training
 from service.training_table import TrainingTable
 
 router = APIRouter(tags=["models"])
@@ -79,19 +78,6 @@ async def create_model(
     del body
     context.release_heavy(request.scope)
     return located(context, await _after_waiting(context, request, record, prefer))
-
-
-@router.post(
-    "/preview",
-    response_model=Preview,
-    responses=documented(*BODY_ERRORS),
-    openapi_extra=request_body(TableBody, {"data": TRAINING_EXAMPLE["data"]}),
-)
-async def preview_table(context: Shared, request: Request) -> Preview:
-    """The columns of a table and how it is read. Nothing is stored."""
-    body = await read_body(context, request, dict(request.scope["headers"]), TableBody)
-    table = await run_in_threadpool(table_of, body.data, body.format, context.limits)
-    return Preview(columns=table.names, rows=table.rows, format=table.detected, warnings=table.notices)
 
 
 @router.get("/models", response_model=Page)
