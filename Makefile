@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv, with the versions in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles a module when it first imports it, and must keep that: the tests start a hundred processes.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint bench
 
@@ -28,6 +30,4 @@ $(BIN)/pip:
 .venv/for-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv. This takes a minute or two, once."
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.$(if $(filter run,$*),,[$*])'
-	@# Faster than pip at this: it uses every core, and leaves out the libraries' own tests.
-	@$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 	@touch $@
