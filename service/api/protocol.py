@@ -67,7 +67,9 @@ class Protocol(HttpToolsProtocol):
         return b"\r\n".join([start, *lines, b"\r\n"])
 
     def on_message_begin(self) -> None:
+        # The piece that ended the request before may have begun this one.
         self._held = self._held or 1
+        self._unset_keepalive_if_required()
         super().on_message_begin()
 
     def on_headers_complete(self) -> None:
