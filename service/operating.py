@@ -58,12 +58,12 @@ def _migrate(database: Database) -> None:
 
 @contextmanager
 def _workers(database: Database, count: int, stopping: threading.Event) -> Iterator[None]:
-    def ended(worker_id: str) -> None:
+    def crashed(worker_id: str) -> None:
         """Its fit need not wait for the lease to run out."""
         with suppress(*Unavailable):
             Fits(database).retire(worker_id, hands_back=stopping.is_set())
 
-    with supervised(count, lambda own_id: spawn("service.jobs.worker", own_id), ended, stopping, WORKER_STOP_SECONDS):
+    with supervised(count, lambda own_id: spawn("service.jobs.worker", own_id), crashed, stopping, WORKER_STOP_SECONDS):
         yield
 
 

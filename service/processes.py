@@ -77,7 +77,7 @@ def stop_on_signals(stopping: threading.Event) -> None:
 def supervised(
     count: int,
     start: Callable[[str], subprocess.Popen[bytes]],
-    ended: Callable[[str], None],
+    crashed: Callable[[str], None],
     stopping: threading.Event,
     stop_seconds: float,
 ) -> Iterator[None]:
@@ -92,8 +92,9 @@ def supervised(
             process.terminate()
             with suppress(subprocess.TimeoutExpired):
                 process.wait(stop_seconds)
-            code = end(process)
-            ended(own_id)
+            # One that ends in order has tidied up after itself.
+            if code := end(process):
+                crashed(own_id)
             if not stopping.wait(max(started + SHORTEST_LIFE_SECONDS - time.monotonic(), 0.1)):
                 logs.event("process died, starting another", logging.WARNING, pid=process.pid, code=code)
 
