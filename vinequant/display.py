@@ -1,13 +1,11 @@
 """A model for people: a few lines for a terminal, a table for a notebook, and the report as a file."""
 
 import html
-import re
 
 from service.artifacts import Artifact
+from service.report.wording import validated_rows
 
 SHOWN_NAMES, SHOWN_WARNINGS = 12, 5
-# The parts of the report that lead to a running service.
-_SERVED = re.compile(r"<nav\b.*?</nav>|<script\b.*?</script>|<form\b.*?</form>|<h2>Ask it</h2>.*?(?=</main>)", re.S)
 
 
 def printable(text: str) -> str:
@@ -38,6 +36,7 @@ def _facts(artifact: Artifact) -> dict[str, str]:
         facts["validation"] = f"pinball loss {found.pinball:.4g}, against {found.baseline_pinball:.4g} without features"
         covered = (f"{share:.1%} for {float(promise):.0%}" for promise, share in found.coverage.items())
         facts["coverage"] = ", ".join(covered)
+        facts["holds for"] = validated_rows(description, summary)
     if description.warnings:
         facts["warnings"] = _listed(list(dict.fromkeys(item.code for item in description.warnings)), SHOWN_WARNINGS)
     return facts
@@ -61,5 +60,4 @@ def report_of(artifact: Artifact) -> str:
     """The service's page, as a document that stands alone."""
     from service.report import pages
 
-    model = {"id": "", "name": artifact.name, "status": "ready", **artifact.description.model_dump(mode="json")}
-    return _SERVED.sub("", pages.report("", model, artifact, "", False))
+    return pages.standalone_report(artifact)

@@ -1,8 +1,10 @@
 """The geometry of a plot: from data to the coordinates of an SVG picture. Templates draw it, and escape all text."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+from service.tables import dates
 
 WIDTH, HEIGHT = 320, 230
 LEFT, RIGHT, TOP, BOTTOM = 50, 306, 10, 190
@@ -13,6 +15,11 @@ def number_text(value: float, digits: int = 3) -> str:
     if 1000 <= abs(value) < 1e9:
         return f"{value:,.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def position_of(value: float | str) -> float:
+    """A number, or a date's seconds."""
+    return next((way.seconds for way in dates.readings(value)), 0.0) if isinstance(value, str) else value
 
 
 def _tick_text(value: float, step: float) -> str:
@@ -62,5 +69,11 @@ class Frame:
     def around(cls, x: Iterable[float], y: Iterable[float]) -> "Frame":
         return cls(Axis.around(x, LEFT, RIGHT), Axis.around(y, BOTTOM, TOP))
 
+    def dots(self, x: Iterable[float], y: Iterable[float]) -> list[tuple[float, float]]:
+        return [(self.x(across), self.y(up)) for across, up in zip(x, y, strict=True)]
+
     def points(self, x: Iterable[float], y: Iterable[float]) -> str:
-        return " ".join(f"{self.x(across)},{self.y(up)}" for across, up in zip(x, y, strict=True))
+        return " ".join(f"{across},{up}" for across, up in self.dots(x, y))
+
+    def band(self, x: Sequence[float], lower: Sequence[float], upper: Sequence[float]) -> str:
+        return self.points([*x, *reversed(x)], [*lower, *reversed(upper)])

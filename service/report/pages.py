@@ -11,12 +11,14 @@ import jinja2
 from markupsafe import Markup
 
 from service.artifacts import Artifact
-from service.report import frames, plots
-from service.tables.columns import Column
+from service.report import frames, plots, time_plots, vine_plots, wording
+from service.report.typical import Entry, typical_row
 
-SHOWN_FEATURES, SHOWN_CONTOURS = 12, 6
+SHOWN_FEATURES = 12
+SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js")
 ASSETS = {
-    name: (resources.files(__package__) / "static" / name).read_text() for name in ("style.css", "pages.js", "docs.js")
+    name: (resources.files(__package__) / "static" / name).read_text("utf-8")
+    for name in ("style.css", "docs.js", *SCRIPTS)
 }
 
 
@@ -27,7 +29,7 @@ def _allowed(name: str) -> str:
 _COMMON = (
     "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
-POLICY = f"{_COMMON}; script-src {_allowed('pages.js')}; style-src {_allowed('style.css')}"
+POLICY = f"{_COMMON}; script-src {' '.join(map(_allowed, SCRIPTS))}; style-src {_allowed('style.css')}"
 DOCS_POLICY = f"{_COMMON}; script-src 'self' {_allowed('docs.js')}; style-src 'self' 'unsafe-inline'"
 
 _templates = jinja2.Environment(
@@ -38,9 +40,18 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 _templates.globals.update(
-    assets={name: Markup(text) for name, text in ASSETS.items()}, width=frames.WIDTH, height=frames.HEIGHT
+    assets={name: Markup(text) for name, text in ASSETS.items()},
+    width=frames.WIDTH,
+    height=frames.HEIGHT,
+    meanings=wording.MEANINGS,
+    served=True,
 )
-_templates.filters.update(number=frames.number_text, percent=lambda share: f"{share:.0%}", count="{:,}".format)
+_templates.filters.update(
+    number=frames.number_text,
+    percent=lambda share: f"{share:.0%}",
+    count="{:,}".format,
+    distance=wording.distance_words,
+)
 
 
 def index(root: str, models: list[dict[str, Any]], aliases: dict[str, str], following: int | None) -> str:
@@ -55,32 +66,38 @@ def report(root: str, model: dict[str, Any], artifact: Artifact | None, address:
     """`model` is as the API returns it. `artifact` is None unless it is ready."""
     if artifact is None:
         return _templates.get_template("unfinished.html").render(root=root, model=model)
-    summary, vine = artifact.summary, artifact.model.vine
-    types = {column.name: str(column.type) for column in artifact.description.columns}
+    row = typical_row(artifact)
+    command = curl_command(row, f"{address}{root}/models/{model['id']}/quantiles", has_keys)
+    return _report(artifact, root=root, model=model, row=row, command=command)
+
+
+def standalone_report(artifact: Artifact) -> str:
+    """The report as a file: without the links, forms and scripts that need a service."""
+    return _report(artifact, served=False, model={"name": artifact.name, **dict(artifact.description)})
+
+
+def _report(artifact: Artifact, **page: Any) -> str:
+    description, summary = artifact.description, artifact.summary
+    types = {column.name: str(column.type) for column in description.columns}
+    edges = vine_plots.edges_of(artifact)
     return _templates.get_template("report.html").render(
-        root=root,
-        model=model,
+        **page,
         summary=summary,
+        target=description.columns[-1],
+        options=description.options,
         shown=SHOWN_FEATURES,
+        validated_rows=wording.validated_rows(description, summary),
         effects=plots.effect_plots(artifact.effects[:SHOWN_FEATURES], types),
         coverage=summary.validation and plots.coverage_plot(summary.validation),
-        trees=plots.tree_plots(vine),
-        contours=[plots.contour_plot(pair) for pair in vine.pairs[:SHOWN_CONTOURS]],
-        command=curl_command(artifact, f"{address}{root}/models/{model['id']}/quantiles", has_keys),
+        fans=time_plots.fan_plots(summary.timeline.backtests if summary.timeline else []),
+        track=time_plots.track_plots(summary.track_record, summary.validation),
+        trees=vine_plots.tree_plots(edges),
+        contours=list(map(vine_plots.contour_plot, edges)),
     )
 
 
-def curl_command(artifact: Artifact, url: str, has_keys: bool) -> str:
-    middles = {effect.feature: effect.x[len(effect.x) // 2] for effect in artifact.effects}
-    required = (artifact.description.columns[at] for at in artifact.model.features)
-    row = {column.name: middles.get(column.name, _typical(column)) for column in required}
+def curl_command(row: list[Entry], url: str, has_keys: bool) -> str:
     # JSON's escapes keep every control character, and every letter that a terminal might mangle, out of the command.
-    body = json.dumps({"data": [row], "levels": [0.05, 0.5, 0.95]})
+    body = json.dumps({"data": [{entry.name: entry.value for entry in row}], "levels": [0.05, 0.5, 0.95]})
     key = '  -H "Authorization: Bearer $VINEQUANT_KEY" \\\n' if has_keys else ""
     return f"curl {shlex.quote(url)} \\\n{key}  -H 'Content-Type: application/json' \\\n  -d {shlex.quote(body)}"
-
-
-def _typical(column: Column) -> float | str | None:
-    if isinstance(column.min, float) and isinstance(column.max, float):
-        return float(f"{column.min / 2 + column.max / 2:.6g}")
-    return column.levels[0] if column.levels else column.min

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from harness.processes import Server
-from harness.tables import csv, linear
+from harness.tables import ROOT, csv, linear
 
 KEY = "page-key"
 MARKUP = "<img src=x onerror=alert(1)></svg>'\"$(x)"
@@ -46,43 +47,169 @@ def page(browser, site):
     assert faults == []
 
 
-def test_a_table_goes_from_the_form_to_a_report_whose_command_works(page, site, tmp_path):
+def settled(page, name):
+    """Waits until a form has had the answer to its last change."""
+    page.wait_for_selector(f"#{name}[aria-busy=false]")
+    return page.locator(f"#{name}")
+
+
+def choose(page, content):
+    page.set_input_files("[name=data]", {"name": "table.csv", "mimeType": "text/csv", "buffer": content})
+
+
+def fits_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 800})
+    return page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def open_old_report(page, site, name):
+    content = (ROOT / "tests" / "fixtures" / "v1" / f"{name}.vinequant").read_bytes()
+    model = site.http.post("/models/import", files={"artifact": content}).json()
+    page.goto(f"{site.url}/models/{model['id']}/report")
+    settled(page, "what-if")
+    return model
+
+
+def numbers(locator):
+    return [float(text.replace(",", "")) for text in locator.all_inner_texts()]
+
+
+def test_a_table_goes_from_the_form_to_a_report_whose_command_works(page, site):
     table = linear(150)
     labels = np.where(table["b"] > 0, MARKUP, "plain")
     y = table["y"] + np.exp(table["a"]) * table["c"]
-    (tmp_path / "table.csv").write_bytes(csv(**{f"y{MARKUP}": y, MARKUP: table["a"], "label": labels}))
     page.goto(f"{site.url}/")
-    page.set_input_files("[name=data]", tmp_path / "table.csv")
+    choose(page, csv(**{f"y{MARKUP}": y, MARKUP: table["a"], "label": labels}))
     page.select_option("[name=target]", "label")
-    page.click("button")
-    expect(page.get_by_role("alert")).to_contain_text("holds text", timeout=60_000)
+    expect(settled(page, "upload").get_by_role("alert")).to_contain_text("holds text")
     page.select_option("[name=target]", f"y{MARKUP}")
+    page.click("text=More settings")
+    page.fill("[name=options]", '{"folds": 2, "boost": false}')
     page.fill("[name=name]", MARKUP)
-    page.click("button")
+    expect(settled(page, "upload").get_by_role("alert")).to_be_hidden()
+    assert page.locator(".cells span", has_text=MARKUP).count() > 0
+    assert page.locator("img").count() == 0
+    assert fits_a_phone(page)
+    page.press("[name=name]", "Enter")
     command = page.inner_text("#command")
 
     assert page.inner_text("h1") == MARKUP
+    assert page.inner_text("#scope b") == "new rows like the training rows"
+    assert settled(page, "what-if").locator(".cause th", has_text=MARKUP).count() == 2
+    assert page.locator("#vine text", has_text=MARKUP[:20]).count() > 0
     assert page.locator("img").count() == 0
     expect(page.locator("main")).to_contain_text("less error than using no predictors")
-    headings = [
-        "Effects",
-        "Importance",
-        "Selection",
-        "Coverage",
-        "The vine's trees",
-        "The response's pair copulas",
-        "Ask it",
-    ]
-    assert page.locator("h2").all_inner_texts() == headings
-    assert all(page.locator(shape).count() for shape in ("polygon.band", "rect.band", ".arc", ".contour", ".bar"))
-    for width in (1280, 360):
-        page.set_viewport_size({"width": width, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") == width
+    expect(page.locator("#contest .chosen")).to_contain_text("plain")
+    assert all(page.locator(shape).count() for shape in ("polygon.band", "rect.band", ".arc", ".contour", ".tried"))
+    assert fits_a_phone(page)
     answer = subprocess.check_output(["sh", "-c", command], env={"PATH": os.environ["PATH"], "VINEQUANT_KEY": KEY})
     assert json.loads(answer)["warnings"] == []
 
     page.click("nav >> text=Models")
     expect(page.get_by_role("row").filter(has_text=MARKUP)).to_contain_text("ready")
+
+
+def test_the_form_explains_warnings_before_the_fit_and_sends_what_was_chosen(page, site):
+    count = np.arange(120)
+    days = (np.datetime64("2024-01-01") + count).astype(str)
+    others = {"shop": [f"s{at % 8}" for at in count], "size": ["S", "L", "M"] * 40, "code": count % 7, "same": 1}
+    page.goto(f"{site.url}/")
+    choose(page, csv(day=days, **others, **linear(120)))
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("to predict later rows")
+    expect(page.locator("#verdict li")).to_contain_text(["left out. Such a column can't help"])
+    expect(page.locator("[name=time] :checked")).to_have_text("day (auto)")
+    page.select_option("[name=time]", label="none")
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("to predict rows like these")
+
+    page.select_option("[name=time]", "day")
+    settled(page, "upload")
+    page.fill("[name=ahead]", "2")
+    page.select_option("[name=period]", label="weeks")
+    page.select_option("[name=effort]", "quick")
+    page.get_by_label("Type of code").select_option(label="labels")
+    page.get_by_label("Type of size").select_option(label="ordered labels")
+    page.get_by_label("Labels of size").fill("S, M, L")
+    for box in ("Use same", "shop tells units apart"):
+        page.get_by_label(box).press("Space")
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("later rows of new units")
+    expect(page.get_by_label("shop tells units apart")).to_be_focused()
+    assert page.locator("#verdict li").count() == 0
+    page.get_by_role("button", name="Fit").press("Enter")
+    page.wait_for_url("**/report")
+
+    path = page.url.removeprefix(site.url).removesuffix("/report")
+    model = site.http.get(path).json()
+    site.http.post(f"{path}/cancel")
+    columns = {column["name"]: column for column in model["columns"]}
+    assert (model["time"], model["horizon"], model["groups"]) == ("day", "P2W", ["shop"])
+    assert (columns["code"]["type"], columns["size"]["levels"]) == ("categorical", ["S", "M", "L"])
+    assert (model["options"]["effort"], model["warnings"]) == ("quick", [])
+
+
+def test_a_column_of_a_wide_table_can_be_found_and_left_out(page, site):
+    x = np.random.default_rng(0).normal(size=(230, 25)).round(3)
+    page.goto(f"{site.url}/")
+    choose(page, csv(**{f"x{at}": column for at, column in enumerate(x)}))
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("229 features")
+    page.press("#shape", "Enter")
+    page.get_by_label("Find a column").fill("X222")
+    page.get_by_label("Use x222").uncheck()
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("228 features")
+
+
+def test_the_what_if_form_shows_the_answer_of_the_service_and_its_causes(page, site):
+    model = open_old_report(page, site, "c_vine")
+    typical = page.inner_text("#answer")
+    field = page.locator("#what-if [type=number]").first
+    field.fill("1000000")
+    field.press("Enter")
+    expect(settled(page, "what-if").locator("#remarks li")).to_have_count(1)
+
+    row = json.loads(shlex.split(page.inner_text("#command"))[-1])["data"][0]
+    answer = site.ask(model, "intervals", row | {json.loads(field.get_attribute("data-feature")): 1e6})
+    median, lower, upper = (answer[name][0] for name in ("median", "lower", "upper"))
+    rounding = (upper - lower) / 100
+    assert numbers(page.locator("#answer b")) == pytest.approx([median, lower, upper], abs=rounding)
+    for table, total in zip(page.locator(".causes").all(), (median, upper - lower), strict=True):
+        *parts, shown = numbers(table.locator(".figure"))
+        assert [sum(parts), shown] == pytest.approx([total, total], abs=len(parts) * rounding)
+    page.get_by_role("button", name="Typical values").press("Enter")
+    expect(page.locator("#answer")).to_have_text(typical, timeout=60_000)
+
+
+@pytest.mark.parametrize(("name", "curves"), [("discrete", 0), ("atoms", 1)])
+def test_values_with_a_probability_of_their_own_are_drawn_as_bars(page, site, name, curves):
+    model = open_old_report(page, site, name)
+    values, shown = zip(*(text.split(": ") for text in page.locator(".stem title").all_text_contents()), strict=True)
+    row = json.loads(shlex.split(page.inner_text("#command"))[-1])["data"]
+    (probabilities,) = site.ask(model, "density", row, values=list(map(float, values)))["density"]
+    assert [float(text[:-1]) / 100 for text in shown] == pytest.approx(probabilities, rel=0.06)
+    assert (sum(probabilities) > 0.99) == (not curves)
+    assert page.locator("#drawn polyline").count() == curves
+
+
+def test_a_dropped_or_chosen_file_downloads_its_predictions(page, site):
+    model = open_old_report(page, site, "c_vine")
+    row = json.loads(shlex.split(page.inner_text("#command"))[-1])["data"][0]
+    choose(page, b"other,columns\n1,2\n")
+    expect(settled(page, "download").get_by_role("alert")).to_contain_text("No column")
+
+    content = csv(id=["first", "second"], **row)
+    page.select_option("#coverage", "0.8")
+    page.fill("[name=keep]", "id")
+    page.press("[name=keep]", "Tab")
+    settled(page, "download")
+    files = page.evaluate_handle(
+        "text => { const all = new DataTransfer(); all.items.add(new File([text], 'new.csv')); return all; }",
+        content.decode(),
+    )
+    with page.expect_download() as download:
+        page.dispatch_event("h1", "drop", {"dataTransfer": files})
+    fields, headers = {"coverage": "0.8", "keep": "id"}, {"Accept": "text/csv"}
+    expected = site.http.post(f"/models/{model['id']}/intervals", files={"data": content}, data=fields, headers=headers)
+    assert download.value.suggested_filename == "new-predictions.csv"
+    assert download.value.path().read_text() == expected.text
+    assert expected.text.startswith("id,lower,median,upper\nfirst,")
 
 
 def test_the_report_shows_live_progress_and_then_why_the_fit_failed(page, site):

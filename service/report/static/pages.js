@@ -1,13 +1,52 @@
 // Addresses start from the origin: a relative one would carry over a password in the page's own, which fetch refuses.
 const base = location.origin + document.body.dataset.root;
 
-async function call(path, options) {
+async function send(path, options) {
   const response = await fetch(base + path, options);
-  const body = await response.json().catch(() => ({}));
-  if (!response.ok) {
-    throw Object.assign(new Error(body.detail || `The service answered ${response.status}.`), { status: response.status });
-  }
-  return body;
+  if (response.ok) return response;
+  const { detail } = await response.json().catch(() => ({}));
+  throw Object.assign(new Error(detail || `The service answered ${response.status}.`), { status: response.status });
+}
+
+async function call(path, options) {
+  return (await send(path, options)).json();
+}
+
+// Children that are strings become text, never markup.
+function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+function showProblem(element, message) {
+  Object.assign(element, { textContent: message || "", hidden: !message });
+}
+
+function warningList(warnings, meanings = {}) {
+  const most = 30;
+  if (!warnings.length) return "";
+  const items = warnings.slice(0, most).map(({ code, message }) => make("li", {}, message, " ", make("small", {}, meanings[code] || "")));
+  if (warnings.length > most) items.push(make("li", {}, `There are ${warnings.length - most} more.`));
+  return make("div", { className: "warnings" }, make("ul", {}, ...items));
+}
+
+// Runs one task at a time, and once more if it was asked for meanwhile. The task can ask whether it is outdated.
+function latestOnly(element, task) {
+  let waiting = false;
+  return async () => {
+    waiting = true;
+    if (element.ariaBusy === "true") return;
+    element.ariaBusy = "true";
+    try {
+      while (waiting) {
+        waiting = false;
+        await task(() => waiting);
+      }
+    } finally {
+      element.ariaBusy = "false";
+    }
+  };
 }
 
 async function watch(element) {
@@ -26,42 +65,4 @@ async function watch(element) {
   setTimeout(watch, reloads ? 400 : 2000, element);
 }
 
-function prepareUpload(form) {
-  const { data, format, target } = form.elements;
-  const problem = document.getElementById("problem");
-  const button = form.querySelector("button");
-
-  async function attempt(action) {
-    problem.hidden = button.disabled = true;
-    try {
-      await action();
-    } catch (error) {
-      Object.assign(problem, { textContent: error.message, hidden: false });
-    }
-    button.disabled = false;
-  }
-
-  async function preview() {
-    if (!data.files.length) return;
-    const body = new FormData();
-    body.append("data", data.files[0]);
-    body.append("format", format.value);
-    const table = await call("/preview", { method: "POST", body });
-    const chosen = table.columns.includes(target.value) ? target.value : table.columns.at(-1);
-    target.replaceChildren(...table.columns.map((name) => new Option(name, name, false, name === chosen)));
-    target.disabled = false;
-    document.getElementById("shape").textContent = `${table.rows.toLocaleString()} rows, ${table.columns.length} columns`;
-  }
-
-  for (const input of [data, format]) input.addEventListener("change", () => attempt(preview));
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    attempt(async () => {
-      const model = await call("/models", { method: "POST", body: new FormData(form) });
-      location.assign(`${document.body.dataset.root}/models/${model.id}/report`);
-    });
-  });
-}
-
 document.querySelectorAll("[data-watch]").forEach(watch);
-document.querySelectorAll("#upload").forEach(prepareUpload);
