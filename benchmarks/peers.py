@@ -21,7 +21,7 @@ def quantile_forest(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: i
     return lambda rows: forest.predict(rows, quantiles=list(levels))
 
 
-def _lightgbm(rows: int, threads: int, **objective: object) -> LGBMRegressor:
+def lightgbm(rows: int, threads: int, **objective: object) -> LGBMRegressor:
     # LightGBM's default of 20 rows a leaf leaves it almost no split on a small table.
     leaf = int(np.clip(rows // 50, 5, 20))
     return LGBMRegressor(
@@ -30,14 +30,14 @@ def _lightgbm(rows: int, threads: int, **objective: object) -> LGBMRegressor:
 
 
 def lightgbm_levels(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
-    models = [_lightgbm(len(y), threads, objective="quantile", alpha=level).fit(x, y) for level in levels]
+    models = [lightgbm(len(y), threads, objective="quantile", alpha=level).fit(x, y) for level in levels]
     return lambda rows: np.sort(np.column_stack([model.booster_.predict(rows) for model in models]))
 
 
 def lightgbm_conformal(
     x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int, folds: list | None = None
 ) -> Predictor:
-    model = _lightgbm(len(y), threads)
+    model = lightgbm(len(y), threads)
     folds = folds or list(KFold(5, shuffle=True, random_state=0).split(x))
     residuals = np.concatenate(
         [y[held] - model.fit(x[rows], y[rows]).booster_.predict(x[held]) for rows, held in folds]

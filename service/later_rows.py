@@ -10,8 +10,6 @@ from service.horizons import DAY, HOUR, length_of, time_text
 from service.regression.numerics.arrays import Flags, Floats
 from service.tables.errors import Notice, quoted
 
-LISTED_ROWS = 100
-
 
 @dataclass(frozen=True, kw_only=True)
 class Calendar:
@@ -54,10 +52,10 @@ class Calendar:
             message = (
                 f"Column {quoted(self.name)} has a time {self.beyond}. Intervals widen there, but were not validated."
             )
-            notices.append(Notice("beyond_horizon", message, self.name, rows[:LISTED_ROWS].tolist()))
+            notices.append(Notice("beyond_horizon", message, self.name, rows.tolist()))
         if self.seen is not None:
             hours = (np.nan_to_num(times) % (7 * DAY) // HOUR).astype(np.int64)
             if len(rows := (~self.seen[hours] & ~np.isnan(times)).nonzero()[0]):
                 message = f"Column {quoted(self.name)} has a weekday or an hour that training never saw."
-                notices.append(Notice("unseen_phase", message, self.name, rows[:LISTED_ROWS].tolist()))
+                notices.append(Notice("unseen_phase", message, self.name, rows.tolist()))
         return notices

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.fields import Training
-from service.horizons import DAY, distance_text, length_of
+from service.horizons import distance_text, length_of
 from service.regression.forward import FARTHEST, shortage_of, span_of, usual_horizon
 from service.regression.numerics.arrays import Ints, row_hashes
 from service.tables.cells import Cells
@@ -93,13 +93,8 @@ def _likeliest(columns: list[TypedColumn]) -> TypedColumn | None:
             float(np.median(known)),
         )
 
-    dated = [item for item in columns if item.kind == "datetime" and np.isnan(item.values).mean() <= MOST_GAPS]
-    # A time of day alone is counted from the first midnight of 1970.
-    return max(
-        (item for item in dated if np.nanmin(item.values) < 0 or np.nanmax(item.values) > DAY),
-        key=promise,
-        default=None,
-    )
+    dated = (item for item in columns if item.kind == "datetime" and item.notation.written_as != "time_of_day")
+    return max((item for item in dated if np.isnan(item.values).mean() <= MOST_GAPS), key=promise, default=None)
 
 
 def unit_codes(table: Table, groups: list[int], rows: Rows, numbers: Ints) -> tuple[Ints, list[Notice]]:

@@ -10,6 +10,7 @@ from service.descriptions import Description, Effect
 from service.fields import validated
 from service.predictor import Predictor
 from service.queries.catalogue import QUERIES
+from service.queries.recalibration import OWN_WARNINGS, Recalibration, child_of
 from service.queries.rows import Result
 from service.regression.numerics.arrays import Floats
 from service.summaries import Summary
@@ -32,6 +33,13 @@ class Intervals(NamedTuple):
 class Moments(NamedTuple):
     mean: Floats
     std: Floats
+
+
+class Totals(NamedTuple):
+    """`quantiles` are keys by levels. Without `by`, the one key is None."""
+
+    keys: list[str | None]
+    quantiles: Floats
 
 
 class Explanation(NamedTuple):
@@ -105,11 +113,26 @@ class Model:
         return Moments(answer["mean"], answer["std"])
 
     def samples(self, data: Any, n: int = 100, seed: int | None = None, **fields: Any) -> Floats:
-        """Random draws, rows by `n`."""
+        """Random draws, rows by `n`. With `joint`, each column is one outcome of all rows."""
         return np.asarray(self._answer("samples", data, n=n, seed=seed, **fields)["samples"])
 
+    def total(self, data: Any, levels: Numbers = LEVELS, by: Any = None, **fields: Any) -> Totals:
+        """Quantiles of the rows' sum, for each value of the column `by`. Takes `statistic` and `seed`."""
+        answer = self._answer("total", data, levels=levels, by=by, **fields)
+        return Totals(answer["keys"], answer["quantiles"])
+
+    def recalibrate(self, data: Any, target: Any = None, **fields: Any) -> "Model":
+        """A new model, corrected by this one's errors on rows with their targets, which may be given as `target`."""
+        with calls.own_errors():
+            source = query_source(data, self.description, self.description.groups or (), target)
+            body = validated(Recalibration, {**calls.plain_fields(fields), "data": source})
+            table = self._predictor.reader.table_of(source, body.format, calls.limits())
+            child = child_of(self._predictor, table, body.name)
+        calls.warn(notice for notice in child.description.warnings if notice.code in OWN_WARNINGS)
+        return Model(child.to_bytes())
+
     def evaluate(self, data: Any, target: Any = None, **fields: Any) -> dict[str, Any]:
-        """Proper scores on rows with their targets, which may come apart as `target`. Takes `levels` and `coverage`."""
+        """Scores and drift on rows with their targets, which may be given as `target`. Takes `levels` and `by`."""
         return self._answer("evaluate", data, target=target, **fields)
 
     def explain(self, data: Any, levels: Numbers = LEVELS, background: Any = None, **fields: Any) -> Explanation:
@@ -165,7 +188,12 @@ def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Res
         plain = calls.plain_fields(
             {name: value for name, value in given.items() if name not in ("target", "background")}
         )
-        source = query_source(data, model.description, calls.columns_named(plain), given.get("target"))
+        source = query_source(
+            data,
+            model.description,
+            {*calls.columns_named(plain), *(model.description.groups or ())},
+            given.get("target"),
+        )
         if given.get("background") is not None:
             plain["background"] = query_source(given["background"], model.description, ())
         fields = validated(query.fields, {**plain, "data": source})

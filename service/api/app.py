@@ -16,7 +16,7 @@ from service.api.gateway import Gateway
 from service.api.openapi import schema_of
 from service.api.paths import Paths
 from service.api.problems import documented
-from service.api.routes import aliases, contents, health, models, pages, predictions, preview
+from service.api.routes import aliases, contents, health, models, pages, predictions, preview, recalibration
 from service.settings import Settings
 
 DESCRIPTION = (
@@ -53,7 +53,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={HTTPException: _pass_on, RequestValidationError: _pass_on},
     )
     routes = list(app.routes)
-    for module in (models, preview, predictions, contents, aliases, pages, health):
+    for module in (models, preview, predictions, recalibration, contents, aliases, pages, health):
         app.include_router(module.router)
         routes += module.router.routes
     app.state.context = context

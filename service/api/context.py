@@ -32,7 +32,7 @@ class Context:
         self.settings = settings
         self.database = Database(settings.database_url)
         self.repository, self.queue = Repository(self.database), Sender(self.database)
-        self.metrics = Metrics(Fits(self.database), settings.lease_seconds)
+        self.metrics = Metrics(Fits(self.database), self.repository, settings.lease_seconds)
         self.cache = ModelCache(self.repository, settings.cache_bytes, self.metrics)
         self.limits = Limits(**{name: getattr(settings, f"max_{name}") for name in Limits.__dataclass_fields__})
         self.stopping = threading.Event()

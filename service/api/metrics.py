@@ -11,6 +11,9 @@ from prometheus_client.registry import Collector
 
 from models_store.database import Unavailable
 from models_store.fits import FIT_SECONDS_BUCKETS, Fits
+from models_store.repository import Repository
+from service.api.coverage_metrics import RecentCoverage
+from service.tables.errors import Notice
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 LATENCY_BUCKETS = (0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 60)
@@ -18,8 +21,8 @@ STATUSES = ("queued", "running", "ready", "failed", "cancelled")
 
 
 class _FitsCollector(Collector):
-    def __init__(self, fits: Fits, lease_seconds: float) -> None:
-        self._fits, self._lease_seconds = fits, lease_seconds
+    def __init__(self, fits: Fits, lease_seconds: float, coverage: RecentCoverage) -> None:
+        self._fits, self._lease_seconds, self._coverage = fits, lease_seconds, coverage
 
     def collect(self) -> Iterator[core.Metric]:
         found = None
@@ -39,12 +42,14 @@ class _FitsCollector(Collector):
             bounds = enumerate([*map(str, FIT_SECONDS_BUCKETS), "+Inf"])
             buckets = [(bound, sum(fits for _, bucket, fits, _ in rows if bucket <= at)) for at, bound in bounds]
             times.add_metric([status], buckets, sum(seconds for *_, seconds in rows))
-        yield from (models, times)
+        yield from (models, times, *self._coverage.families())
 
 
 class Metrics:
-    def __init__(self, fits: Fits, lease_seconds: float) -> None:
-        own = prometheus.CollectorRegistry()
+    def __init__(self, fits: Fits, repository: Repository, lease_seconds: float) -> None:
+        own, self.coverage = prometheus.CollectorRegistry(), RecentCoverage(repository)
+        self._rows = prometheus.Counter("vinequant_predicted_rows", "Rows that were answered.", registry=own)
+        self._warned = prometheus.Counter("vinequant_warned_rows", "Rows with a warning.", ["code"], registry=own)
         self._requests = prometheus.Counter(
             "vinequant_requests", "Requests.", ["method", "route", "status"], registry=own
         )
@@ -63,7 +68,7 @@ class Metrics:
         if SHARED_FOLDER in os.environ:
             self._registry = prometheus.CollectorRegistry()
             multiprocess.MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
-        self._registry.register(_FitsCollector(fits, lease_seconds))
+        self._registry.register(_FitsCollector(fits, lease_seconds, self.coverage))
 
     def _find_series(self, method: str, route: str, status: int) -> tuple[prometheus.Counter, prometheus.Histogram]:
         return self._requests.labels(method, route, status), self._latency.labels(method, route)
@@ -72,6 +77,13 @@ class Metrics:
         requests, latency = self._series(method, route, status)
         requests.inc()
         latency.observe(seconds)
+
+    def observe_rows(self, count: int, notices: list[Notice]) -> None:
+        """A warning that names no rows is about all of them."""
+        self._rows.inc(count)
+        for code in {notice.code for notice in notices}:
+            own = [notice.rows for notice in notices if notice.code == code]
+            self._warned.labels(code).inc(len({row for rows in own for row in rows or ()}) if all(own) else count)
 
     def text(self) -> bytes:
         if folder := os.environ.get(SHARED_FOLDER):

@@ -9,9 +9,10 @@ from pydantic import BaseModel
 
 from service.fields import TableBody
 from service.predictor import Predictor
-from service.queries import evaluation, explanation, predictions, schemas
+from service.queries import evaluation, explanation, predictions, schemas, totals
 from service.queries.rows import Result, Rows
 from service.regression.insight.scores import PIT_BINS
+from service.regression.insight.totals import FEWEST_DRAWS
 from service.regression.model.distribution import NODES
 from service.tables.table import Table
 
@@ -78,8 +79,19 @@ QUERIES = {
         summary="Random draws",
         fields=schemas.SampleQuery,
         answer=schemas.Samples,
-        compute=predictions.samples,
+        compute=totals.samples,
         width=lambda fields: fields.n,
+        needs_table=lambda fields: fields.joint,
+    ),
+    "total": Query(
+        summary="Quantiles of the rows' sum, mean, maximum or minimum",
+        fields=totals.TotalQuery,
+        answer=totals.Total,
+        compute=totals.total,
+        width=lambda fields: len(fields.levels),
+        effort=lambda predictor, fields: FEWEST_DRAWS // 4,
+        needs_table=lambda fields: True,
+        unbounded=partial(totals.total, bounded=False),
     ),
     "evaluate": Query(
         summary="Proper scores on rows with their targets",

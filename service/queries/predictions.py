@@ -3,7 +3,7 @@
 import numpy as np
 
 from service.queries.rows import Result, Rows
-from service.queries.schemas import IntervalQuery, QuantileQuery, RowQuery, SampleQuery, ValueQuery
+from service.queries.schemas import IntervalQuery, QuantileQuery, RowQuery, ValueQuery
 from service.regression.model.distribution import NODES, Distribution
 from service.regression.numerics.arrays import Floats
 
@@ -53,13 +53,3 @@ def mean(rows: Rows, query: RowQuery) -> Result:
     parts = rows.predictor.model.in_chunks(rows.x, len(NODES), lambda distribution, _: np.array(distribution.moments()))
     found = np.concatenate(parts, axis=1)
     return Result({"mean": found[0], "std": found[1]}, lambda: (["mean", "std"], found.T), rows.notices)
-
-
-def samples(rows: Rows, query: SampleQuery) -> Result:
-    generator = np.random.default_rng(query.seed)
-
-    def draw(distribution: Distribution, _: slice) -> Floats:
-        return distribution.quantiles(generator.random((distribution.rows, query.n)))
-
-    found = np.concatenate(rows.predictor.model.in_chunks(rows.x, query.n, draw))
-    return Result({"samples": found}, lambda: ([f"sample_{at + 1}" for at in range(query.n)], found), rows.notices)

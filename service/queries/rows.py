@@ -24,9 +24,13 @@ class Rows(NamedTuple):
 
 
 class Result(NamedTuple):
-    """`fields` are the JSON answer. `table` gives the names and the rows of the CSV one, after the `kept` columns."""
+    """`fields` are the JSON answer. `table` gives the names and the rows of the CSV one, after the `kept` columns.
+
+    An answer with other rows than the query's has `headings` in their place.
+    """
 
     fields: dict[str, Any]
     table: Callable[[], tuple[list[str], Floats]]
     notices: list[Notice]
     kept: dict[str, list[str | None]] | None = None
+    headings: dict[str, list[str | None]] | None = None

@@ -1,8 +1,8 @@
 """What each query takes and gives. The descriptions become the OpenAPI docs."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, StrictInt
+from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt
 
 from service.fields import TableBody
 from service.tables.errors import Notice
@@ -20,6 +20,7 @@ Level = Annotated[
     float, AfterValidator(_between_0_and_1), Field(json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1})
 ]
 Levels = Annotated[list[Level], Field(min_length=1, max_length=MOST_VALUES, fail_fast=True)]
+Seed = Annotated[StrictInt, Field(ge=0, lt=2**63)]
 
 
 class RowQuery(TableBody):
@@ -44,11 +45,15 @@ class ValueQuery(RowQuery):
 
 class SampleQuery(RowQuery):
     n: StrictInt = Field(100, ge=1, le=1_000_000, description="Draws for each row.")
-    seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = Field(None, description="Makes the draws repeatable.")
+    seed: Seed | None = Field(None, description="Makes the draws repeatable.")
+    joint: StrictBool = Field(False, description="Draw the rows together: the k-th draws of all rows are one outcome.")
 
 
 class EvaluationQuery(QuantileQuery, IntervalQuery):
     weights: str | None = Field(None, description="A column of row weights. By default the model's own, if present.")
+    by: str | None = Field(
+        None, description="A column, which need not be a feature. Each of its values gets its scores."
+    )
 
 
 class Answer(BaseModel):
@@ -88,6 +93,39 @@ class Samples(Answer):
     samples: list[list[float]]
 
 
+class Check(BaseModel):
+    observed: float
+    expected: float
+    z: float = Field(description="The difference in standard errors, which allow for rows that depend on each other.")
+    drifted: bool
+
+
+class Moved(BaseModel):
+    feature: str
+    distance: float = Field(description="From 0 to 1: the largest gap between its distribution now and in training.")
+
+
+class Drift(BaseModel):
+    detected: bool = Field(description="Whether coverage, bias or loss is off by more than chance.")
+    coverage: Check
+    bias: Check = Field(description="The targets' mean normal score. Above 0, they are higher than predicted.")
+    loss: Check = Field(description="The CRPS, beside what the model expects of these rows.")
+    features: list[Moved] = Field(description="Those that have moved, farthest first.")
+    advice: Literal["keep", "recalibrate", "refit"]
+
+
+class Scores(BaseModel):
+    """Of the rows with one value of `by`."""
+
+    key: str | None
+    rows: int
+    pinball: list[float]
+    coverage: float
+    interval_score: float
+    mean_width: float
+    crps: float
+
+
 class Evaluation(Answer):
     rows: int = Field(description="The rows that were scored.")
     levels: list[float]
@@ -98,3 +136,5 @@ class Evaluation(Answer):
     mean_width: float
     crps: float
     pit_histogram: list[float] = Field(description="The share of rows in each tenth of their own distribution.")
+    drift: Drift
+    by: list[Scores] | None = Field(None, description="With `by`, in the order in which its values first appear.")

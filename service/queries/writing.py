@@ -51,7 +51,7 @@ def _text_line(cells: Iterable[str | None]) -> bytes:
 def csv_pieces(result: Result) -> Iterator[bytes]:
     """A header, and a line for each row."""
     names, numbers = result.table()
-    kept = result.kept or {}
+    kept = result.kept or result.headings or {}
     yield _text_line([*kept, *names]) + b"\n"
     texts = map(_text_line, zip(*kept.values(), strict=True))
     for piece in _pieces(numbers):

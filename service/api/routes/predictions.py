@@ -29,6 +29,9 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
     as_csv = wants_csv(headers.get(b"accept", b""))
 
     def respond(result: Result, rows: int) -> Response:
+        context.metrics.observe_rows(rows, result.notices)
+        if result.fields.get("nominal_coverage") == 0.9:
+            context.metrics.coverage.note_evaluation(predictor.id, result.fields["rows"], result.fields["coverage"])
         return answer(predictor.id, result, as_csv, rows * width)
 
     def admit(count: int) -> None:

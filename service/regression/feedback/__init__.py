@@ -1,1 +1,1 @@
-"""What outcomes teach a fitted model."""
+"""What a model learns from its errors: calibration, recalibration, and whether it has drifted."""

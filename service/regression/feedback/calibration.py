@@ -22,14 +22,15 @@ def _prior(first: Floats, second: Floats, overfit: float) -> Floats:
     return covariance
 
 
-def fit_calibration(start: Floats, end: Floats, weights: Floats, overfit: float) -> Curve:
+def fit_calibration(start: Floats, end: Floats, weights: Floats, overfit: float, rows: float | None = None) -> Curve:
     """From the logit of a wanted level to that of the level which delivers it.
 
     `start` and `end` bound each row's probability transform. On the normal-score scale the correction is a Gaussian
     process, observed through the transforms' quantiles with their sampling covariance: it is smooth, and few rows
     change little. `overfit` is the stretch expected before any row is seen, give or take as much again.
+    `rows` is how many independent rows these are worth, if not as many as their weights say.
     """
-    rows = weights.sum() ** 2 / np.square(weights).sum()
+    rows = rows or weights.sum() ** 2 / np.square(weights).sum()
     wanted = CHECKED[ndtr(-np.abs(CHECKED)) * rows >= 1]
     if not len(wanted):
         return IDENTITY

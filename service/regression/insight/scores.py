@@ -1,5 +1,7 @@
 """Proper scores of quantiles, intervals and whole distributions. Each gives one value for each row."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from service.regression.model.distribution import NODE_MASSES, NODES, Distribution
@@ -21,10 +23,11 @@ def interval_score(y: Floats, lower: Floats, upper: Floats, coverage: float) -> 
     return upper - lower + 2 / (1 - coverage) * misses
 
 
-def crps(y: Floats, distribution: Distribution) -> Floats:
-    """Twice the pinball loss, integrated over all levels."""
-    integral: Floats = np.einsum("rn,n", pinball(y, distribution.quantiles(NODES), NODES), NODE_MASSES)
-    return 2 * integral
+def crps(y: Floats, distribution: Distribution) -> tuple[Floats, Floats]:
+    """Twice the pinball loss, integrated over all levels; and its mean if y comes from the distribution."""
+    quantiles = distribution.quantiles(NODES)
+    expected = np.einsum("rn,n", quantiles - quantiles[:, len(NODES) // 2, None], (2 * NODES - 1) * NODE_MASSES)
+    return 2 * np.einsum("rn,n", pinball(y, quantiles, NODES), NODE_MASSES), expected
 
 
 def share_below(start: Floats, end: Floats, levels: Floats) -> Floats:
@@ -40,10 +43,29 @@ def pit_shares(start: Floats, end: Floats) -> Floats:
     return np.diff(share_below(start, end, np.arange(1, PIT_BINS) / PIT_BINS), prepend=0.0, append=1.0)
 
 
-def score_rows(y: Floats, distribution: Distribution, levels: Floats, coverage: float) -> Floats:
-    """Columns: the pinball loss at each level; interval score, covered or not, width; CRPS; the PIT's shares."""
-    lower, upper = distribution.quantiles(np.array([1 - coverage, 1 + coverage]) / 2).T
-    start, end = distribution.step(y[:, None])
-    of_interval = interval_score(y, lower, upper, coverage), (lower <= y) & (y <= upper), upper - lower
-    losses = pinball(y, distribution.quantiles(levels), levels)
-    return np.column_stack([losses, *of_interval, crps(y, distribution), pit_shares(start[:, 0], end[:, 0])])
+class RowScores(NamedTuple):
+    """`pinball` has a column for each level. A row's level lies from `start` to `end`, which differ for an atom."""
+
+    pinball: Floats
+    interval_score: Floats
+    covered: Floats
+    width: Floats
+    crps: Floats
+    expected_crps: Floats
+    start: Floats
+    end: Floats
+
+    @classmethod
+    def of(cls, y: Floats, distribution: Distribution, levels: Floats, coverage: float) -> "RowScores":
+        lower, upper = distribution.quantiles(np.array([1 - coverage, 1 + coverage]) / 2).T
+        (start, end), (loss, expected) = distribution.step(y[:, None]), crps(y, distribution)
+        return cls(
+            pinball=pinball(y, distribution.quantiles(levels), levels),
+            interval_score=interval_score(y, lower, upper, coverage),
+            covered=((lower <= y) & (y <= upper)).astype(np.float64),
+            width=upper - lower,
+            crps=loss,
+            expected_crps=expected,
+            start=start[:, 0],
+            end=end[:, 0],
+        )

@@ -101,6 +101,9 @@ class VineDistribution(Distribution):
         to_target(self.output_map.scale, self.output_map.whole, values)
         return np.ascontiguousarray(values.T)
 
+    def latent_cdf(self, latent: Floats) -> Floats:
+        return self._forward(latent)[0]
+
     def _forward(self, latent: Floats) -> tuple[Floats, Floats]:
         """The ends of the scale take in all that lies beyond them."""
         points = self._columns(latent)

@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.dataset import FEW_VALUES
+from service.regression.model.dependence import Dependence, Together
 from service.regression.model.distribution import Distribution, Joined
 from service.regression.model.encoding import NEW_LABEL
 from service.regression.model.imputation import Imputer
 from service.regression.model.memory import Memory
+from service.regression.model.outlook import NO_TIME
 from service.regression.model.vine_model import Answer, VineModel, chunks_of
-from service.regression.numerics.arrays import Flags, Floats, Ints
+from service.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
 from service.regression.vines.vine import Vine
 
 
@@ -62,6 +65,12 @@ class Model:
     def is_compiled(self) -> bool:
         return all(part.vine.chain for part in self.parts)
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the target takes only whole numbers, or only a few values."""
+        _, _, scale, whole, _ = self.within.output_map
+        return bool(whole or np.count_nonzero(np.diff(scale.y)) < FEW_VALUES)
+
     def is_later(self, x: Floats) -> Flags:
         if not self.later:
             return np.zeros(len(x), bool)
@@ -82,6 +91,20 @@ class Model:
             return self.within.distribution(x)
         shares = zip((~later, later), self.parts, strict=True)
         return Joined(len(x), [(np.flatnonzero(own), part.distribution(x[own])) for own, part in shares if own.any()])
+
+    def together(self, x: Floats, training_rows: int, units: Ints | None = None) -> Together:
+        """These rows under the later model's dependence if any of them is later. `units` are those of `groups`.
+
+        A model that was not validated, or is of the first format, knows only that it has an error of its own.
+        """
+        part = self.parts[bool(self.is_later(x).any())]
+        outlook = part.input_map.outlook
+        dependence = part.dependence or Dependence(np.array([min(1.5 / training_rows, 0.5)]), np.zeros(1))
+        times = np.zeros(len(x)) if outlook.time == NO_TIME else np.nan_to_num(x[:, outlook.time] - outlook.origin)
+        if len(outlook.units):
+            units = np.unique(row_hashes(x[:, outlook.units].T), return_inverse=True)[1]
+        units = np.arange(len(x)) if units is None else units
+        return Together(dependence=dependence, rates=outlook.rates, times=times, units=units)
 
     def in_chunks(self, x: Floats, width: int, answer: Callable[[Distribution, slice], Answer]) -> list[Answer]:
         """Answer for a few rows at a time, where each row takes `width` values."""

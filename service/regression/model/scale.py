@@ -5,9 +5,12 @@ from scipy.special import ndtri
 
 from service.regression.numerics.arrays import Floats
 from service.regression.numerics.curves import Curve, expit, logit
+from service.regression.vines.margins import bounded
 
 # Ranges from level 0.01 to 0.99, in interquartile ranges, at which evening begins and is complete. A normal has 3.4.
 TAIL_WEIGHTS, LEAST_EVENING = (4.5, 12.0), 0.1
+# On the latent scale, where the target's spread is about 1: the least stretch of an atom at an end, and a long way.
+ATOM_STRETCH, FAR = 0.3, 1e4
 
 
 def link_of(margin: Curve) -> Curve:
@@ -27,6 +30,18 @@ def link_of(margin: Curve) -> Curve:
     steps = np.where(rises > 0, (1 - evening) * rises + evening * np.diff(scores), np.diff(scores))
     latent = np.concatenate([[0.0], np.cumsum(steps)])
     return Curve(latent - np.interp(0.0, logits, latent), values)
+
+
+def opened(link: Curve, low: float, high: float) -> Curve:
+    """The link with its ends carried on in a straight line, as far as the bounds allow. An atom at an end stays one."""
+    x, y = link
+    for side in (-1, 1):
+        end = 0 if side < 0 else -1
+        slope = abs(np.diff(link(side * np.array([0.5, 2.0])))[0]) / 1.5
+        if np.ptp(x[y == y[end]]) < ATOM_STRETCH:
+            at = 0 if side < 0 else len(x)
+            x, y = np.insert(x, at, x[end] + side * FAR), np.insert(y, at, y[end] + side * FAR * slope)
+    return bounded(Curve(x, y), low, high)
 
 
 def stretch_of(scale: Curve, whole: bool, y: Floats) -> tuple[Floats, Floats]:

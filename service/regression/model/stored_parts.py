@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from service.regression.model.dependence import Dependence
 from service.regression.model.encoding import LOOKUP, MONTH_DAY, PHASE, VALUE, WAVE, Encoding
 from service.regression.model.forest import Forest
 from service.regression.model.imputation import FACTORS, LEVELS, Imputer
 from service.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
 from service.regression.model.outlook import NO_TIME, Outlook
 from service.regression.model.regressor import Bumps, Regressor, Terms
-from service.regression.model.vine_model import Dependence
 from service.regression.numerics.arrays import Floats, Ints, offsets_of
 from service.regression.numerics.curves import LOGIT_REACH, Curve, Curves
 from service.regression.vines.pairs.copulas import GridPair, Pair, ParametricPair

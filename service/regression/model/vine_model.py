@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from service.regression.model.conditional import MixedRows, VineRows
+from service.regression.model.dependence import Dependence
 from service.regression.model.distribution import VineDistribution
 from service.regression.model.encoding import LOOKUP, NEW_LABEL
 from service.regression.model.imputation import DRAWS, Imputer
@@ -27,18 +28,6 @@ def chunks_of(x: Floats, width: int) -> list[slice]:
     """A few rows at a time, where each row takes `width` values."""
     size = min(max(CHUNK_VALUES // (width + x.shape[1]), 1), CHUNK_ROWS)
     return [slice(start, start + size) for start in range(0, max(len(x), 1), size)]
-
-
-class Dependence(NamedTuple):
-    """The Gaussian copula of the rows' errors. Two rows a time t apart have the correlation
-
-        sum over k of (shared_k + own_k if they are of one unit) exp(-rate_k t),
-
-    with the outlook's rates. The first is 0: `shared[0]` is the model's own error, which all rows have.
-    """
-
-    shared: Floats
-    own: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,7 +12,7 @@ from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Ints
 from service.regression.numerics.curves import Curve, Curves
 from service.regression.training.boosted import Boosted
-from service.regression.training.dependence import Circumstances, learn_dependence
+from service.regression.training.correlated import Circumstances, learn_dependence
 from service.regression.training.novelty import learn_novelty
 from service.regression.training.problem import Problem, Selection
 from service.regression.training.seeds import Stream, generator_for

@@ -14,7 +14,7 @@ from service.regression.model.scale import link_of
 from service.regression.numerics.arrays import Floats, Ints, Singles
 from service.regression.numerics.curves import Curve, Curves, logit
 from service.regression.splits import Splits
-from service.regression.training.dependence import Circumstances
+from service.regression.training.correlated import Circumstances
 from service.regression.training.training_set import TrainingSet
 
 # A centre may lie beyond the target's range by this share of it.

@@ -16,7 +16,7 @@ from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.threads import ONE_THREAD
 from service.regression.splits import Splits
 from service.regression.training.centre import Centre, FinalCentre
-from service.regression.training.dependence import Circumstances
+from service.regression.training.correlated import Circumstances
 from service.regression.training.later.continuation import Bank, Cases, Continuation
 from service.regression.training.later.panel import find_panel
 from service.regression.training.later.stack import Stack, stack_of

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from service.regression.model.scale import opened
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import Curve
 from service.regression.training.centre import Latent
 from service.regression.training.training_set import TrainingSet
-from service.regression.vines.margins import bounded
 
 POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
 # A power below 1 must raise the log-likelihood of a row by this much, for each step down to it.
@@ -25,7 +25,8 @@ def latent_for_later(training: TrainingSet, rows: Ints, residuals_of: Callable[[
     """A Box-Cox power, chosen on `rows` by the size of the residuals that it leaves."""
     target, y = training.target, training.data.y
     if len(target.atoms):
-        return _continued(Latent.of_margin(training), training)
+        of_margin = Latent.of_margin(training)
+        return of_margin._replace(link=opened(of_margin.link, *target.bounds))
     low, high = target.bounds
     middle, unit = float(np.median(y)), float(np.mean(np.abs(y - np.median(y)))) or 1.0
     steps = np.sinh(np.linspace(-1, 1, 601) * np.arcsinh(FAR * np.ptp(y) / unit))
@@ -60,15 +61,3 @@ def latent_for_later(training: TrainingSet, rows: Ints, residuals_of: Callable[[
     link = Curve(np.concatenate([[latent[0] - FAR], latent]), np.append(knots[0], knots).clip(low, high))
     through_knots = Curve(knots, latent)
     return Latent(link, lambda some, share: through_knots(y[some] + target.whole * (share - 0.5)))
-
-
-def _continued(latent: Latent, training: TrainingSet) -> Latent:
-    """An atom needs the margin's link. Its open ends go on at the slope of the target's outer tenth."""
-    (x, y), (low, high) = latent.link, training.target.bounds
-    first, lower, upper, last = np.quantile(latent.at(slice(None), 0.5), [0.0, 0.1, 0.9, 1.0])
-    for inner, outer, end, side in ((lower, first, 0, -1), (upper, last, -1, 1)):
-        rise = np.diff(latent.link(np.array([inner, outer])))[0]
-        if rise and y[end] not in training.target.atoms:
-            far = x[end] + side * FAR, y[end] + side * FAR * rise / (outer - inner)
-            x, y = (np.insert(axis, 0 if side < 0 else len(axis), new) for axis, new in zip((x, y), far, strict=True))
-    return latent._replace(link=bounded(Curve(x, y), low, high))

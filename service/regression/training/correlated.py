@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from service.regression.model.vine_model import Dependence
+from service.regression.model.dependence import Dependence
 from service.regression.numerics.arrays import Floats, Ints
 
 # Each row keeps this much of its error to itself.

@@ -1,0 +1,118 @@
+"""From a model and rows with their targets to its child's artifact."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from service.artifacts import Artifact
+from service.descriptions import Description, Label
+from service.fields import TableBody
+from service.horizons import length_of, time_text
+from service.predictor import Predictor
+from service.queries.evaluation import outcomes_of
+from service.queries.keys import units_of
+from service.queries.rows import Rows
+from service.regression.feedback.recalibration import Origins, Outcomes, recalibrate, seen_before
+from service.regression.insight.scores import LEVELS, pinball
+from service.regression.model.fitted import Model
+from service.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
+from service.summaries import Batch
+from service.tables.columns import Declaration
+from service.tables.errors import Notice, quoted
+from service.tables.table import Table
+
+RECORDED_BATCHES, LISTED_ROWS = 60, 100
+# A child's warnings are those of the fit, and these of its own batch.
+OWN_WARNINGS = ("repeated_rows", "rows_within_span", "batch_without_target")
+
+
+class Recalibration(TableBody):
+    name: Label | None = Field(None, description="A label for the child. By default the parent's.")
+
+
+def child_of(predictor: Predictor, table: Table, name: str | None) -> Artifact:
+    """Raises BadInput."""
+    parent, rows = predictor.artifact, Rows(predictor, *predictor.read(table), table)
+    description, model = parent.description, parent.model
+    known, y, weights, lacking = outcomes_of(rows, None)
+    _check_bounds(rows, known, y)
+    known, y, weights = known[weights > 0], y[weights > 0], weights[weights > 0]
+    x, units = rows.x[known], units_of(rows)
+    outcomes = Outcomes(
+        x=x,
+        y=y,
+        weights=weights,
+        identities=_identities(description, model, x, y),
+        units=None if units is None else units[known],
+    )
+    fresh = ~seen_before(model, outcomes)
+    within = fresh & ~model.is_later(x) & (model.later is not None)
+    child = recalibrate(model, outcomes, fresh, _origins(description))
+
+    notices = [replace(item, code="batch_without_target", rows=(item.rows or [])[:LISTED_ROWS]) for item in lacking]
+    for code, which, what in (
+        ("repeated_rows", ~fresh, "were handed back before, and are left out"),
+        (
+            "rows_within_span",
+            within,
+            "lie within the training span, and can only move or widen the answers there",
+        ),
+    ):
+        if which.any():
+            notices.append(Notice(code, f"{which.sum():,} rows {what}.", rows=known[which][:LISTED_ROWS].tolist()))
+    summary = parent.summary
+    if summary.timeline and child.later:
+        last = time_text(child.later.model.input_map.outlook.origin, isinstance(summary.timeline.last, str))
+        summary = summary.model_copy(update={"timeline": summary.timeline.model_copy(update={"last": last})})
+    # Rows of the span may be training rows, on which any model looks better than it is.
+    if (scored := fresh & ~within).any():
+        number = summary.track_record[-1].number + 1 if summary.track_record else 1
+        batch = _scored(model, outcomes, scored, number, summary.timeline.last if summary.timeline else None)
+        summary = summary.model_copy(update={"track_record": [*summary.track_record, batch][-RECORDED_BATCHES:]})
+    warnings = [item for item in description.warnings if item.code not in OWN_WARNINGS] + notices
+    description = description.model_copy(update={"summary": summary, "warnings": warnings})
+    return replace(parent, name=name or parent.name, description=description, summary=summary, model=child)
+
+
+def _check_bounds(rows: Rows, known: Ints, y: Floats) -> None:
+    target = rows.predictor.artifact.description.columns[-1]
+    said = target.declared or Declaration()
+    outside = np.zeros(len(rows.x), bool)
+    outside[known] = (y < (-np.inf if said.min is None else said.min)) | (
+        y > (np.inf if said.max is None else said.max)
+    )
+    if outside.any():
+        cells = rows.predictor.reader.cells(rows.whole(), target.name)
+        raise cells.error(outside, f"which is outside the bounds that were declared for {quoted(target.name)}.")
+
+
+def _identities(description: Description, model: Model, x: Floats, y: Floats) -> Ints | None:
+    """None where the model sees so few distinct values that two rows may well be equal."""
+    columns = [*(description.columns[at] for at in model.features), description.columns[-1]]
+    if not any(column.type == "continuous" or column.name == description.time for column in columns):
+        return None
+    return row_hashes(np.vstack([x.T, y]))
+
+
+def _origins(description: Description) -> Origins:
+    target, horizon = description.columns[-1], np.inf
+    said, (least, most) = target.declared or Declaration(), target.span()
+    if description.time is not None:
+        column = description.columns[description.features.index(description.time)]
+        horizon = length_of(description.horizon or 0, column.type == "datetime")
+    # As in the fit, a target that was never negative is taken to be one that can't be.
+    low = said.min if said.min is not None else 0.0 if least >= 0 and not description.options.preset else -np.inf
+    high = said.max if said.max is not None else 0.0 if most <= 0 and not description.options.preset else np.inf
+    return Origins(description.rows, (low, high), horizon)
+
+
+def _scored(model: Model, outcomes: Outcomes, some: Flags, number: int, last: float | str | None) -> Batch:
+    y, weights, quantiles = outcomes.y[some], outcomes.weights[some], model.quantiles(outcomes.x[some], LEVELS)
+    covered = (quantiles[:, LEVELS == 0.05][:, 0] <= y) & (y <= quantiles[:, LEVELS == 0.95][:, 0])
+    loss, coverage = (
+        np.average(score, weights=weights) for score in (pinball(y, quantiles, LEVELS).mean(axis=1), covered)
+    )
+    return Batch(
+        number=number, rows=len(y), last=last, pinball=float(f"{loss:.5g}"), coverage=round(float(coverage), 4)
+    )

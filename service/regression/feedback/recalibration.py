@@ -1,0 +1,196 @@
+"""A model's child, corrected in location, spread and tails by rows whose targets are now known."""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from service.regression.feedback.errors import Errors
+from service.regression.feedback.location import LEAST_OWN, WINDOW_ROWS, Batch, follow_shared, follow_units
+from service.regression.feedback.spread import SIZE_VARIANCE, follow_spread, follow_tails
+from service.regression.model.dependence import Together
+from service.regression.model.fitted import Model
+from service.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
+from service.regression.model.outlook import NO_TIME, Outlook
+from service.regression.model.scale import link_of, opened
+from service.regression.model.vine_model import VineModel
+from service.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
+from service.regression.numerics.curves import IDENTITY, Curve
+
+# How far the logarithm of the stretch may be off at first, and how far it may move in a horizon.
+FIRST_DOUBT, FIRST_LATER_DOUBT, WANDERING = 0.06, 0.2, 0.25
+WIDEST_STRETCH = 1e4
+# A longer batch is thinned to this many rows.
+MOST_ROWS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcomes:
+    """Rows with their targets. `identities` differ for rows that are not the same one twice, or are None.
+
+    `units` are those of `groups`, if the rows bring them.
+    """
+
+    x: Floats
+    y: Floats
+    weights: Floats
+    identities: Ints | None
+    units: Ints | None
+
+
+class Origins(NamedTuple):
+    """What recalibration needs to know of the fit."""
+
+    rows: int
+    bounds: tuple[float, float]
+    horizon: float
+
+
+def seen_before(model: Model, outcomes: Outcomes) -> Flags:
+    """The rows that an ancestor was given already, or that stand twice in this batch."""
+    seen = np.full(len(outcomes.y), bool(model.memory and _digest(outcomes) in model.memory.batches))
+    if outcomes.identities is not None:
+        is_first = np.zeros(len(seen), bool)
+        is_first[np.unique(outcomes.identities, return_index=True)[1]] = True
+        seen |= ~is_first | np.isin(outcomes.identities.astype(np.uint32), model.memory.rows if model.memory else [])
+    return seen
+
+
+def _digest(outcomes: Outcomes) -> int:
+    """Of a batch in any order. A few rows of few distinct values may well come twice, and get a digest of nothing."""
+    if outcomes.identities is None and len(outcomes.y) < 10:
+        return -1
+    return zlib.crc32(np.sort(row_hashes(np.vstack([outcomes.x.T, outcomes.y]))).tobytes())
+
+
+def recalibrate(model: Model, outcomes: Outcomes, fresh: Flags, origins: Origins) -> Model:
+    """Only the `fresh` rows are learnt from. Later rows correct the later model, and the others that of the span."""
+    parts = model.parts if model.memory else [_movable(part, origins.bounds) for part in model.parts]
+    memory = model.memory or _blank_memory(model)
+    trackers, later = list(memory.trackers), model.is_later(outcomes.x)
+    for at, own in enumerate((~later, later)[: len(parts)]):
+        if len(rows := np.flatnonzero(own & fresh)):
+            rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_ROWS)).round().astype(np.int64)]
+            if at:
+                rows = rows[np.argsort(outcomes.x[rows, parts[at].input_map.outlook.time], kind="stable")]
+            x, units = outcomes.x[rows], None if outcomes.units is None else outcomes.units[rows]
+            correction = _Correction(
+                parts[at], model.together(x, origins.rows, units), origins, may_narrow=bool(at) or not model.later
+            )
+            parts[at], trackers[at] = correction.apply(trackers[at], x, outcomes.y[rows], outcomes.weights[rows])
+    hashes = np.empty(0, np.uint32) if outcomes.identities is None else outcomes.identities[fresh].astype(np.uint32)
+    digests = np.array([digest] if (digest := _digest(outcomes)) >= 0 and fresh.any() else [], np.uint32)
+    memory = Memory(
+        trackers=tuple(trackers),
+        rows=np.append(memory.rows, hashes)[-REMEMBERED_ROWS:],
+        batches=np.append(memory.batches, digests)[-REMEMBERED_BATCHES:],
+    )
+    return replace(model, within=parts[0], later=model.later and model.later._replace(model=parts[1]), memory=memory)
+
+
+def _movable(model: VineModel, bounds: tuple[float, float]) -> VineModel:
+    """The same model on a latent scale that goes on past the training range. A plain vine gets a boosted model's."""
+    output_map = model.output_map
+    if model.input_map.outlook.time != NO_TIME:
+        return model
+    if np.array_equal(output_map.residual, IDENTITY):
+        link = link_of(output_map.scale)
+        output_map = output_map._replace(residual=Curve(output_map.scale.x, link.x), scale=link)
+    return replace(model, output_map=output_map._replace(scale=opened(output_map.scale, *bounds)))
+
+
+def _blank_memory(model: Model) -> Memory:
+    """Its hashes are random, so that the artifact is as large as it will ever be. A variance of 0 is not yet set."""
+    generator, trackers = np.random.default_rng(0), []
+    for part in model.parts:
+        outlook = part.input_map.outlook
+        trackers.append(
+            Tracker(
+                covariance=np.zeros((len(outlook.rates),) * 2),
+                unit_variances=np.zeros(len(outlook.keys)),
+                stretch_variance=0.0,
+                leans=np.zeros((2, 2)),
+                scores=np.zeros(len(SCORE_EDGES) + 1),
+                calibration=part.output_map.calibration,
+            )
+        )
+    rows, batches = (
+        generator.integers(2**32, size=size, dtype=np.uint32) for size in (REMEMBERED_ROWS, REMEMBERED_BATCHES)
+    )
+    return Memory(tuple(trackers), rows, batches)
+
+
+@dataclass(frozen=True)
+class _Correction:
+    """Of one vine model by one batch, whose rows are by time. Rows that it may have been fitted to can't narrow it."""
+
+    model: VineModel
+    together: Together
+    origins: Origins
+    may_narrow: bool
+
+    def apply(self, tracker: Tracker, x: Floats, y: Floats, weights: Floats) -> tuple[VineModel, Tracker]:
+        outlook, output_map = self.model.input_map.outlook, self.model.output_map
+        errors = Errors.of(self.model, x, y, np.random.default_rng(zlib.crc32(y.tobytes())))
+        batch = self._batch(errors, weights)
+        tracker = (
+            tracker._replace(leans=tracker.leans.copy()) if tracker.stretch_variance else self._first(tracker, batch)
+        )
+        shared = follow_shared(batch, tracker.covariance, tracker.leans[0])
+        moved = outlook.from_origin(outlook.origin + batch.together.times[-1])
+        moved, tracker = (
+            moved._replace(shared=moved.shared + shared.change),
+            tracker._replace(covariance=shared.covariance),
+        )
+        if len(outlook.keys):
+            changes, variances = follow_units(
+                batch, batch.errors - shared.seen, _units_of(outlook, x), tracker.unit_variances
+            )
+            moved.own[:, 0] += changes
+            tracker = tracker._replace(unit_variances=variances)
+
+        # A row at or before the origin came too late to show how the model errs ahead.
+        has_time = outlook.time != NO_TIME
+        weights = weights * (self.together.times > 0 if has_time else 1)
+        if weights.any():
+            rows = self.together.independent_rows()[1] * weights.sum() ** 2 / (np.square(weights).sum() * len(weights))
+            shifts = shared.jumps if has_time else shared.seen
+            doubt = tracker.stretch_variance + SIZE_VARIANCE * rows / WINDOW_ROWS**2
+            doubt += WANDERING**2 * min(batch.together.times[-1] / batch.horizon, 1.0)
+            factor, doubt = follow_spread(errors, shifts, weights, rows, doubt, tracker.leans[1])
+            if self.may_narrow:
+                levels = errors.levels(shifts, factor)
+                scores, curve = follow_tails(
+                    tracker.scores, levels, weights, rows, tracker.calibration, output_map.calibration
+                )
+                tracker, output_map = tracker._replace(scores=scores), output_map._replace(calibration=curve)
+            if self.may_narrow or factor > 1:
+                stretch = float(np.clip(output_map.stretch * factor, 1 / WIDEST_STRETCH, WIDEST_STRETCH))
+                tracker, output_map = tracker._replace(stretch_variance=doubt), output_map._replace(stretch=stretch)
+        return replace(
+            self.model, input_map=self.model.input_map._replace(outlook=moved), output_map=output_map
+        ), tracker
+
+    def _batch(self, errors: Errors, weights: Floats) -> Batch:
+        together = replace(self.together, times=np.maximum(self.together.times, 0))
+        # What grows with the distance is the doubt about the location, which the filter has on its own.
+        variances = np.square(errors.spreads / self.model.input_map.outlook.widths(together.times))
+        variance = float(1 / np.mean(1 / variances))
+        precisions = variance / variances * weights * weights.sum() / np.square(weights).sum()
+        return Batch(errors.sizes.clip(-1e6, 1e6), precisions, variance, together, self.origins.horizon)
+
+    def _first(self, tracker: Tracker, batch: Batch) -> Tracker:
+        shared, own = self.together.dependence
+        doubt = FIRST_DOUBT if self.model.input_map.outlook.time == NO_TIME else FIRST_LATER_DOUBT
+        return tracker._replace(
+            covariance=np.diag(batch.variance * shared),
+            unit_variances=np.full(len(tracker.unit_variances), batch.variance * (own[0] + LEAST_OWN)),
+            stretch_variance=doubt**2 + SIZE_VARIANCE / self.origins.rows,
+            leans=np.zeros((2, 2)),
+        )
+
+
+def _units_of(outlook: Outlook, x: Floats) -> Ints:
+    places = {key: at for at, key in enumerate(row_hashes(outlook.keys.T).tolist())}
+    return np.array([places.get(key, len(places)) for key in row_hashes(x[:, outlook.units].T).tolist()])
