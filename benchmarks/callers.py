@@ -1,6 +1,7 @@
 """Callers that fit, recalibrate and predict through any of several replicas, and note what they were promised."""
 
 import itertools
+import json
 import random
 import threading
 import time
@@ -45,7 +46,7 @@ class Callers:
         raise TimeoutError(f"No answer to {method} {path} for {PATIENCE} seconds")
 
     def submit(self, seed: int) -> None:
-        fields = {"target": "y", "options": '{"boost": false}' if seed % 2 else '{"boost": false, "folds": 0}'}
+        fields = {"target": "y", "options": json.dumps(QUICK if seed % 4 else {"boost": False})}
         response = self.send("POST", "/models", 201, 202, files={"data": csv(**linear(300, seed))}, data=fields)
         if response.is_success:
             self.fits.append(response.json()["id"])

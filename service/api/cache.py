@@ -50,7 +50,14 @@ class ModelCache:
             self._models.move_to_end(model_id)
             self._metrics.cache_hits.inc()
             return predictor
-        loaded: Predictor = await asyncio.shield(self._once(f"load {model_id}", lambda: self._load(model_id)))
+        try:
+            loaded: Predictor = await asyncio.shield(self._once(f"load {model_id}", lambda: self._load(model_id)))
+        except NotFound:
+            self._drop(model_id)
+            if reference == model_id:
+                raise
+            # Another replica has moved the alias, and deleted the model that it pointed at.
+            return await self.get(reference)
         return loaded
 
     def forget(self, name: str) -> None:

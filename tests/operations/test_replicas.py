@@ -8,7 +8,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from harness.fitted import Fitted
 from harness.processes import Process, Server, wait_for
 from harness.tables import QUICK, csv, linear
-from service.api.cache import STALE_SECONDS
+from models_store.database import Database
+from models_store.repository import Repository
+from service.api.cache import FRESH_SECONDS, STALE_SECONDS
 
 ROW = {"a": 0, "b": 0, "c": 0}
 
@@ -72,7 +74,7 @@ def test_replicas_and_workers_share_everything_through_the_database(postgres):
         assert [health(postgres, *check) for check in checks] == [1, 1]
 
 
-def test_the_cache_stays_within_its_bytes():
+def test_the_cache_stays_within_its_bytes_and_follows_an_alias_whose_model_is_gone():
     fitted = Fitted(csv(**linear()), options=QUICK)
     with Server("--no-worker", cache_bytes=int(2.5 * fitted.size)) as server:
         copies = [server.http.post("/models/import", files={"artifact": fitted.content}).json() for _ in range(3)]
@@ -80,3 +82,15 @@ def test_the_cache_stays_within_its_bytes():
             server.ask(copies[at], "quantiles", ROW)
         assert metric(server, "vinequant_cache_misses_total") == 4
         assert metric(server, "vinequant_cache_bytes") == 2 * fitted.size
+
+        # The second request gets the old model, and has the alias looked up: its new model is known but not loaded.
+        replica = Repository(Database(f"sqlite:///{server.folder}/vinequant.db"))
+        replica.set_alias("live", copies[0]["id"])
+        server.ask({"id": "live"}, "quantiles", ROW)
+        replica.set_alias("live", copies[2]["id"])
+        time.sleep(FRESH_SECONDS)
+        server.ask({"id": "live"}, "quantiles", ROW)
+        time.sleep(0.1)
+        replica.set_alias("live", copies[1]["id"])
+        replica.delete(copies[2]["id"])
+        assert server.ask({"id": "live"}, "quantiles", ROW)["quantiles"]
