@@ -51,6 +51,7 @@ _templates.filters.update(
     percent=lambda share: f"{share:.0%}",
     count="{:,}".format,
     distance=wording.distance_words,
+    moment=wording.moment_words,
 )
 
 

@@ -52,6 +52,10 @@ def _counted(count: float, unit: str) -> str:
     return f"{number_text(count)} {unit}{'s' * (count != 1)}"
 
 
+def moment_words(moment: str | float) -> str:
+    return moment.replace("T", " ") if isinstance(moment, str) else f"{moment:.12g}"
+
+
 def distance_words(distance: str | float) -> str:
     """P7D is 7 days. A number is in the time column's own units."""
     if not isinstance(distance, str):

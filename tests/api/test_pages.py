@@ -147,14 +147,15 @@ def test_the_form_explains_warnings_before_the_fit_and_sends_what_was_chosen(pag
 
 
 def test_a_column_of_a_wide_table_can_be_found_and_left_out(page, site):
-    x = np.random.default_rng(0).normal(size=(230, 25)).round(3)
+    x = np.random.default_rng(0).normal(size=(40, 25)).round(3)
     page.goto(f"{site.url}/")
     choose(page, csv(**{f"x{at}": column for at, column in enumerate(x)}))
-    expect(settled(page, "upload").locator("#verdict")).to_contain_text("229 features")
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("39 features")
     page.press("#shape", "Enter")
-    page.get_by_label("Find a column").fill("X222")
-    page.get_by_label("Use x222").uncheck()
-    expect(settled(page, "upload").locator("#verdict")).to_contain_text("228 features")
+    page.get_by_label("Find a column").fill("X22")
+    page.get_by_label("Use x22").uncheck()
+    assert page.locator(".columns tbody tr").count() == 1
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("38 features")
 
 
 def test_the_what_if_form_shows_the_answer_of_the_service_and_its_causes(page, site):

@@ -1,11 +1,13 @@
 // Predictions for a file that is chosen, or dropped anywhere on the report.
 const download = document.getElementById("download");
 const fileForm = download.querySelector("form");
+// A file stays until it has been predicted, so that a corrected field tries it again.
 let lastFile, lastLink;
 
 const predictFile = latestOnly(download, async () => {
   const [status, alert] = ["status", "alert"].map((role) => download.querySelector(`[role=${role}]`));
   const file = lastFile;
+  if (!file) return;
   const body = new FormData(fileForm);
   body.set("data", file);
   body.set("coverage", document.getElementById("coverage").value);
@@ -22,6 +24,7 @@ const predictFile = latestOnly(download, async () => {
     const warnings = codes.map((code) => ({ code, message: `${code.replaceAll("_", " ")}:` }));
     status.replaceChildren(make("p", {}, "The predictions are in ", lastLink, "."), warningList(warnings, meanings));
     lastLink.click();
+    if (lastFile === file) lastFile = null;
   } catch (error) {
     status.replaceChildren();
     showProblem(alert, error.message);
@@ -32,7 +35,7 @@ function takeFile(file) {
   lastFile = file ?? lastFile;
   // Otherwise the same file, chosen again after a correction, would be no change.
   fileForm.elements.data.value = "";
-  if (lastFile) predictFile();
+  predictFile();
 }
 
 const hasFiles = (event) => event.dataTransfer.types.includes("Files");

@@ -1,6 +1,6 @@
 // The what-if form's pictures, in the frame of those that the service draws.
 const FRAME = { width: 320, height: 230, left: 14, right: 306, top: 22, bottom: 190 };
-const LABELLED_STEMS = 8;
+const LABEL_ROOM = 30;
 const LABELLED_PROBABILITY = 0.01;
 const LISTED_CAUSES = 7;
 
@@ -12,11 +12,11 @@ function shape(tag, attributes, ...children) {
 }
 
 // With the digits that tell values apart which are a hundredth of `scale` from each other.
-function numberText(value, scale, signDisplay = "negative") {
+function numberText(value, scale, { signDisplay = "negative", isPadded = false } = {}) {
   const size = scale || Math.abs(value) || 1;
   if (size < 1e-6 || Math.abs(value) >= 1e15) return value.toPrecision(4);
-  const maximumFractionDigits = Math.max(2 - Math.floor(Math.log10(size)), 0);
-  return value.toLocaleString("en", { maximumFractionDigits, signDisplay });
+  const digits = Math.max(2 - Math.floor(Math.log10(size)), 0);
+  return value.toLocaleString("en", { minimumFractionDigits: isPadded ? digits : 0, maximumFractionDigits: digits, signDisplay });
 }
 
 function percentText(share) {
@@ -55,20 +55,17 @@ function densityPlot({ curve, stems }, { lower, median, upper }, target) {
   plot.append(shape("rect", { class: "band", x: x(lower) - margin, y: top, width: x(upper) - x(lower) + 2 * margin, height: bottom - top }));
   plot.append(shape("line", { class: "grid", x1: left, x2: right, y1: bottom, y2: bottom }), upright("guide", median, top));
   if (curve.length) plot.append(shape("polyline", { class: "line", points: curve.map(([value, size]) => `${x(value)},${y(size * curveHeight)}`).join(" ") }));
-  const labelled = [];
-  for (const [value, probability] of [...stems].sort((one, other) => other[1] - one[1])) {
+  for (const [value, probability] of stems) {
     const stem = upright("stem", value, y(probability * stemHeight));
-    stem.setAttribute("stroke-width", Math.min(8, 150 / stems.length, curve.length ? 4 : 8));
+    stem.setAttribute("stroke-width", Math.min(150 / stems.length, curve.length ? 4 : 8));
     stem.append(shape("title", {}, `${value}: ${percentText(probability)}`));
     plot.append(stem);
-    if (labelled.length < LABELLED_STEMS && probability >= LABELLED_PROBABILITY && labelled.every((other) => Math.abs(other - x(value)) > 30)) {
-      labelled.push(x(value));
-      plot.append(label(x(value), y(probability * stemHeight) - 5, percentText(probability), "axis"));
-    }
+    const isCrowded = stems.some(([other, rival]) => rival > probability && Math.abs(x(other) - x(value)) < LABEL_ROOM);
+    if (probability >= LABELLED_PROBABILITY && !isCrowded) plot.append(label(x(value), y(probability * stemHeight) - 5, percentText(probability), "axis"));
   }
   plot.append(label(width / 2, height - 6, target.length > 34 ? `${target.slice(0, 33)}…` : target, "axis"));
   const note = `The band is the interval, and the dashed line the median.${curve.length && stems.length ? " A bar is the probability of exactly that value." : ""}`;
-  return make("figure", {}, make("figcaption", {}, name), plot, make("p", { className: "note" }, note));
+  return make("figure", {}, make("figcaption", {}, name, curve.length ? make("small", {}, " lightly smoothed") : ""), plot, make("p", { className: "note" }, note));
 }
 
 // From the `usual` value, by each feature's contribution, to this row's.
@@ -80,7 +77,8 @@ function causesTable(title, features, contributions, usual, scale) {
     const rest = causes.splice(LISTED_CAUSES);
     causes.push([`${rest.length} others`, total(rest)]);
   }
-  const largest = Math.max(...causes.map(([, size]) => Math.abs(size)));
+  const largest = Math.max(0, ...causes.map(([, size]) => Math.abs(size)));
+  const figure = (value, signDisplay) => numberText(value, Math.max(Math.min(scale, 10 * largest), scale / 100), { signDisplay, isPadded: true });
   const row = (className, name, picture, text) =>
     make("tr", { className }, make("th", { scope: "row" }, name), make("td", {}, picture), make("td", { className: "figure" }, text));
   const rows = causes.map(([name, size]) => {
@@ -88,9 +86,9 @@ function causesTable(title, features, contributions, usual, scale) {
     const bar = shape("rect", { class: size < 0 ? "down" : "up", x: size < 0 ? 50 - length : 50, width: length, height: 10 });
     const zero = shape("line", { class: "mark", x1: 50, x2: 50, y2: 10 });
     const picture = shape("svg", { class: "bar", viewBox: "0 0 100 10", preserveAspectRatio: "none", "aria-hidden": true }, bar, zero);
-    return row("cause", name, picture, numberText(size, Math.max(Math.min(scale, largest), scale / 100), "exceptZero"));
+    return row("cause", name, picture, figure(size, "exceptZero"));
   });
-  const first = row("usual", "On average", "", numberText(usual, scale));
-  const last = row("total", "This row", "", numberText(usual + total(causes), scale));
+  const first = row("usual", "On average", "", figure(usual));
+  const last = row("total", "This row", "", figure(usual + total(causes)));
   return make("table", { className: "bars causes" }, make("caption", {}, title), make("tbody", {}, first, ...rows, last));
 }

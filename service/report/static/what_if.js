@@ -2,7 +2,7 @@
 const whatIf = document.getElementById("what-if");
 const rowForm = whatIf.querySelector("form");
 const FINE_LEVELS = Array.from({ length: 399 }, (_, at) => (at + 1) / 400);
-const BINS = 36;
+const BINS = 48;
 const MOST_STEMS = 60;
 // Among many whole numbers, only one that holds this many of the fine levels stands out as a bar.
 const WHOLE_ATOM_LEVELS = 20;
@@ -23,14 +23,15 @@ async function stemsAt(ask, values) {
   return values.map((value, at) => [value, probabilities[at]]).filter(([, probability]) => probability > 0);
 }
 
-// The mean density in each bin, without the stems. At single points it would be as jagged as the target's margin.
+// The mean density around each bin, without the stems. At single points it would be as jagged as the target's margin.
 async function curveOver(ask, edges, stems) {
   const [cdf] = (await ask("cdf", { values: edges })).cdf;
-  return edges.slice(1).map((end, at) => {
+  const means = edges.slice(1).map((end, at) => {
     const start = edges[at];
     const atoms = stems.reduce((sum, [value, probability]) => sum + (value > start && value <= end ? probability : 0), 0);
-    return [(start + end) / 2, Math.max(cdf[at + 1] - cdf[at] - atoms, 0) / (end - start)];
+    return Math.max(cdf[at + 1] - cdf[at] - atoms, 0) / (end - start);
   });
+  return means.map((own, at) => [(edges[at] + edges[at + 1]) / 2, ((means[at - 1] ?? own) + 2 * own + (means[at + 1] ?? own)) / 4]);
 }
 
 async function distributionOf(ask) {
@@ -75,7 +76,7 @@ const predictRow = latestOnly(whatIf, async (isOutdated) => {
     answer.replaceChildren("The median is ", bold(median), `, and the ${percentText(coverage)} interval runs from `, bold(lower), " to ", bold(upper), ".");
     remarks.replaceChildren(warningList(warnings));
     drawn.replaceChildren(plot);
-    drawn.append(...(await causesOf(ask, coverage, upper - lower)));
+    if (rowForm.querySelector("[data-feature]")) drawn.append(...(await causesOf(ask, coverage, upper - lower)));
   } catch (error) {
     for (const element of [answer, remarks, drawn]) element.replaceChildren();
     showProblem(alert, error.message);
