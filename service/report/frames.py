@@ -53,9 +53,9 @@ class Axis:
     def ticks(self) -> list[tuple[float, str]]:
         if self.labels is not None:
             return [(self(value), text) for value, text in self.labels]
-        rough = (self.high - self.low) / 5
+        rough = (self.high - self.low) / 5.5
         power = 10.0 ** math.floor(math.log10(rough))
-        step = power * next(factor for factor in (1, 2, 2.5, 5, 10, 20) if power * factor >= rough)
+        step = power * next(factor for factor in (1, 2, 5, 10, 20) if power * factor >= rough)
         values = (count * step for count in range(math.ceil(self.low / step), math.floor(self.high / step) + 1))
         return [(self(value), _tick_text(value, step)) for value in values]
 

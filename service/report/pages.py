@@ -92,6 +92,7 @@ def _report(artifact: Artifact, **page: Any) -> str:
         coverage=summary.validation and plots.coverage_plot(summary.validation),
         fans=time_plots.fan_plots(summary.timeline.backtests if summary.timeline else []),
         track=time_plots.track_plots(summary.track_record, summary.validation),
+        track_coverage=time_plots.overall_coverage(summary.track_record),
         trees=vine_plots.tree_plots(edges),
         contours=list(map(vine_plots.contour_plot, edges)),
     )

@@ -45,6 +45,10 @@ def _fan(test: Backtest) -> Plot:
     }
 
 
+def overall_coverage(batches: list[Batch]) -> float:
+    return sum(batch.coverage * batch.rows for batch in batches) / max(sum(batch.rows for batch in batches), 1)
+
+
 def track_plots(batches: list[Batch], validation: Validation | None) -> list[Plot]:
     """Coverage beside its promise, and loss beside that of the validation."""
     if not batches:

@@ -213,6 +213,18 @@ def test_a_dropped_or_chosen_file_downloads_its_predictions(page, site):
     assert expected.text.startswith("id,lower,median,upper\nfirst,")
 
 
+def test_a_recalibrated_model_plots_its_track_record_and_leads_to_its_parent(page, site):
+    chain = [open_old_report(page, site, "c_vine")]
+    row = json.loads(shlex.split(page.inner_text("#command"))[-1])["data"][0]
+    for outcome in (5.0, 9.0):
+        data = [row | {chain[0]["target"]: outcome}]
+        chain.append(site.http.post(f"/models/{chain[-1]['id']}/recalibrate", json={"data": data}).json())
+    page.goto(f"{site.url}/models/{chain[2]['id']}/report")
+    assert [plot.locator(".dot").count() for plot in page.locator("#track svg").all()] == [2, 2]
+    assert settled(page, "what-if").locator(".causes").count() == 2
+    assert page.get_attribute("#track a", "href") == f"/tools/vq/models/{chain[1]['id']}/report"
+
+
 def test_the_report_shows_live_progress_and_then_why_the_fit_failed(page, site):
     x = np.random.default_rng(0).normal(size=(30, 40))
     response = site.submit(

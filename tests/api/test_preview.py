@@ -46,6 +46,11 @@ def test_what_the_upload_would_refuse_is_an_error_beside_the_table(server, field
     assert (found["features"], found["types"][0]) == (None, "datetime")
 
 
+def test_a_horizon_of_the_wrong_kind_leaves_the_time_known(server):
+    found = preview(server, target="y", horizon="5")
+    assert (found["time"], found["error"]["pointer"]) == ("day", "/horizon")
+
+
 def test_a_column_that_cannot_be_read_has_no_type_and_a_long_cell_is_cut(server):
     found = server.http.post("/preview", json={"data": [{"list": [1, 2], "text": "x" * 500}]}).json()
     assert (found["types"], found["first_rows"]) == ([None, "categorical"], [[None, "x" * 100]])

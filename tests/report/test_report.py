@@ -73,7 +73,7 @@ def test_a_model_for_new_units_says_so():
 
 
 def test_a_track_record_has_a_dot_for_each_batch(weekdays):
-    record = [Batch(number=at, rows=10, last=None, pinball=at, coverage=1 - at / 10) for at in (1, 2, 3)]
+    record = [Batch(number=at, rows=10 * at, last=None, pinball=at, coverage=1 - at / 10) for at in (1, 2, 3)]
     child = replace(weekdays.artifact, summary=weekdays.summary.model_copy(update={"track_record": record}))
     track = section(pages.standalone_report(child), "track")
     coverages, losses = np.reshape(re.findall(r'cy="([\d.]+)"', track), (2, 3)).astype(float)
@@ -81,6 +81,7 @@ def test_a_track_record_has_a_dot_for_each_batch(weekdays):
     assert all(np.diff(coverages) > 0)
     assert all(np.diff(losses) < 0)
     assert float(re.search(r'class="guide" points="[\d.]+,([\d.]+)', track)[1]) == coverages[0]
+    assert "<b>77%</b> of the last 60 rows" in track
     assert 'id="track"' not in weekdays.public.report()
 
 

@@ -106,7 +106,10 @@ def _timing(table: Table, columns: list[TypedColumn], query: PreviewQuery) -> Ti
         allowed = set(table.names if query.features is None else query.features) - {query.target}
         columns = [column for column in columns if column.name in allowed or column.name == named]
         if not isinstance(named, str) or any(column.name == named for column in columns):
-            return settle_time(columns, named, query, np.arange(table.rows))
+            # A horizon that doesn't suit the column can be corrected only by one who knows the column.
+            for fields in (query, query.model_copy(update={"horizon": None})):
+                with suppress(BadInput):
+                    return settle_time(columns, named, fields, np.arange(table.rows))
     return Timing()
 
 
