@@ -36,12 +36,18 @@ def adaptive_conformal(train: pd.DataFrame, test: pd.DataFrame, column: str) -> 
     """The 90% interval score of MAPIE's ACI around LightGBM, calibrated on the last quarter of the training rows."""
     from mapie.regression import TimeSeriesRegressor
 
-    (x, new), y, outcomes = peer_arrays(train, test, column), train.iloc[:, -1].to_numpy(float), test.iloc[:, -1].to_numpy(float)
+    (x, new), y, outcomes = (
+        peer_arrays(train, test, column),
+        train.iloc[:, -1].to_numpy(float),
+        test.iloc[:, -1].to_numpy(float),
+    )
     cut, ends = len(y) * 3 // 4, np.empty((len(new), 2))
     model = TimeSeriesRegressor(lightgbm(cut, 1).fit(x[:cut], y[:cut]), method="aci", cv="prefit").fit(x[cut:], y[cut:])
     for rows in batches_of(test, column):
         ends[rows] = model.predict(new[rows], confidence_level=0.9, allow_infinite_bounds=True)[1][:, :, 0]
-        model.adapt_conformal_inference(new[rows], outcomes[rows], gamma=min(0.01, 0.3 / len(rows)), confidence_level=0.9)
+        model.adapt_conformal_inference(
+            new[rows], outcomes[rows], gamma=min(0.01, 0.3 / len(rows)), confidence_level=0.9
+        )
         model.update(new[rows], outcomes[rows], confidence_level=0.9)
     # An infinite interval would lose by default, so it is cut to the range that the target has had.
     ends = np.where(np.isfinite(ends), ends, [y.min(), y.max()])
@@ -67,7 +73,15 @@ def measure(name: str) -> tuple[float, ...]:
     own = interval_score(y, quantiles[:, LOWER], quantiles[:, UPPER], 0.9).mean()
     totals = totals_covered(model, test, column, TOTALS[name]) if name in TOTALS else np.nan
     worst = max(quarters, key=lambda share: abs(share - 0.9))
-    return loss / time_peers(name), loss / static, covered, worst, own / adaptive_conformal(train, test, column), share, totals
+    return (
+        loss / time_peers(name),
+        loss / static,
+        covered,
+        worst,
+        own / adaptive_conformal(train, test, column),
+        share,
+        totals,
+    )
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
         y=training.data.y[centre.rows],
         start=ends[0],
         end=ends[1],
-        centres=centre.predictions + centre.mirroring,
+        centres=centre.predictions + centre.redrawn,
         widths=centre.widths * widths,
         output_map=OutputMap(
             calibration=IDENTITY, residual=margin, scale=centre.latent.link, whole=training.target.whole
@@ -83,7 +83,7 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     problem = Problem(
         response=response,
         candidates=candidates,
-        sample=Sample(ranks, predictors, weights),
+        sample=Sample(ranks, predictors, weights, repeats=len(centre.rows) / len(np.unique(centre.rows))),
         order=None if training.options.order is None else fixed,
     )
     return Boosted(problem=problem, centre=centre, spread=spread, spreads=spreads, widenings=widenings)
@@ -93,7 +93,7 @@ def _residuals(centre: Centre, generator: np.random.Generator) -> Residuals:
     start, end, drawn = (
         centre.latent.at(centre.rows, share) for share in (0.0, 1.0, generator.random(len(centre.rows)))
     )
-    centres = centre.predictions + centre.mirroring
+    centres = centre.predictions + centre.redrawn
     return Residuals(np.array([start, end]) - centres, drawn - centres)
 
 

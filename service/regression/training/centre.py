@@ -57,7 +57,7 @@ class FinalCentre(NamedTuple):
 class Centre:
     """Out-of-fold `predictions` and `widths` of some `rows` of the table, their inputs, and the `splits` among them.
 
-    The vine may not use the `barred` inputs. It learns from the errors of the predictions plus `mirroring`.
+    The vine may not use the `barred` inputs. It learns from the errors of the predictions plus `redrawn`.
     """
 
     latent: Latent
@@ -72,7 +72,7 @@ class Centre:
     circumstances: Circumstances
     final: Callable[[], FinalCentre]
     barred: tuple[int, ...] = ()
-    mirroring: Floats | float = 0.0
+    redrawn: Floats | float = 0.0
 
 
 def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:

@@ -18,6 +18,7 @@ from service.regression.splits import Splits
 from service.regression.training.centre import Centre, FinalCentre
 from service.regression.training.correlated import Circumstances
 from service.regression.training.later.continuation import Bank, Cases, Continuation
+from service.regression.training.later.luck import redrawn_luck
 from service.regression.training.later.panel import find_panel
 from service.regression.training.later.stack import Stack, stack_of
 from service.regression.training.later.widths import learn_widths
@@ -150,21 +151,8 @@ def forecast_centre(training: TrainingSet, tests: Backtests, time: int, progress
         circumstances=where,
         final=final,
         barred=(time,),
-        mirroring=_mirroring(errors, widths(distances), where, generator),
+        redrawn=widths(distances) * redrawn_luck(errors / widths(distances), where, generator),
     )
-
-
-def _mirroring(errors: Floats, widths: Floats, where: Circumstances, generator: np.random.Generator) -> Floats:
-    """What turns the lasting part of the error around, in a random half of the cases.
-
-    That part is one draw for each back-test and unit. Left as it is, the vine would learn its sign from whatever
-    moves with time, and take hindsight for skill.
-    """
-    lasting = np.zeros(len(errors))
-    for cells in (where.windows, where.cells):
-        if (sizes := np.bincount(cells)).max() > 1:
-            lasting += (np.bincount(cells, errors / widths - lasting) / sizes)[cells]
-    return np.asarray(-2 * lasting * widths * (generator.random(len(errors)) < 0.5))
 
 
 def _of_known_units(stack: Stack, tests: Backtests) -> Flags:

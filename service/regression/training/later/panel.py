@@ -9,8 +9,8 @@ from service.regression.dataset import Dataset
 from service.regression.numerics.arrays import Floats, Ints
 
 MOST_UNITS, LEAST_TIMES = 5000, 3
-# In a panel, about this share of the rows is alone with its time and unit.
-ALONE = 0.9
+# In a panel, about this share of the rows is alone with its time and unit, and a unit has this share of the times.
+ALONE, FILLED = 0.9, 0.3
 MOST_COLUMNS, SAMPLE_ROWS = 12, 20_000
 
 
@@ -61,7 +61,8 @@ def find_panel(data: Dataset, allowed: Ints, by_time: Ints, times: Floats, score
         for chosen in [*combinations(columns, 1), *combinations(columns, 2)]:
             units = _codes(data.x[np.ix_(rows, chosen)])
             alone = len(np.unique(units * len(rows) + time_codes)) / len(rows)
-            if alone >= ALONE and units.max() < min(MOST_UNITS, len(rows) / LEAST_TIMES):
+            filled = len(rows) / ((units.max() + 1) * (time_codes.max() + 1))
+            if alone >= ALONE and filled >= FILLED and units.max() < min(MOST_UNITS, len(rows) / LEAST_TIMES):
                 found.append((units.max() * len(chosen), chosen))
         if found and len((panel := Panel.of(data.x, min(found)[1])).keys) <= MOST_UNITS:
             return panel

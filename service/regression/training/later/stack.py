@@ -18,6 +18,8 @@ from service.regression.training.training_set import TrainingSet
 
 # Trees carry their last stretch of time on for good, so it is this share of the times, and not a few days' luck.
 LAST_STRETCH = 0.1
+# A positive input whose ends differ by this factor is a size. Sizes grow by shares, and are taken as logarithms.
+WIDE_RANGE = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +97,9 @@ def _scaling(values: Floats, used: Ints, time: int, times: Floats) -> Curves:
         x, y = (axis[scaling.offsets[at] : scaling.offsets[at + 1]] for axis in (scaling.x, scaling.y))
         if source == time:
             curves.append(Curve(np.array([times[0], _last_stretch(times)]), np.array([-1.7, 1.7])))
+        elif x[0] > 0 and x[-1] > WIDE_RANGE * x[0]:
+            knots, logs = np.geomspace(x[0] / 2, 4 * x[-1], 40), np.log(values[source, thinning(values.shape[1])])
+            curves.append(Curve(knots, (np.log(knots) - logs.mean()) / max(logs.std(), 0.1)))
         elif width := np.ptp(x):
             slope = min(np.ptp(y) / width, (y[-1] - y[len(y) * 3 // 4]) / (x[-1] - x[len(x) * 3 // 4] or np.inf))
             curves.append(Curve(np.append(x, x[-1] + width), np.append(y, y[-1] + slope * width)))

@@ -26,14 +26,19 @@ SEARCH_ROWS = 50_000
 
 
 class Sample(NamedTuple):
-    """Rows on the copula scale. `predictors` has a row for each predictor."""
+    """Rows on the copula scale. `predictors` has a row for each predictor. Each row is there `repeats` times."""
 
     response: Floats
     predictors: Floats
     weights: Floats
+    repeats: float = 1.0
+
+    @property
+    def counts(self) -> Floats:
+        return effective(self.weights) / self.repeats
 
     def take(self, rows: Ints) -> "Sample":
-        return Sample(self.response[rows], self.predictors.take(rows, axis=1), self.weights[rows])
+        return Sample(self.response[rows], self.predictors.take(rows, axis=1), self.weights[rows], self.repeats)
 
 
 def select(
@@ -98,7 +103,7 @@ def look_ahead(vine: PartialVine, search: "Search", first: Tried, threads: Threa
 
 
 def empty_vine(sample: Sample, kind: VineKind, options: SearchOptions) -> PartialVine:
-    cache = PairCache(estimator_for(options, effective(sample.weights)))
+    cache = PairCache(estimator_for(options, sample.counts))
     return PartialVine.empty(kind, cache, sample.response, sample.predictors)
 
 
@@ -126,7 +131,7 @@ class Search:
     def __init__(self, sample: Sample, options: SearchOptions, threads: Threads) -> None:
         self.threads = threads
         self._sample, self._options = sample, options
-        self._rows = float(effective(sample.weights).sum())
+        self._rows = float(sample.counts.sum())
         self.rule = Rule.of(options, self._rows)
         self._exhaustive = options.preset == "paper" or len(sample.predictors) <= NARROW
         self._gains = np.zeros(len(sample.predictors))
@@ -134,7 +139,7 @@ class Search:
         self._tries_all_partners = shares[0] == 1 or (self._exhaustive and shares == (None, None))
         self._screens = not self._tries_all_partners or self._candidates < len(sample.predictors)
         if self._screens:
-            self._residuals = Residuals(*sample)
+            self._residuals = Residuals(sample.response, sample.predictors, sample.weights)
 
     @cached_property
     def _candidates(self) -> int:
