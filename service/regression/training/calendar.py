@@ -9,8 +9,9 @@ from service.regression.learners.task import Users
 from service.regression.model.encoding import DAY, MONTH_DAY, PHASE, WAVE
 from service.regression.numerics.arrays import Floats
 
+SEASON = "time of year"
 # Each period, and the harmonics of it that the plane gets.
-PERIODS = {"time of day": (DAY, 4), "day of week": (7 * DAY, 3), "time of year": (365.2425 * DAY, 3)}
+PERIODS = {"time of day": (DAY, 4), "day of week": (7 * DAY, 3), SEASON: (365.2425 * DAY, 3)}
 # A table must span this many periods to tell a season from a trend.
 LEAST_PERIODS = 1.5
 MONTH_DAYS = 31

@@ -14,7 +14,7 @@ from service.regression.training.later.trend import Series, fit_slow
 
 # Memories run from the whole span down to half a step, each this many times shorter than the one before.
 MEMORY_RATIO, MOST_MEMORIES = 3.0, 9
-# A trend fades in this many spans: hardly, or within about the usual horizon.
+# A trend stops at once, or fades in this many spans: hardly, or within about the usual horizon.
 SLOW_FADING, FAST_FADING = 6.0, 1 / 3
 # A rule whose loss is higher by one part in this many gets 1 / e of the weight.
 SHARPNESS = 40.0
@@ -80,12 +80,12 @@ class Bank:
         w = np.maximum(w, 1e-300)
         levels, ages = wv / w, wt / w
         slopes = (wvt / w - ages * levels) / (wtt / w - ages**2 + (0.03 * self.memories[:, None]) ** 2)
-        fadings = (1, 2 + int(np.argmin(np.abs(np.log(self.memories / FAST_FADING)))))
+        fadings = (0, 1, 2 + int(np.argmin(np.abs(np.log(self.memories / FAST_FADING)))))
         for long in range(min(len(self.memories), 4)):
-            has_trend = long == 0 or self.memories[long] >= 1.5 * self.step
-            for fading in (0, *(fadings if has_trend else ())):
-                slope = slopes[long] * bool(fading)
-                now, rise = levels[long] - slope * ages[long], slope / (self.rates[fading] or 1.0)
+            has_trend = bool(long == 0 or self.memories[long] >= 1.5 * self.step)
+            lines = [(slopes[long], fading) for fading in fadings] * has_trend
+            for slope, fading in [(0 * slopes[long], 0), *lines]:
+                now, rise = levels[long] - slope * ages[long], slope / (self.rates[fading] or np.inf)
                 base = [(0, now + rise), (fading, -rise)]
                 yield base
                 for short in range(long + 1, len(self.memories)):

@@ -15,6 +15,7 @@ from service.regression.model.regressor import Regressor, Terms
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.threads import ONE_THREAD
 from service.regression.splits import Splits
+from service.regression.training.calendar import SEASON
 from service.regression.training.centre import Centre, FinalCentre
 from service.regression.training.correlated import Circumstances
 from service.regression.training.later.continuation import Bank, Cases, Continuation
@@ -47,10 +48,9 @@ def _nothing(task: Task) -> Tuned:
     return Tuned(predictions=none, tried=[none], fit=lambda rows: zero, of_fold=lambda fold: zero)
 
 
-def _learners(stack: Stack, is_time: Flags, boost: bool) -> list[Callable[[], Tuned]]:
+def _learners(stack: Stack, is_time: Flags, is_season: Flags, boost: bool) -> list[Callable[[], Tuned]]:
     """A trend may be the features' doing, or time's, or a season seen only once. There is a learner for each view."""
-    with_time = stack.task
-    timeless = with_time._replace(users=np.where(is_time, 0, with_time.users))
+    with_time, timeless = (stack.task._replace(users=np.where(out, 0, stack.task.users)) for out in (is_season, is_time))
     detrended = timeless._replace(target=timeless.target - stack.slow)
     jobs: list[Callable[[], Tuned]] = []
     if boost and timeless.inputs_of(Users.TREES).any():
@@ -97,7 +97,10 @@ def forecast_centre(training: TrainingSet, tests: Backtests, time: int, progress
     # An error on the latent scale costs as much as the link is steep there.
     steepness = stack.latent.link(truth + 0.25) - stack.latent.link(truth - 0.25)
     stakes = weights * (steepness / (steepness.mean() or 1.0) + 0.25)
-    jobs, done = _learners(stack, stack.scaling.inputs == time, bool(training.options.boost)), []
+    # The later a refit, the more it is like the final fit.
+    stakes *= np.repeat(1.0 + np.arange(len(tests.refits)), [len(refit.case_places) for refit in tests.refits])
+    is_season = np.array(training.inputs.parts)[stack.scaling.inputs] == SEASON
+    jobs, done = _learners(stack, stack.scaling.inputs == time, is_season, bool(training.options.boost)), []
 
     def run(job: Callable[[], Tuned]) -> Member:
         done.append(member := _member(job(), stack, tests, bank, stakes))
