@@ -1,19 +1,18 @@
 """Threads for a fit that Ctrl-C can stop."""
 
 import ctypes
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from service.cgroups import usable_cores
 from service.regression.numerics.threads import Item, Result, Threads
 
 MOST_THREADS = 8
 
 
 def default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, MOST_THREADS)
+    return min(usable_cores(), MOST_THREADS)
 
 
 class InterruptibleThreads(Threads):

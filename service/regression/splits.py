@@ -9,7 +9,7 @@ import numpy as np
 from service.regression.numerics.arrays import Floats, Ints
 
 Scheme = Literal["random", "groups", "forward", "forward_groups"]
-# Past this many rows, one part is held out: a fifth, but no more rows than this either.
+# Past this many rows, two fifths are held out. Past three times as many it is one fifth, and no more rows than this.
 LARGE_ROWS = 25_000
 
 
@@ -59,6 +59,9 @@ class Splits:
         # A part of a few large units would say little of new ones.
         if len(parts) <= LARGE_ROWS or len(np.unique(units[parts == 0])) < 50:
             return replace(splits, folds=folds_of(parts))
+        if len(parts) <= 3 * LARGE_ROWS:
+            folds = folds_of(parts)[: max(2 * count // 5, 1)]
+            return replace(splits, folds=folds, pool=rows[parts >= len(folds)])
         held = rows[parts == 0]
         if len(held) > LARGE_ROWS:
             named, sizes = np.unique(units[held], return_counts=True)
@@ -78,9 +81,13 @@ class Splits:
         return np.concatenate([fold.held for fold in self.folds])
 
     def among_held(self) -> "Splits":
-        """The folds of the vines, as positions among the held rows. They are these folds where there are several."""
+        """The folds of the vines, as positions among the held rows. They are these folds if those hold out all rows."""
         units = self.units[self.held]
-        parts = self.parts[self.held] if len(self.folds) > 1 else np.unique(units, return_inverse=True)[1] % self.count
+        parts = (
+            self.parts[self.held]
+            if len(units) == len(self.units)
+            else np.unique(units, return_inverse=True)[1] % self.count
+        )
         return self.of_blocks(self.scheme, units, parts)
 
     @classmethod

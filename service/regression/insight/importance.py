@@ -84,7 +84,12 @@ def _worth_shuffling(model: VineModel) -> Ints:
     encoding, centre = model.input_map.encoding, model.input_map.centre
     terms, weights = centre.terms, np.zeros(len(encoding.sources) + 2)
     splits = np.bincount(terms.forest.nodes[np.isfinite(terms.forest.thresholds), 0], minlength=len(terms.coefficients))
-    for part in (splits, np.abs(terms.coefficients), terms.bumps.stretches):
+    for part in (
+        splits,
+        np.abs(terms.coefficients),
+        terms.bumps.stretches,
+        np.abs(terms.networks.first[:, :-1]).sum(axis=(0, 2)),
+    ):
         weights[centre.scaling.inputs] += part / (part.sum() or 1.0)
     weights[model.input_map.ranks.inputs] += np.linspace(8, 4, len(model.input_map.ranks.inputs))
     return np.argsort(-np.bincount(encoding.sources, weights[:-2]), kind="stable")[:MOST_FEATURES]

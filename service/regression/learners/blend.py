@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from service.regression.learners.networks import suits_networks, train, tune_networks
 from service.regression.learners.smooth import tune_plane, tune_surface
 from service.regression.learners.task import Task, Tuned, Users
 from service.regression.learners.trees import GREEDY, RANDOM, SHALLOW, tune_trees
 from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Flags, Floats, Ints
-from service.regression.numerics.threads import Threads
+from service.regression.numerics.threads import ONE_THREAD, Threads
 
 BLEND_PARTS = 12
 SURFACE_INPUTS, PLANE_SIZE = 200, 1500
@@ -43,7 +45,7 @@ class Blend:
         Fits that leave out two folds show how fast errors fall with the rows, and that rate is carried on.
         """
         folds, everything = self.task.splits.folds, self.task.splits.everything
-        if len(folds) < 4 or self.task.splits.is_dependent:
+        if len(folds) < 4 or self.task.splits.is_dependent or not self.task.effort.has_both_trees:
             return self.fit([everything], threads)[0], self.optimism
         left_out = [np.concatenate([folds[at].held, folds[at + 1].held]) for at in (0, 2)]
         final, *smaller = self.fit([everything, *(np.setdiff1d(everything, rows) for rows in left_out)], threads)
@@ -64,7 +66,7 @@ def _error_ratio(task: Task, rows: Ints, first: Floats, second: Floats) -> float
 def smooth_jobs(task: Task) -> list[Callable[[], Tuned]]:
     """The surface and the plane, where the table is not too wide for them."""
     jobs: list[Callable[[], Tuned]] = []
-    if 0 < task.inputs_of(Users.SURFACE).sum() <= SURFACE_INPUTS:
+    if task.effort.has_surface and 0 < task.inputs_of(Users.SURFACE).sum() <= SURFACE_INPUTS:
         jobs.append(lambda: tune_surface(task))
     if 0 < min(len(task.scaled), task.inputs_of(Users.PLANE).sum()) <= PLANE_SIZE:
         jobs.append(lambda: tune_plane(task))
@@ -72,16 +74,25 @@ def smooth_jobs(task: Task) -> list[Callable[[], Tuned]]:
 
 
 def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]) -> Blend:
-    jobs = smooth_jobs(task)
-    jobs += [lambda: tune_trees(task, GREEDY, Threads()), lambda: tune_trees(task, RANDOM, Threads())]
-    learners: list[Tuned] = []
+    styles = (RANDOM, GREEDY) if task.effort.has_both_trees else (GREEDY,)
+    # A lone style of trees has the threads to itself.
+    own = threads if len(styles) == 1 else ONE_THREAD
+    jobs: list[Callable[[], Tuned | Terms]] = [partial(tune_trees, task, style, own) for style in styles]
+    jobs += smooth_jobs(task)[::-1]
+    if suits_networks(task):
+        jobs.append(partial(train, task, task.splits.folds[0].training, 0))
+    done: list[Tuned | Terms] = []
 
-    def run(job: Callable[[], Tuned]) -> Tuned:
-        learners.append(tuned := job())
-        progress(len(learners) / len(jobs))
-        return tuned
+    def run(job: Callable[[], Tuned | Terms]) -> Tuned | Terms:
+        done.append(result := job())
+        progress(len(done) / (len(jobs) + 1))
+        return result
 
-    return _blend(task, threads.map(run, jobs[::-1]))
+    found = (ONE_THREAD if own is threads else threads).map(run, jobs)
+    blend = _blend(task, learners := [item for item in found if isinstance(item, Tuned)])
+    if isinstance(found[-1], Terms) and (networks := tune_networks(task, found[-1], blend.predictions, threads)):
+        return _blend(task, [*learners, networks])
+    return blend
 
 
 def _blend(task: Task, learners: list[Tuned]) -> Blend:

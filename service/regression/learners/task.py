@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.learners.effort import Effort
 from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Flags, Floats, Ints, Singles
 from service.regression.numerics.curves import Curve, Curves
@@ -23,6 +24,7 @@ RANK_WIDTH = 12**0.5
 class Users(IntFlag):
     """Who may use an input."""
 
+    NOBODY = 0
     VINE, SURFACE, PLANE, TREES = 1, 2, 4, 8
     ALL = VINE | SURFACE | PLANE | TREES
 
@@ -36,6 +38,7 @@ class Task(NamedTuple):
     weights: Floats
     splits: Splits
     seed: int
+    effort: Effort
 
     def inputs_of(self, user: Users) -> Flags:
         return np.asarray(self.users & user != 0)

@@ -18,6 +18,8 @@ STRIDE = 20
 # A stride must lower the out-of-fold loss by this share, or be followed by one that does.
 LEAST_GAIN, PATIENCE = 0.0015, 2
 WIDE = 30
+# Between these numbers of rows, trees get more leaves and rounds. Past them, the time of a fit matters more.
+LONG_ROWS, USUAL_LEAVES = (6000, 200_000), 40
 _FIELD = re.compile(r"^(split_feature|threshold|left_child|right_child|leaf_value)=(.*)$", re.M)
 
 
@@ -28,7 +30,7 @@ class Style(NamedTuple):
     rate: float
     bend: float
     rounds: int
-    leaves: int = 40
+    leaves: int | None = None
 
 
 GREEDY = Style(random_splits=False, rate=0.1, bend=1.0, rounds=500)
@@ -102,10 +104,12 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     tried = [np.concatenate([run.watched() for run in runs])]
     bends: list[float] = []
     kept = 0
-    while len(bends) * STRIDE < style.rounds and len(bends) - kept < PATIENCE:
+    stride = max(round(STRIDE / task.effort.pace), STRIDE)
+    rounds = style.rounds / task.effort.pace * (2 if _grows(task) and not style.leaves else 1)
+    while len(bends) * stride < rounds and len(bends) - kept < PATIENCE:
         errors = np.abs(truth - tried[-1])
         bends.append(style.bend * max(float(np.median(errors)), 0.1 * float(errors.mean()), 1e-6))
-        threads.map(lambda run: run.grow(STRIDE, bends[-1]), runs)
+        threads.map(lambda run: run.grow(stride, bends[-1]), runs)
         tried.append(np.concatenate([run.watched() for run in runs]))
         if task.loss(tried[-1]) < (1 - LEAST_GAIN) * task.loss(tried[kept]):
             kept = len(bends)
@@ -113,25 +117,31 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     def fit(rows: Ints) -> Terms:
         run = Run(task, dataset, parameters, rows)
         for bend in bends[:kept]:
-            run.grow(STRIDE, bend)
-        return run.terms(kept * STRIDE)
+            run.grow(stride, bend)
+        return run.terms(kept * stride)
 
     # The one booster of a large table takes too much memory to keep.
     if len(runs) == 1:
         return Tuned(tried[kept], tried, fit, lambda fold: fit(task.splits.folds[fold].training))
-    return Tuned(tried[kept], tried, fit, lambda fold: runs[fold].terms(kept * STRIDE))
+    return Tuned(tried[kept], tried, fit, lambda fold: runs[fold].terms(kept * stride))
+
+
+def _grows(task: Task) -> bool:
+    rows = len(task.splits.everything)
+    return rows > LONG_ROWS[0] and (rows <= LONG_ROWS[1] or task.effort.pace < 1)
 
 
 def _parameters(task: Task, style: Style) -> dict[str, Any]:
     rows, inputs = len(task.splits.everything), task.inputs_of(Users.TREES).sum()
+    leaves = style.leaves or (task.effort.leaves if _grows(task) else USUAL_LEAVES)
     share = 0.25 if inputs > WIDE else 1.0 if style.random_splits else 0.7
     return {
         "objective": "none",
         "metric": "none",
-        "learning_rate": style.rate,
+        "learning_rate": style.rate * task.effort.pace,
         "extra_trees": style.random_splits,
-        "num_leaves": int(np.clip(rows**0.5, 6, style.leaves)),
-        "max_depth": 9,
+        "num_leaves": int(np.clip(rows**0.5, 6, leaves)),
+        "max_depth": 9 if leaves <= USUAL_LEAVES else 14,
         "min_data_in_leaf": int(np.clip(rows // 200, 2, 20)),
         "lambda_l2": 0.5,
         "feature_fraction": share,

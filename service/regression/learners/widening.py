@@ -1,6 +1,6 @@
-"""How much wider a boosted model's errors are where a feature is missing.
+"""How much wider a boosted model's errors are where a feature is missing, or a flag or a label is set.
 
-The step from rows with a key feature to rows without it is too sharp for a smooth copula, so it is taken out first.
+The step from such rows to the others is too sharp for a smooth copula, so it is taken out first.
 """
 
 import numpy as np
@@ -12,18 +12,39 @@ from service.regression.numerics.arrays import Flags, Floats
 PRIOR_ROWS = 5.0
 # The largest errors on each side are cut to this quantile, so that an outlier does not set a width.
 TAMED = 0.98
+# A flag or a label gets a width if the logarithm of its factor is this many standard errors, and this large.
+LEAST_EVIDENCE, LEAST_SIZE, MOST_FLAGS = 3.5, 0.25, 12
 
 
-def learn_widenings(gaps: Flags, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Each feature's factor, and each row's product of those. `gaps` has a row for each feature."""
-    widenings, widths, weights = np.ones(len(gaps)), np.ones(len(errors)), weights / weights.mean()
+def learn_widenings(flags: Flags, are_gaps: Flags, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each flag's factor, and each row's product of those. `flags` has a row for each. A gap always gets a factor."""
+    widenings, widths, weights = np.ones(len(flags)), np.ones(len(errors)), weights / weights.mean()
 
     def size(rows: Flags) -> float:
         sizes = np.abs(errors[rows]) / widths[rows]
         return float(np.average(np.minimum(sizes, np.quantile(sizes, TAMED)), weights=weights[rows])) + 1e-12
 
-    for at, gap in enumerate(gaps):
-        if count := min(weights[gap].sum(), weights[~gap].sum()):
-            widenings[at] = np.clip(size(gap) / size(~gap), 1 / WIDEST, WIDEST) ** (count / (count + PRIOR_ROWS))
-            widths[gap] = np.clip(widths[gap] * widenings[at], 1 / WIDEST, WIDEST)
+    def log_factor(flag: Flags) -> tuple[float, float]:
+        """And the rows that it rests on."""
+        count = min(weights[flag].sum(), weights[~flag].sum())
+        return (float(np.log(size(flag) / size(~flag))), float(count)) if count else (0.0, 0.0)
+
+    def widen(at: int) -> None:
+        log, count = log_factor(flags[at])
+        factor = np.clip(np.exp(log), 1 / WIDEST, WIDEST) ** (count / (count + PRIOR_ROWS))
+        widenings[at] *= factor
+        widths[flags[at]] = np.clip(widths[flags[at]] * factor, 1 / WIDEST, WIDEST)
+
+    for at in np.flatnonzero(are_gaps).tolist():
+        widen(at)
+    others = np.flatnonzero(~are_gaps)
+    for _ in range(MOST_FLAGS):
+        sizes = np.minimum(scaled := np.abs(errors) / widths, np.quantile(scaled, TAMED)) * weights
+        counts, sums = (np.array([values[flags[at]].sum() for at in others]) for values in (weights, sizes))
+        logs = np.log((sums / (counts + 1e-9) + 1e-12) / ((sizes.sum() - sums) / (len(sizes) - counts + 1e-9) + 1e-12))
+        rows = np.minimum(counts, len(sizes) - counts)
+        evidence = np.abs(logs) * np.sqrt(np.maximum(rows, 0)) * (np.abs(logs) > LEAST_SIZE) * (rows >= 20)
+        if evidence.max(initial=0) <= LEAST_EVIDENCE:
+            break
+        widen(int(others[evidence.argmax()]))
     return widenings, widths

@@ -28,7 +28,7 @@ WIDEST = 1e4
 class InputMap(NamedTuple):
     """What leads from features to the vine. `ranks` has each step's margin; centre and spread follow the inputs.
 
-    A row's width is the outlook's, times the `widenings` of those inputs that flag a gap in it.
+    A row's width is the outlook's, times the `widenings` of those inputs that are 1 in it.
     """
 
     encoding: Encoding

@@ -1,10 +1,11 @@
-"""Boosted trees, a smooth surface and a linear term as flat arrays, so that serving needs no LightGBM."""
+"""Trees, a smooth surface, a plane and networks as flat arrays, so that serving needs no LightGBM."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from service.regression.model.forest import Forest, add_forest
+from service.regression.model.network import Networks, add_networks
 from service.regression.numerics.arrays import Floats, Singles
 from service.regression.numerics.compiling import kernel
 from service.regression.numerics.curves import Curves, interpolate_all
@@ -26,27 +27,30 @@ class Bumps(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """intercept + coefficients . s + bumps(s) + forest(s)."""
+    """intercept + coefficients . s + bumps(s) + forest(s) + networks(s)."""
 
     intercept: float
     coefficients: Floats
     bumps: Bumps
     forest: Forest
+    networks: Networks
 
     @classmethod
     def constant(cls, value: float, inputs: int) -> "Terms":
-        return cls(value, np.zeros(inputs), Bumps.none(inputs), Forest.empty())
+        return cls(value, np.zeros(inputs), Bumps.none(inputs), Forest.empty(), Networks.none(inputs))
 
     @classmethod
     def sum_of(cls, parts: list["Terms"], weights: list[float]) -> "Terms":
-        """At most one part has bumps."""
+        """At most one part has bumps, and one networks."""
         weighted = list(zip(parts, weights, strict=True))
         bumpy, height = max(weighted, key=lambda item: len(item[0].bumps.heights))
+        neural, size = max(weighted, key=lambda item: len(item[0].networks.last))
         return cls(
             float(sum(part.intercept * weight for part, weight in weighted)),
             np.sum([part.coefficients * weight for part, weight in weighted], axis=0),
             bumpy.bumps._replace(heights=bumpy.bumps.heights * height),
             Forest.sum_of([part.forest for part in parts], weights),
+            neural.networks._replace(last=neural.networks.last * np.float32(size)),
         )
 
     def __call__(self, scaled: Singles) -> Floats:
@@ -84,6 +88,7 @@ def add_terms(terms: Terms, scaled: Singles, out: Floats) -> None:
             values[bump] = heights[bump] / (values[bump] * values[bump])
         out[row] = total + values.sum()
     add_forest(terms.forest, scaled, out)
+    add_networks(terms.networks, scaled, out)
 
 
 @kernel
@@ -101,4 +106,5 @@ def scale_inputs(scaling: Curves, inputs: Floats) -> Singles:
 def regress(regressor: Regressor, inputs: Floats, out: Floats) -> None:
     add_terms(regressor.terms, scale_inputs(regressor.scaling, inputs), out)
     for row in range(len(out)):
-        out[row] = min(max(out[row], regressor.limits[0]), regressor.limits[1])
+        # Written so that a sum which has overflowed to NaN is held too.
+        out[row] = min(out[row], regressor.limits[1]) if out[row] > regressor.limits[0] else regressor.limits[0]

@@ -38,7 +38,8 @@ def opened(link: Curve, low: float, high: float) -> Curve:
     for side in (-1, 1):
         end = 0 if side < 0 else -1
         slope = abs(np.diff(link(side * np.array([0.5, 2.0])))[0]) / 1.5
-        if np.ptp(x[y == y[end]]) < ATOM_STRETCH:
+        is_at_bound = abs(y[end] - (low if side < 0 else high)) < slope / 100
+        if np.ptp(x[y == y[end]]) < ATOM_STRETCH and not is_at_bound:
             at = 0 if side < 0 else len(x)
             x, y = np.insert(x, at, x[end] + side * FAR), np.insert(y, at, y[end] + side * FAR * slope)
     return bounded(Curve(x, y), low, high)

@@ -10,6 +10,7 @@ from service.regression.model.encoding import LOOKUP, MONTH_DAY, PHASE, VALUE, W
 from service.regression.model.forest import Forest
 from service.regression.model.imputation import FACTORS, LEVELS, Imputer
 from service.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
+from service.regression.model.network import Networks
 from service.regression.model.outlook import NO_TIME, Outlook
 from service.regression.model.regressor import Bumps, Regressor, Terms
 from service.regression.numerics.arrays import Floats, Ints, offsets_of
@@ -19,7 +20,7 @@ from service.regression.vines.pairs.grid import SIZES
 
 Arrays = dict[str, NDArray[Any]]
 # Bounds that keep every sum and product in a prediction finite.
-LARGEST_VALUE, LARGEST_TERM = 1e300, 1e30
+LARGEST_VALUE, LARGEST_TERM, LARGEST_WEIGHT = 1e300, 1e30, 1e4
 MOST_RATES = 32
 
 
@@ -155,7 +156,17 @@ class Reader:
         intercept = float(self.floats(f"{terms}.intercept", 1, largest=LARGEST_TERM)[0])
         coefficients = self.floats(f"{terms}.coefficients", count, largest=LARGEST_TERM)
         limits = self.floats(f"{name}.limits", 2, largest=LARGEST_TERM)
-        return Regressor(scaling, Terms(intercept, coefficients, bumps, self.forest(f"{terms}.forest", count)), limits)
+        forest, networks = self.forest(f"{terms}.forest", count), self.networks(f"{terms}.networks", count)
+        return Regressor(scaling, Terms(intercept, coefficients, bumps, forest, networks), limits)
+
+    def networks(self, name: str, inputs: int) -> Networks:
+        if not self.has(f"{name}.first"):
+            return Networks.none(inputs)
+        first = self.array(f"{name}.first", np.float32, None, inputs + 1, None)
+        second = self.array(f"{name}.second", np.float32, len(first), first.shape[2] + 1, None)
+        networks = Networks(first, second, self.array(f"{name}.last", np.float32, len(first), second.shape[2]))
+        require(all(np.all(np.abs(part) <= LARGEST_WEIGHT) for part in networks), name)
+        return networks
 
     def forest(self, name: str, inputs: int) -> Forest:
         """Every walk ends: a split leads onward within its own tree, and only a leaf leads to itself."""

@@ -21,6 +21,8 @@ from service.regression.training.validation import Trial
 
 # Errors that rest on n independent units or periods cover too few new ones, and widen by this over n, up to a limit.
 FEW_UNITS, MOST_WIDENING = 2.0, 0.2
+# A small table has not seen its own tails, and its folds share their margins. It widens by this over its squared rows.
+SMALL_TABLE = 150.0
 # The error that all rows share has this many times the variance of a mean of the validation's rows.
 OWN_ERROR = 1.5
 
@@ -71,6 +73,7 @@ def _validated(model: VineModel, training: TrainingSet, boosted: Boosted | None,
     """With all that validation adds: the calibration, the errors' dependence, and the width for new labels."""
     seed, rows = training.options.seed, trial.independent_rows
     widening = 1 + min(FEW_UNITS / rows, MOST_WIDENING) * trial.splits.is_dependent
+    widening *= 1 + min(SMALL_TABLE / len(training.data.y) ** 2, MOST_WIDENING) * (len(training.data.y) < 200)
     model = replace(model, output_map=model.output_map._replace(calibration=trial.calibration(), stretch=widening))
     where = boosted.centre.circumstances if boosted else Circumstances.of_units(trial.splits.units)
     common = min(OWN_ERROR / rows, 0.5)

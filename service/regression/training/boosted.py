@@ -42,7 +42,7 @@ class Residuals(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Boosted:
-    """`spreads` are the spread's out-of-fold values, and `widenings` the factor of each input that flags a gap."""
+    """`spreads` are the spread's out-of-fold values, and `widenings` the factor of each input that is a flag."""
 
     problem: Problem
     centre: Centre
@@ -59,7 +59,7 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     generator = generator_for(training.options.seed, Stream.RESIDUALS)
     weights = training.data.weights[centre.rows]
     residuals = _residuals(centre, generator).over(centre.widths)
-    widenings, widths = _gap_widths(training, centre, residuals.drawn, weights)
+    widenings, widths = _flag_widths(training, centre, residuals.drawn, weights)
     residuals = residuals.over(widths)
     spread, spreads = _cross_fit_spread(training, centre, residuals.drawn, weights)
     margin, ends, ranks = _on_copula_scale(residuals, weights, generator)
@@ -97,12 +97,13 @@ def _residuals(centre: Centre, generator: np.random.Generator) -> Residuals:
     return Residuals(np.array([start, end]) - centres, drawn - centres)
 
 
-def _gap_widths(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Each input's factor, and each row's width: the product of the factors of its gaps."""
+def _flag_widths(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each input's factor, and each row's width: the product of the factors of its flags."""
     used = training.learnt_from
-    flags = used[training.inputs.encoding.kinds[used] == MISSING]
+    flags = used[((centre.values == 0) | (centre.values == 1)).all(axis=1)[used]]
+    are_gaps = training.inputs.encoding.kinds[flags] == MISSING
     widenings = np.ones(len(centre.values))
-    widenings[flags], widths = learn_widenings(centre.values[flags] == 1, errors, weights)
+    widenings[flags], widths = learn_widenings(centre.values[flags] == 1, are_gaps, errors, weights)
     return widenings, widths
 
 
@@ -114,6 +115,7 @@ def _cross_fit_spread(training: TrainingSet, centre: Centre, errors: Floats, wei
         weights=weights,
         splits=centre.splits,
         seed=training.options.seed,
+        effort=training.effort,
     )
     spread, spreads = learn_spread(task, training.threads), np.empty(len(errors))
     spreads[centre.splits.held] = spread.predictions

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.regression.learners.blend import learn_centre
+from service.regression.learners.rare import rare_effects
 from service.regression.learners.task import Task, scaling_of
 from service.regression.model.outlook import Outlook
 from service.regression.model.regressor import Regressor, scale_inputs
@@ -71,6 +72,7 @@ class Centre:
     widths: Floats
     circumstances: Circumstances
     final: Callable[[], FinalCentre]
+    has_rare_effects: bool = False
     barred: tuple[int, ...] = ()
     redrawn: Floats | float = 0.0
 
@@ -85,25 +87,31 @@ def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -
         weights=training.data.weights,
         splits=splits,
         seed=training.options.seed,
+        effort=training.effort,
     )
     blend = learn_centre(task, training.threads, progress)
+    held = splits.held
+    rare = rare_effects(task.scaled[held], latent.at(held, 0.5) - blend.predictions, splits.units[held])
+    predictions = blend.predictions + rare.corrections
 
     def final() -> FinalCentre:
         terms, shrinkage = blend.final(training.threads)
         room = CENTRE_ROOM * np.ptp(task.target)
-        limits = np.array([task.target.min() - room, task.target.max() + room])
-        return FinalCentre(Regressor(scaling, terms, limits), Outlook.still(), shrinkage)
+        reached = np.append(task.target, predictions[rare.corrections != 0])
+        limits = np.array([reached.min() - room, reached.max() + room])
+        return FinalCentre(Regressor(scaling, rare.added_to(terms), limits), Outlook.still(), shrinkage)
 
     return Centre(
         latent=latent,
         scaling=scaling,
-        rows=splits.held,
+        rows=held,
         splits=splits.among_held(),
-        values=inputs.values[:, splits.held],
-        scaled=task.scaled[splits.held],
+        values=inputs.values[:, held],
+        scaled=task.scaled[held],
         users=task.users,
-        predictions=blend.predictions,
-        widths=np.ones(len(splits.held)),
-        circumstances=Circumstances.of_units(splits.units[splits.held]),
+        predictions=predictions,
+        has_rare_effects=bool(rare.corrections.any()),
+        widths=np.ones(len(held)),
+        circumstances=Circumstances.of_units(splits.units[held]),
         final=final,
     )

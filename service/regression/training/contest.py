@@ -37,7 +37,9 @@ class Outcome(NamedTuple):
 
 
 def kinds_of(options: Options) -> list[VineKind]:
-    return ["C", "D"] if options.vine == "auto" else [options.vine]
+    if options.vine != "auto":
+        return [options.vine]
+    return ["C"] if options.effort == "quick" else ["C", "D"]
 
 
 @dataclass
@@ -96,11 +98,13 @@ def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> O
         # The selection can't tell a unit's luck from an effect, so here it may lose to no predictors at all.
         contenders = leaders if options.order is not None or options.boost is True else [baseline, *leaders]
         return Outcome(min(contenders, key=lambda entry: entry.trial.loss), contest.entries)
-    is_boosted = len(leaders) == 2 and _is_clearly_better(leaders[1].trial, leaders[0].trial, baseline.trial)
+    is_boosted = len(leaders) == 2 and _is_clearly_better(leaders[1], leaders[0].trial, baseline.trial)
     return Outcome(leaders[is_boosted], contest.entries)
 
 
-def _is_clearly_better(boosted: Trial, plain: Trial, baseline: Trial) -> bool:
-    lead, error = boosted.lead_over(plain)
-    signal, noise = boosted.lead_over(baseline)
-    return lead > max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error) and signal > SIGNAL_ERRORS * noise
+def _is_clearly_better(boosted: Entry, plain: Trial, baseline: Trial) -> bool:
+    lead, error = boosted.trial.lead_over(plain)
+    signal, noise = boosted.trial.lead_over(baseline)
+    # A rare effect has passed a test of its own, and its few rows can't pass this one.
+    has_signal = signal > SIGNAL_ERRORS * noise or bool(boosted.boosted and boosted.boosted.centre.has_rare_effects)
+    return lead > max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error) and has_signal

@@ -119,7 +119,7 @@ def _plain_view(training: TrainingSet, plain: Problem, outcome: Outcome | None, 
     """Of the plain vine where it lost. On a long table the held-out part is enough to show it."""
     trials = [entry.trial for entry in (outcome.entries[1:] if outcome else []) if not entry.boosted]
     kind = min(trials, key=lambda trial: trial.loss).kind if trials else kinds_of(training.options)[0]
-    plain = plain if len(training.splits.folds) > 1 else plain.take(training.splits.held)
+    plain = plain if len(training.splits.held) == len(training.data.y) else plain.take(training.splits.held)
     return view_of(training, plain, _select(training, plain, [kind], progress))
 
 

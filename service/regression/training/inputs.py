@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.regression.dataset import LEARNED_MISSING, Dataset
+from service.regression.learners.rare import FEWEST_ROWS
 from service.regression.learners.task import Users
 from service.regression.model.encoding import LOOKUP, MISSING, VALUE, Encoding, encode
 from service.regression.numerics.arrays import Flags, Floats, Ints, joined, offsets_of
@@ -14,7 +15,7 @@ from service.regression.training.calendar import Part, calendar_parts, published
 
 # So few means leak less than the stopping rule allows for, and need no folds.
 FEW_LABELS = 4
-INDICATED_LABELS, INDICATED_ROWS = 24, 10
+INDICATED_LABELS, INDICATED_ROWS, RARE_LABELS = 24, 10, 6
 
 
 class Input(NamedTuple):
@@ -113,13 +114,16 @@ def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights
         return Input(source, LOOKUP, values, fill, table[:labels], users=users)
 
     inputs = [lookup(means, values, Users.ALL)]
-    frequent = [
-        code for code in np.argsort(-counts, kind="stable")[:INDICATED_LABELS] if counts[code] >= INDICATED_ROWS
-    ]
-    if np.count_nonzero(counts) > FEW_LABELS:
-        for code in frequent:
-            table = (np.arange(labels + 1) == code).astype(np.float64)
-            inputs.append(lookup(table, table[codes], Users.PLANE | Users.TREES))
+    commonest = np.argsort(-counts, kind="stable")[:INDICATED_LABELS]
+    frequent, seen = commonest[counts[commonest] >= INDICATED_ROWS], np.count_nonzero(counts)
+    # The learners have no use for these, but a label may have a width of its own, and a rare one an effect.
+    is_rare = (counts >= FEWEST_ROWS) & ~np.isin(np.arange(labels + 1), frequent)
+    oddity = np.abs(np.bincount(codes, scores, labels + 1)) / np.sqrt(np.maximum(counts, 1)) * is_rare
+    rare = np.argsort(-oddity, kind="stable")[: min(RARE_LABELS, is_rare.sum())]
+    for code in [*frequent, *rare][: None if seen > 2 else 1]:
+        table = (np.arange(labels + 1) == code).astype(np.float64)
+        is_learnt = seen > FEW_LABELS and not is_rare[code]
+        inputs.append(lookup(table, table[codes], Users.PLANE | Users.TREES if is_learnt else Users.NOBODY))
     return inputs
 
 

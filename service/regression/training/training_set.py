@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from service.regression.dataset import Dataset
+from service.regression.learners.effort import EFFORTS, Effort
 from service.regression.model.scale import stretch_of
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import expit
@@ -46,6 +47,10 @@ class TrainingSet:
         return cls(
             data=data, splits=splits, scores=scores, inputs=inputs, target=target, options=options, threads=threads
         )
+
+    @property
+    def effort(self) -> Effort:
+        return EFFORTS[self.options.effort]
 
     @cached_property
     def levels(self) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from service.regression.learners.networks import Trainer
 from service.regression.model.warming import warm_prediction
 from service.regression.numerics.compiling import compiling_alone
 from service.regression.vines.options import SearchOptions
@@ -12,4 +13,6 @@ def warm_fitting() -> None:
     values = np.random.default_rng(0).random((4, 30))
     with compiling_alone("fitting"):
         select(Sample(values[0], values[1:] / 2 + values[0] / 2, np.ones(30)), "D", SearchOptions(stop="none"))
+        rows = values.astype(np.float32)
+        Trainer(30, 4, np.random.default_rng(0)).step(rows, rows[:, 0].copy(), np.ones(4, np.float32), 0.1)
     warm_prediction()

@@ -8,6 +8,7 @@ import numpy as np
 
 from service.regression.forward import Backtests
 from service.regression.learners.blend import smooth_jobs
+from service.regression.learners.rare import rare_effects
 from service.regression.learners.task import Task, Tuned, Users
 from service.regression.learners.trees import GREEDY, RANDOM, tune_trees
 from service.regression.model.outlook import Outlook
@@ -50,11 +51,13 @@ def _nothing(task: Task) -> Tuned:
 
 def _learners(stack: Stack, is_time: Flags, is_season: Flags, boost: bool) -> list[Callable[[], Tuned]]:
     """A trend may be the features' doing, or time's, or a season seen only once. There is a learner for each view."""
-    with_time, timeless = (stack.task._replace(users=np.where(out, 0, stack.task.users)) for out in (is_season, is_time))
+    with_time, timeless = (
+        stack.task._replace(users=np.where(out, 0, stack.task.users)) for out in (is_season, is_time)
+    )
     detrended = timeless._replace(target=timeless.target - stack.slow)
     jobs: list[Callable[[], Tuned]] = []
     if boost and timeless.inputs_of(Users.TREES).any():
-        styles = ((detrended, GREEDY), (timeless, RANDOM), (with_time, GREEDY))
+        styles = ((detrended, GREEDY), (with_time, GREEDY), (timeless, RANDOM))[: 2 + timeless.effort.has_both_trees]
         jobs += [partial(tune_trees, task, style, ONE_THREAD) for task, style in styles]
     return [*jobs, *(smooth_jobs(detrended) if boost else []), partial(_nothing, timeless)]
 
@@ -112,6 +115,8 @@ def forecast_centre(training: TrainingSet, tests: Backtests, time: int, progress
     generator = generator_for(training.options.seed, Stream.BLEND)
     shares = _blend_weights(errors, stakes, splits, generator)
     errors, members, shares = shares @ errors, [members[at] for at in np.flatnonzero(shares)], shares[shares > 0]
+    rare = rare_effects(stack.task.scaled[stack.cases], -errors, rows)
+    errors = errors + rare.corrections
     known = _of_known_units(stack, tests) if len(panel.keys) else np.ones(len(rows), bool)
     usual = known if known.sum() >= 8 else np.ones(len(rows), bool)
     widths = learn_widths(distances[usual], errors[usual], weights[usual], tests.reach)
@@ -139,7 +144,9 @@ def forecast_centre(training: TrainingSet, tests: Backtests, time: int, progress
         by_unit = np.pad(np.tensordot(shares, own, 1), ((0, 0), (0, 1)))
         between = float(np.var(by_unit.sum(axis=1)) / variance) if len(by_unit) else 0.0
         ended = outlook._replace(shared=np.append(shares @ shared, 0.0), own=by_unit, stranger=stranger or between)
-        return FinalCentre(Regressor(stack.scaling, Terms.sum_of(list(terms), shares.tolist()), UNLIMITED), ended, 1.0)
+        return FinalCentre(
+            Regressor(stack.scaling, rare.added_to(Terms.sum_of(list(terms), shares.tolist())), UNLIMITED), ended, 1.0
+        )
 
     return Centre(
         latent=stack.latent,

@@ -73,7 +73,13 @@ def stack_of(training: TrainingSet, tests: Backtests, panel: Panel, time: int) -
         slow[both] = fit_slow(series.take(some), scaled[np.ix_(some, beside)].astype(np.float64))[0](series.take(both))
     return Stack(
         task=Task(
-            scaled=scaled, users=users, target=series.values, weights=weights, splits=splits, seed=training.options.seed
+            scaled=scaled,
+            users=users,
+            target=series.values,
+            weights=weights,
+            splits=splits,
+            seed=training.options.seed,
+            effort=training.effort,
         ),
         series=series,
         slow=slow,
