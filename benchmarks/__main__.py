@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 SPEED = ["pairs", "search", "prediction", "explanation", "reading", "serving", "scaling"]
-OTHERS = ["accuracy", "coverage", "paper", "endurance"]
+OTHERS = ["accuracy", "coverage", "later", "recalibration", "feedback", "gefcom", "published", "paper", "endurance"]
 
 names = SPEED + OTHERS if sys.argv[1:] == ["all"] else sys.argv[1:] or SPEED
 if unknown := set(names) - {*SPEED, *OTHERS}:

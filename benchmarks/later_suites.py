@@ -66,7 +66,7 @@ def peer_arrays(train: pd.DataFrame, test: pd.DataFrame, time: str | None = None
     if time and not pd.api.types.is_numeric_dtype(both[time]):
         when = pd.to_datetime(both[time]).dt
         days = (when.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)
-        both = both.assign(**{time: days}, weekday=when.weekday, day_of_year=when.dayofyear, hour=when.hour)
+        both = both.assign(**{time: days}, weekday=when.day_of_week, day_of_year=when.day_of_year, hour=when.hour)
     for name in both.select_dtypes(exclude=["number", "bool"]):
         both[name] = both[name].astype("category") if both[name].nunique() <= 50 else pd.factorize(both[name])[0]
     numbers = pd.get_dummies(both).astype(float)

@@ -37,3 +37,13 @@ class Fitted(Predictor):
 
     def distribution(self, data):
         return self.model.distribution(self.rows(data)[0])
+
+
+def quick(table, **fields):
+    """The package's model of `y`, with little effort and no warnings issued."""
+    with warnings.catch_warnings(action="ignore", category=vinequant.VinequantWarning):
+        return vinequant.fit(table, "y", threads=1, **{"options": {"effort": "quick"}, **fields})
+
+
+def warned(model):
+    return {notice.code for notice in model.description.warnings}

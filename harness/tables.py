@@ -44,3 +44,22 @@ def linear(rows=200, seed=0):
 def read(data, limits=LIMITS, features=None, **format):
     reader = read_file if isinstance(data, bytes) else json_table
     return reader(data, Format(**format), limits, features)
+
+
+def mixed(rows, seed):
+    """Every type of column, with gaps."""
+    table, generator = linear(rows, seed), np.random.default_rng(seed)
+    days, labels, sizes = (generator.integers(count, size=rows) for count in (900, 6, 3))
+    y = table["y"] * np.exp(table["c"] / 2) + labels + sizes + np.sin(days * 2 * np.pi / 365)
+    return {
+        **table,
+        "b": np.where(np.arange(rows) % 6 == 1, np.nan, table["b"]),
+        "label": np.array(list("pqrstü"))[labels],
+        "size": np.array(["S", "M", "L"])[sizes],
+        "day": (np.datetime64("2020-01-01") + days).astype(str),
+        "weight": generator.uniform(1, 2, rows).round(2),
+        "y": y.round(3),
+        "count": generator.poisson(np.exp(2 + table["a"] / 2)),
+        "claim": y.clip(3, 8).round(3) - 3,
+        "noise": generator.normal(size=rows).round(3),
+    }

@@ -48,4 +48,4 @@ def distance_text(length: float, is_date: bool) -> str | float:
 
 
 def time_text(time: float, is_date: bool) -> str | float:
-    return dates.iso_text(round(time)) if is_date else time
+    return dates.iso_text(round(time)) if is_date else float(time)

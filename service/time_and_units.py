@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.descriptions import FitOptions
 from service.fields import Training
 from service.horizons import distance_text, length_of
-from service.regression.forward import FARTHEST, shortage_of, span_of, usual_horizon
+from service.regression.dataset import Dataset
+from service.regression.forward import FARTHEST, Backtests, shortage_of, span_of, usual_horizon
 from service.regression.numerics.arrays import Ints, row_hashes
+from service.regression.splits import Splits
 from service.tables.cells import Cells
 from service.tables.errors import BadInput, Notice, quoted
 from service.tables.table import Table
@@ -25,6 +28,7 @@ class Timing(NamedTuple):
     column: str | None = None
     horizon: str | float | None = None
     notices: tuple[Notice, ...] = ()
+    is_asked: bool = False
 
 
 def named_time(table: Table, fields: Training) -> int | bool | None:
@@ -76,7 +80,7 @@ def settle_time(columns: list[TypedColumn], named: str | bool | None, fields: Tr
         far = distance_text(reach, is_date)
         message = f"The table's span lets validation reach only {far} ahead. Further on, widths are extrapolated."
         notices.append(Notice("long_horizon", message, column.name))
-    return Timing(column.name, str(horizon).strip().upper() if is_date else length, tuple(notices))
+    return Timing(column.name, str(horizon).strip().upper() if is_date else length, tuple(notices), is_asked)
 
 
 def _likeliest(columns: list[TypedColumn]) -> TypedColumn | None:
@@ -120,3 +124,12 @@ def is_id(column: TypedColumn, units: Ints, is_alone: bool) -> bool:
         return False
     is_run = len(known) == units.max() + 1 and np.ptp(known) < 3 * len(known)
     return bool(is_alone or is_run or ID_NAME.search(column.name))
+
+
+def check_backtests(data: Dataset, options: FitOptions, name: str) -> None:
+    """Raises BadInput if nearly all rows have the first or the last few times, or units have no later rows."""
+    generator = np.random.default_rng(options.seed)
+    splits = Splits.of(len(data.y), data.units, options.folds, generator)
+    if data.time and Backtests.of(data, data.time, splits, generator) is None:
+        detail = f"Column {quoted(name)} leaves too few rows before or after its later times to validate on."
+        raise BadInput(detail, column=name, pointer="/time")

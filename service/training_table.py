@@ -19,7 +19,7 @@ from service.tables.sources import table_of
 from service.tables.table import Table
 from service.tables.targets import MIN_ROWS, checked_weights, read_target, read_weights
 from service.tables.typed import read_column
-from service.time_and_units import is_id, named_time, settle_time, unit_codes
+from service.time_and_units import check_backtests, is_id, named_time, settle_time, unit_codes
 
 LISTED_ROWS = 100
 
@@ -142,9 +142,12 @@ def _prepare(table: Table, fields: Training) -> TrainingTable:
         options=options.model_copy(update={"order": ordered}),
         warnings=notices,
     )
-    return TrainingTable(
+    ready = TrainingTable(
         description=description, x=x.T, y=target.values, weights=checked_weights(weights[rows]), units=units
     )
+    if timing.column is not None and timing.is_asked:
+        check_backtests(ready.dataset, options, timing.column)
+    return ready
 
 
 def _choose(table: Table, names: list[str] | None, allowed: list[int], pointer: str) -> list[int]:

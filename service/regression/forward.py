@@ -90,7 +90,7 @@ class Backtests:
         refits = [refit for refit in found if len(refit.fold.training) >= 5 and len(refit.case_places)]
         scheme: Scheme = "forward" if data.units is None else "forward_groups"
         tests = cls(scheme=scheme, times=times, refits=refits, final=final, span=span, step=step, reach=reach)
-        return tests if refits and len(tests.rows) >= 8 and np.ptp(times[tests.rows]) else None
+        return tests if refits and len(tests.rows) >= 8 and len(tests.among_cases(splits).folds) > 1 else None
 
     @property
     def rows(self) -> Ints:

@@ -39,6 +39,10 @@ class Splits:
     count: int
 
     @classmethod
+    def of(cls, rows: int, units: Ints | None, count: int, generator: np.random.Generator) -> "Splits":
+        return cls.at_random(rows, count, generator) if units is None else cls.by_unit(units, count, generator)
+
+    @classmethod
     def at_random(cls, rows: int, count: int, generator: np.random.Generator) -> "Splits":
         return cls._of_parts("random", np.arange(rows), generator.permutation(rows) % count, count)
 

@@ -10,7 +10,7 @@ from harness.tables import QUICK, ROOT, csv, linear
 
 FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("v[0-9]"))
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
-NEW_ON_IMPORT = {"id", "attempts", "created_at", "started_at", "finished_at"}
+NEW_ON_IMPORT = {"id", "parent", "attempts", "created_at", "started_at", "finished_at"}
 
 
 def assert_keeps(now, then):

@@ -133,4 +133,6 @@ def learn_spread(task: Task, threads: Threads) -> Blend:
     sizes = np.abs(task.target)
     logs = np.log(sizes + 0.2 * np.median(sizes) + 0.01 * sizes.mean() + 1e-300)
     task = task._replace(target=logs - logs.mean())
-    return Blend(task, [tune_trees(task, SHALLOW, threads)], [1.0])
+    return Blend(
+        task, [tune_trees(task, SHALLOW, threads) if task.inputs_of(Users.TREES).any() else Tuned.zero(task)], [1.0]
+    )

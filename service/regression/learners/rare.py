@@ -22,7 +22,7 @@ class RareEffects(NamedTuple):
         return Terms.sum_of([terms, self.terms], [1.0, 1.0]) if self.corrections.any() else terms
 
 
-def rare_effects(scaled: Singles, errors: Floats, units: Ints) -> RareEffects:
+def rare_effects(scaled: Singles | Floats, errors: Floats, units: Ints) -> RareEffects:
     """Of inputs with two values. `errors` are the targets less their out-of-fold centres. A unit counts as one row."""
     coefficients, intercept, corrections = np.zeros(scaled.shape[1]), 0.0, np.zeros(len(errors))
     errors = errors - np.median(errors)

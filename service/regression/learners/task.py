@@ -62,6 +62,11 @@ class Tuned(NamedTuple):
     fit: Callable[[Ints], Terms]
     of_fold: Callable[[int], Terms]
 
+    @classmethod
+    def zero(cls, task: Task) -> "Tuned":
+        terms, predictions = Terms.constant(0.0, task.scaled.shape[1]), np.zeros(len(task.splits.held))
+        return cls(predictions=predictions, tried=[predictions], fit=lambda rows: terms, of_fold=lambda fold: terms)
+
 
 def scaling_of(values: Floats, inputs: Ints) -> Curves:
     """Maps to a standard scale, each constant beyond its input's training range."""

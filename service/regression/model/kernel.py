@@ -12,7 +12,7 @@ import numpy as np
 from numba.typed import List
 
 from service.regression.model.encoding import Encoding, encode
-from service.regression.model.outlook import Outlook, apply_outlook
+from service.regression.model.outlook import NO_TIME, Outlook, apply_outlook
 from service.regression.model.regressor import Regressor, regress
 from service.regression.numerics.arrays import Floats
 from service.regression.numerics.compiling import kernel
@@ -65,14 +65,20 @@ def locate_rows(input_map: InputMap, x: Floats, given: Floats) -> tuple[Floats, 
         regress(input_map.centre, inputs, inputs[count])
     if len(input_map.spread.scaling.inputs):
         regress(input_map.spread, inputs, inputs[count + 1])
-    widths = np.empty(len(x))
-    apply_outlook(input_map.outlook, x, inputs[count], widths)
+    widths, outlook = np.ones(len(x)), input_map.outlook
+    if outlook.time != NO_TIME:
+        apply_outlook(outlook, x, inputs[count], widths)
     for at in range(count):
         if input_map.widenings[at] != 1:
             for row in range(len(x)):
                 if inputs[at, row] == 1:
                     widths[row] = min(max(widths[row] * input_map.widenings[at], 1 / WIDEST), WIDEST)
-    return interpolate_all(input_map.ranks, inputs), inputs[count], widths, unknown
+    predictors = interpolate_all(input_map.ranks, inputs)
+    # The vine was fitted to the centre as it was before any recalibration.
+    if outlook.time == NO_TIME:
+        for row in range(len(x)):
+            inputs[count, row] += outlook.shared[0]
+    return predictors, inputs[count], widths, unknown
 
 
 @kernel

@@ -32,7 +32,7 @@ class Outlook(NamedTuple):
 
     @classmethod
     def still(cls) -> "Outlook":
-        """For a model that knows no time."""
+        """For a model that knows no time. Recalibration moves its one height."""
         return cls(
             time=NO_TIME,
             origin=0.0,
@@ -70,12 +70,7 @@ def find_unit(keys: Floats, units: Ints, row: Floats) -> int:
 
 @kernel
 def apply_outlook(outlook: Outlook, x: Floats, centres: Floats, widths: Floats) -> None:
-    """Add to the rows' centres, and write their widths."""
-    if outlook.time == NO_TIME:
-        for row in range(len(x)):
-            centres[row] += outlook.shared[0]
-            widths[row] = 1.0
-        return
+    """Add to the rows' centres, and write their widths. The outlook must have a time."""
     for row in range(len(x)):
         widths[row] = x[row, outlook.time] - outlook.origin if x[row, outlook.time] > outlook.origin else 0.0
     distances = widths.copy()

@@ -13,14 +13,15 @@ TAIL_WEIGHTS, LEAST_EVENING = (4.5, 12.0), 0.1
 ATOM_STRETCH, FAR = 0.3, 1e4
 
 
-def link_of(margin: Curve) -> Curve:
+def link_of(margin: Curve, typical: Floats | None = None) -> Curve:
     """From the scale on which trees work to the target.
 
     That scale mixes the target in standard units with a share of its normal scores, which grows with the weight
-    of its tails. Each atom gets a stretch as wide as its normal scores.
+    of its tails, or those of some `typical` values. Each atom gets a stretch as wide as its normal scores.
     """
     logits, values = margin
-    first, lower, upper, last = margin(logit(np.array([0.01, 0.25, 0.75, 0.99])))
+    levels = np.array([0.01, 0.25, 0.75, 0.99])
+    first, lower, upper, last = margin(logit(levels)) if typical is None else np.quantile(typical, levels)
     only_atoms = np.all((np.diff(values) == 0) | (np.diff(logits) < 1e-9))
     tails = (last - first) / (upper - lower) if upper > lower and not only_atoms else np.inf
     evening = np.interp(tails, TAIL_WEIGHTS, [LEAST_EVENING, 1.0])

@@ -49,6 +49,7 @@ class Boosted:
     spread: Blend
     spreads: Floats
     widenings: Floats
+    has_sharp_effects: bool
 
     def final_spread(self, threads: Threads) -> Regressor:
         (terms,) = self.spread.fit([np.arange(len(self.spreads))], threads)
@@ -86,7 +87,15 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
         sample=Sample(ranks, predictors, weights, repeats=len(centre.rows) / len(np.unique(centre.rows))),
         order=None if training.options.order is None else fixed,
     )
-    return Boosted(problem=problem, centre=centre, spread=spread, spreads=spreads, widenings=widenings)
+    has_own_widths = np.any(widenings[training.inputs.encoding.kinds != MISSING] != 1)
+    return Boosted(
+        has_sharp_effects=bool(centre.has_rare_effects or has_own_widths),
+        problem=problem,
+        centre=centre,
+        spread=spread,
+        spreads=spreads,
+        widenings=widenings,
+    )
 
 
 def _residuals(centre: Centre, generator: np.random.Generator) -> Residuals:

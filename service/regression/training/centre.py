@@ -33,7 +33,10 @@ class Latent(NamedTuple):
 
     @classmethod
     def of_margin(cls, training: TrainingSet) -> "Latent":
-        link = link_of(training.target.curve)
+        # A tail that a rare flag explains needs no evening out.
+        y, flags = training.data.y, training.inputs.values.T
+        explained = rare_effects(flags, y, training.splits.units).corrections
+        link = link_of(training.target.curve, y - explained if explained.any() else None)
         # The link has the margin's knots, so this leads from the logit of a level to the latent scale.
         from_logit = Curve(training.target.curve.x, link.x)
         start, end = training.levels

@@ -105,6 +105,7 @@ def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> O
 def _is_clearly_better(boosted: Entry, plain: Trial, baseline: Trial) -> bool:
     lead, error = boosted.trial.lead_over(plain)
     signal, noise = boosted.trial.lead_over(baseline)
-    # A rare effect has passed a test of its own, and its few rows can't pass this one.
-    has_signal = signal > SIGNAL_ERRORS * noise or bool(boosted.boosted and boosted.boosted.centre.has_rare_effects)
-    return lead > max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error) and has_signal
+    # Rare effects and labels' widths have passed tests of their own, and count for more than their share of the loss.
+    if boosted.boosted and boosted.boosted.has_sharp_effects:
+        return lead > -max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error)
+    return lead > max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error) and signal > SIGNAL_ERRORS * noise

@@ -62,7 +62,10 @@ def likely_units(data: Dataset, scores: Floats) -> list[int]:
         weights = np.minimum(counts[1:], counts[:-1])
         jumps = np.average(np.diff(means) ** 2 - noise / counts[1:] - noise / counts[:-1], weights=weights) / 2
         kind, is_repeated = data.features[at].kind, len(codes) >= LEAST_REPEATS * len(counts)
-        is_id = kind == "categorical" or (kind == "discrete" and jumps > 0.5 * likeness * scores.var())
+        values = np.unique(data.x[:SAMPLE_ROWS, at])
+        # Ids are handed out in runs, or have other columns that go with them.
+        is_numbered = kind == "discrete" and (np.ptp(values) < 20 * len(values) or len(together) > 1)
+        is_id = kind == "categorical" or (is_numbered and jumps > 0.5 * likeness * scores.var())
         if (is_id and is_repeated) or (len(together) > 1 and jumps > 0.1 * likeness * scores.var()):
             found.append((is_id, likeness, [at] if is_id else together))
     return max(found)[2] if found else []

@@ -37,10 +37,7 @@ class TrainingSet:
     @classmethod
     def of(cls, data: Dataset, options: Options, threads: Threads) -> "TrainingSet":
         generator, count = np.random.default_rng(options.seed), options.folds or USUAL_FOLDS
-        if data.units is None:
-            splits = Splits.at_random(len(data.y), count, generator)
-        else:
-            splits = Splits.by_unit(data.units, count, generator)
+        splits = Splits.of(len(data.y), data.units, count, generator)
         scores = ndtri(random_ranks(data.y, data.weights, generator))
         target = TargetMargin.fit(data.y, data.weights, data.target, options.preset == "paper", generator)
         inputs = derive_inputs(data, scores, splits.parts, as_published=options.preset == "paper")

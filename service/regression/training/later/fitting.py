@@ -45,7 +45,7 @@ def fit_later(training: TrainingSet, time: Time, progress: Progress) -> LaterFit
     """None if the table leaves too little to validate on."""
     options = training.options
     tests = Backtests.of(training.data, time, training.splits, generator_for(options.seed, Stream.BACKTESTS))
-    if tests is None or len(tests.among_cases(training.splits).folds) < 2:
+    if tests is None:
         return None
     centre = forecast_centre(training, tests, time.feature, progress.stage("predicting forward", 0.6).reach)
     boosted, contest = boosted_problem(training, centre), Contest(training, centre.splits, progress, [])

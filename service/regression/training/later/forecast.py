@@ -9,7 +9,7 @@ import numpy as np
 from service.regression.forward import Backtests
 from service.regression.learners.blend import smooth_jobs
 from service.regression.learners.rare import rare_effects
-from service.regression.learners.task import Task, Tuned, Users
+from service.regression.learners.task import Tuned, Users
 from service.regression.learners.trees import GREEDY, RANDOM, tune_trees
 from service.regression.model.outlook import Outlook
 from service.regression.model.regressor import Regressor, Terms
@@ -43,14 +43,11 @@ class Member(NamedTuple):
     predictions: Floats
 
 
-def _nothing(task: Task) -> Tuned:
-    """The learner of no features, which leaves the whole series to be continued."""
-    zero, none = Terms.constant(0.0, task.scaled.shape[1]), np.zeros(len(task.splits.held))
-    return Tuned(predictions=none, tried=[none], fit=lambda rows: zero, of_fold=lambda fold: zero)
-
-
 def _learners(stack: Stack, is_time: Flags, is_season: Flags, boost: bool) -> list[Callable[[], Tuned]]:
-    """A trend may be the features' doing, or time's, or a season seen only once. There is a learner for each view."""
+    """A trend may be the features' doing, or time's, or a season seen only once. There is a learner for each view.
+
+    The last learns nothing, and leaves the whole series to be continued.
+    """
     with_time, timeless = (
         stack.task._replace(users=np.where(out, 0, stack.task.users)) for out in (is_season, is_time)
     )
@@ -59,7 +56,7 @@ def _learners(stack: Stack, is_time: Flags, is_season: Flags, boost: bool) -> li
     if boost and timeless.inputs_of(Users.TREES).any():
         styles = ((detrended, GREEDY), (with_time, GREEDY), (timeless, RANDOM))[: 2 + timeless.effort.has_both_trees]
         jobs += [partial(tune_trees, task, style, ONE_THREAD) for task, style in styles]
-    return [*jobs, *(smooth_jobs(detrended) if boost else []), partial(_nothing, timeless)]
+    return [*jobs, *(smooth_jobs(detrended) if boost else []), partial(Tuned.zero, timeless)]
 
 
 def _member(learner: Tuned, stack: Stack, tests: Backtests, bank: Bank, stakes: Floats) -> Member:
