@@ -146,3 +146,15 @@ def tune_networks(task: Task, first: Terms, others: Floats, threads: Threads) ->
         return _ensemble([train(task, rows, len(members) + number) for number in range(count)])
 
     return Tuned(predictions=predictions, tried=[predictions], fit=fit, of_fold=of_folds.__getitem__)
+
+
+def networks_by_fold(task: Task) -> Tuned:
+    """For folds that have seen only part of what the final fit must know, so that it needs networks of its own."""
+    folds = task.splits.folds
+    of_folds = [train(task, fold.training, number) for number, fold in enumerate(folds)]
+    predictions = np.concatenate([terms(task.scaled[fold.held]) for terms, fold in zip(of_folds, folds, strict=True)])
+
+    def fit(rows: Ints) -> Terms:
+        return _ensemble([train(task, rows, len(folds) + number) for number in range(1 + task.effort.members)])
+
+    return Tuned(predictions=predictions, tried=[predictions], fit=fit, of_fold=of_folds.__getitem__)

@@ -37,7 +37,7 @@ def learn_widenings(flags: Flags, are_gaps: Flags, errors: Floats, weights: Floa
 
     for at in np.flatnonzero(are_gaps).tolist():
         widen(at)
-    others = np.flatnonzero(~are_gaps)
+    others, chosen = np.flatnonzero(~are_gaps), []
     for _ in range(MOST_FLAGS):
         sizes = np.minimum(scaled := np.abs(errors) / widths, np.quantile(scaled, TAMED)) * weights
         counts, sums = (np.array([values[flags[at]].sum() for at in others]) for values in (weights, sizes))
@@ -46,5 +46,8 @@ def learn_widenings(flags: Flags, are_gaps: Flags, errors: Floats, weights: Floa
         evidence = np.abs(logs) * np.sqrt(np.maximum(rows, 0)) * (np.abs(logs) > LEAST_SIZE) * (rows >= 20)
         if evidence.max(initial=0) <= LEAST_EVIDENCE:
             break
-        widen(int(others[evidence.argmax()]))
+        chosen.append(int(others[evidence.argmax()]))
+        # A new factor changes what the earlier ones were measured against.
+        for at in chosen[::-1] * 2:
+            widen(at)
     return widenings, widths

@@ -1,5 +1,6 @@
 """From a table with time to the model of its later rows, and what the back-tests say of it."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from service.regression.dataset import Time
 from service.regression.forward import Backtests
 from service.regression.insight.scores import LEVELS, pinball
 from service.regression.model.fitted import Later
+from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.training.assembly import assemble
 from service.regression.training.boosted import boosted_problem
@@ -18,6 +20,8 @@ from service.regression.training.seeds import Stream, generator_for
 from service.regression.training.training_set import TrainingSet
 from service.regression.training.validation import Trial
 
+# An error lasts if it takes longer to fade than the span over this. If all of it does, widths grow by this share.
+LASTING, HINDSIGHT = 15.0, 0.3
 DISTANCE_BANDS = 5
 FANS, FAN_POINTS = 3, 60
 FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -54,7 +58,7 @@ def fit_later(training: TrainingSet, time: Time, progress: Progress) -> LaterFit
     selection = winner.trial.problem.solve(
         trial.kind, options, training.threads, progress.stage("selecting the vine for later rows", 0.5).reach
     )
-    model = assemble(training, trial.problem, selection, boosted, trial)
+    model = _allowing_for_hindsight(assemble(training, trial.problem, selection, boosted, trial), tests)
     quantiles, outlook = trial.quantiles(FAN_LEVELS), model.input_map.outlook
     validation = trial.report(_baseline(training, tests)) | {
         "folds": len(tests.refits),
@@ -69,6 +73,15 @@ def fit_later(training: TrainingSet, time: Time, progress: Progress) -> LaterFit
         units=model.features[outlook.units],
         reach=tests.reach,
     )
+
+
+def _allowing_for_hindsight(model: VineModel, tests: Backtests) -> VineModel:
+    """The rules were weighed on the back-tests themselves. That flatters them by as much as their errors last."""
+    lasts = model.input_map.outlook.rates * tests.span < LASTING
+    share = float(np.sum(model.dependence, axis=0)[lasts].sum()) if model.dependence else 0.0
+    share *= tests.scheme == "forward"
+    stretch = model.output_map.stretch * (1 + HINDSIGHT * share)
+    return replace(model, output_map=model.output_map._replace(stretch=stretch))
 
 
 def _baseline(training: TrainingSet, tests: Backtests) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from service.regression.forward import Backtests
 from service.regression.learners.blend import smooth_jobs
+from service.regression.learners.networks import networks_by_fold, suits_networks
 from service.regression.learners.rare import rare_effects
 from service.regression.learners.task import Tuned, Users
 from service.regression.learners.trees import GREEDY, RANDOM, tune_trees
@@ -56,6 +57,8 @@ def _learners(stack: Stack, is_time: Flags, is_season: Flags, boost: bool) -> li
     if boost and timeless.inputs_of(Users.TREES).any():
         styles = ((detrended, GREEDY), (with_time, GREEDY), (timeless, RANDOM))[: 2 + timeless.effort.has_both_trees]
         jobs += [partial(tune_trees, task, style, ONE_THREAD) for task, style in styles]
+    if boost and suits_networks(detrended):
+        jobs.append(partial(networks_by_fold, detrended))
     return [*jobs, *(smooth_jobs(detrended) if boost else []), partial(Tuned.zero, timeless)]
 
 
