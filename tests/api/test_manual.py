@@ -64,3 +64,10 @@ def test_the_api_pages_program_gets_honest_intervals(run):
 def test_every_setting_and_option_is_in_the_manual(page, names):
     text = (ROOT / "docs" / f"{page}.md").read_text()
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("example", [0, 1], ids=["new customers", "daily recalibration"])
+def test_the_worked_examples_keep_their_promise(server, example, capsys):
+    script = blocks("docs/time.md", "python")[example].replace("http://localhost:8000", server.url)
+    exec(script, {})
+    assert 0.83 < float(capsys.readouterr().out.split()[-1]) <= (0.95, 1.0)[example]

@@ -7,8 +7,9 @@ import pytest
 
 from harness.processes import Server
 from harness.tables import QUICK, ROOT, csv, linear
+from models_store.container import FORMAT_VERSION
 
-FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("v[0-9]"))
+FOLDERS = [ROOT / "tests" / "fixtures" / f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
 NEW_ON_IMPORT = {"id", "parent", "attempts", "created_at", "started_at", "finished_at"}
 
