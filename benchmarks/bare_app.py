@@ -1,5 +1,7 @@
 """A FastAPI route that only parses a query's body."""
 
+from typing import Any
+
 from fastapi import FastAPI
 from pydantic import BaseModel
 
@@ -7,7 +9,7 @@ app = FastAPI()
 
 
 class Query(BaseModel):
-    data: list[dict[str, float]]
+    data: list[Any] | dict[str, Any]
     levels: list[float]
 
 

@@ -56,7 +56,7 @@ def catboost(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> 
         verbose=False,
         allow_writing_files=False,
     ).fit(x, y)
-    return lambda rows: np.sort(model.predict(rows))
+    return lambda rows: np.sort(model.predict(rows, thread_count=threads))
 
 
 def vine_regressor(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.peers import quantile_forest
+from benchmarks.peers import catboost, quantile_forest
 from benchmarks.reporting import in_turns, print_table, ratio_row
 from benchmarks.suite import arrays_of, split_of
 from harness import naive
 from harness.tables import dataset
+from service.regression.insight.scores import LEVELS as MANY_LEVELS
 from service.regression.options import Options
 from service.regression.training.fitting import fit
 
@@ -29,6 +30,9 @@ def comparisons() -> Iterator[tuple[str, ...]]:
         yield ratio_row(f"{name}, vine of 8 / plain", of_vine, of_plain)
         yield ratio_row(f"{name}, vine of 8 / quantile-forest", of_vine, of_forest)
         yield ratio_row(f"{name}, boosted / quantile-forest", of_boosted, of_forest)
+    rows, peer = everything[np.arange(10_000) % len(everything)], catboost(x, y, MANY_LEVELS, threads=1)
+    times = in_turns([partial(boosted.quantiles, rows, MANY_LEVELS), partial(peer, rows)], rounds=15)
+    yield ratio_row("10,000 rows at 13 levels, boosted / CatBoost", *times)
 
 
 if __name__ == "__main__":

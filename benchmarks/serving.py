@@ -20,6 +20,7 @@ from benchmarks.reporting import duration, print_table
 from benchmarks.suite import csv_of, frame_of, split_of
 from harness.databases import free_port
 from harness.processes import Process, Server, wait_for
+from harness.series import daily
 from harness.tables import ROOT, csv
 
 ROUNDS = 3
@@ -31,7 +32,7 @@ def requests_a_second(url: str, body: str) -> float:
             f'wrk.method = "POST"\nwrk.body = [==[{body}]==]\nwrk.headers["Content-Type"] = "application/json"\n'
         )
         script.flush()
-        report = subprocess.check_output(["wrk", "-t1", "-c32", "-d3s", "-s", script.name, url], text=True)
+        report = subprocess.check_output(["wrk", "-t1", "-c32", "-d2s", "-s", script.name, url], text=True)
     if "Non-2xx" in report:
         sys.exit(report)
     return float(re.findall(r"Requests/sec:\s*([\d.]+)", report)[0])
@@ -68,6 +69,27 @@ def throughputs(urls: dict[str, str], body: str) -> Iterator[tuple[str, ...]]:
         yield name, f"{rate:,.0f}", f"{bare:,.0f}", f"{rate / bare:.0%}"
 
 
+def forms(server: Server) -> Iterator[tuple[str, ...]]:
+    """Of one row, on a model with a date and a label. The price has gaps in training, and the heat has none."""
+    generator, table = np.random.default_rng(0), daily(1000, trend=0.01)
+    shop, price = generator.integers(6, size=1000), generator.normal(size=1000)
+    table = table.assign(shop=[f"s{at}" for at in shop], price=np.where(price > 1.5, np.nan, price))
+    model = server.fit(table.assign(y=table.pop("y") + shop + price).to_csv(index=False).encode())
+    row = {"day": "2023-10-05", "heat": 0.3, "shop": "s2", "price": 0.1}
+    bodies = {
+        "a record": row,
+        "the split form": {"columns": list(row), "data": [list(row.values())]},
+        "a vector": [list(row.values())],
+        "a null that was learnt": {**row, "price": None},
+        "a number out of range": {**row, "heat": 9},
+        "a null that was not learnt": {**row, "heat": None},
+        "a new label": {**row, "shop": "new"},
+    }
+    for name, data in bodies.items():
+        body = json.dumps({"data": data, "levels": [0.05, 0.5, 0.95]})
+        yield from throughputs({name: f"{server.url}/models/{model['id']}/quantiles"}, body)
+
+
 def latencies(server: Server, url: str, body: str) -> Iterator[tuple[str, ...]]:
     x = np.random.default_rng(0).normal(size=(30, 20_000))
     table, idle, busy = (
@@ -96,6 +118,7 @@ if __name__ == "__main__":
         models = {name: service.fit(training, "strength", options=chosen)["id"] for name, chosen in options.items()}
         routes = {name: f"{service.url}/models/{model_id}/quantiles" for name, model_id in models.items()}
         print_table(["requests a second", "ours", "parsing alone", "share"], throughputs(routes, query))
+        print_table(["with a date and a label", "ours", "parsing alone", "share"], forms(service))
         print_table(
             ["one row", "during a fit", "idle", "ratio"], latencies(service, routes["boosted, the default"], query)
         )
