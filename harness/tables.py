@@ -62,4 +62,5 @@ def mixed(rows, seed):
         "count": generator.poisson(np.exp(2 + table["a"] / 2)),
         "claim": y.clip(3, 8).round(3) - 3,
         "noise": generator.normal(size=rows).round(3),
+        "wave": (np.sin(table["a"] + table["c"] + labels + sizes) + 0.05 * generator.normal(size=rows)).round(3),
     }

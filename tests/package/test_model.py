@@ -91,7 +91,10 @@ def test_a_model_shows_itself_and_users_text_stays_text():
     assert 'href="/' not in model.report()
 
 
-def test_ctrl_c_stops_the_helper_threads_too():
+def test_ctrl_c_stops_the_helper_threads_too(request):
+    # A process that a shell starts in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     both, finished = threading.Barrier(2), []
 
     def work(_):

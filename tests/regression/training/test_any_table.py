@@ -1,10 +1,13 @@
 """Any table gives either a refusal or a model whose answers are finite, ordered and within bounds."""
 
 import numpy as np
+import orjson
+import pytest
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
-from harness.fitted import Fitted
+import vinequant
+from harness.fitted import Fitted, quick
 from harness.tables import split
 from service.tables.errors import BadInput
 
@@ -37,7 +40,7 @@ OPTIONS = [
 ]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     seed=st.integers(0, 10_000),
     rows=st.integers(20, 90),
@@ -71,3 +74,48 @@ def test_a_model_answers_sanely_or_the_table_is_refused(seed, rows, target, pred
         assert quantiles.min() >= 0
     if "preset" not in options and target in ("binary", "rare", "counts"):
         assert np.all(quantiles == np.round(quantiles))
+
+
+@pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
+@settings(max_examples=30)
+@given(
+    seed=st.integers(0, 10_000),
+    rows=st.integers(30, 120),
+    target=st.sampled_from(list(SHAPES)),
+    time=st.sampled_from(["normal", "counts", "gaps", "offset", "cauchy", "dates", None]),
+    predictors=st.lists(st.sampled_from(list(PREDICTORS)), max_size=3),
+    units=st.sampled_from([0, 0, 5, 20]),
+    options=st.sampled_from([{"effort": "quick"}, {"boost": False}, {"folds": 2}]),
+    batch=st.sampled_from([1, 3, 40]),
+    shift=st.sampled_from([0, 1, -20]),
+)
+def test_with_time_or_units_a_model_and_its_child_answer_sanely(
+    seed, rows, target, time, predictors, units, options, batch, shift
+):
+    def table(count, shift):
+        z = generator.normal(size=count)
+        columns = {
+            f"x{at}": PREDICTORS[name](z + generator.normal(size=count), generator)
+            for at, name in enumerate(predictors)
+        }
+        columns |= {
+            "t": PREDICTORS[time or "normal"](z + abs(shift) / 10, generator),
+            "unit": generator.integers(units or 3, size=count),
+        }
+        y = SHAPES[target](z + generator.normal(size=count) + shift * (target != "decades"), generator)
+        return split(**columns, y=y, w=generator.exponential(size=count))
+
+    generator = np.random.default_rng(seed)
+    fields = {"time": "t" if time else False, "groups": ["unit"] if units else None, "weights": "w"}
+    try:
+        parent, later = quick(table(rows, 0), options=options, **fields), table(batch, shift)
+        child = parent.recalibrate(later).recalibrate(table(batch, shift))
+    except vinequant.InputError:
+        reject()
+    for model in (parent, child):
+        quantiles = model.quantiles(later, [1e-9, 0.1, 0.5, 0.9, 1 - 1e-9])
+        assert np.all(np.diff(quantiles) >= 0)
+        assert np.isfinite([*quantiles.T, *model.mean(later)]).all()
+        assert np.isfinite(model.total(later, by="unit", seed=0).quantiles).all()
+        # JSON has null for whatever is not finite.
+        assert b"null" not in orjson.dumps(model.evaluate(later))

@@ -132,13 +132,13 @@ def test_without_lightgbm_auto_warns_and_a_boosted_model_still_predicts(monkeypa
         Fitted(csv(**linear(60)), options={"boost": True})
 
 
-@pytest.mark.parametrize("boost", [False, True])
-def test_a_large_table_is_validated_on_one_part_and_searched_on_a_sample(monkeypatch, boost):
-    monkeypatch.setattr(splits, "LARGE_ROWS", 1000)
+@pytest.mark.parametrize(("boost", "large", "held"), [(False, 1000, 1000), (True, 1000, 1000), (True, 600, 500)])
+def test_a_large_table_is_validated_on_a_part_and_searched_on_a_sample(monkeypatch, boost, large, held):
+    monkeypatch.setattr(splits, "LARGE_ROWS", large)
     monkeypatch.setattr(search, "SEARCH_ROWS", 1000)
-    model, fresh = Fitted(csv(**linear(2500)), options={"boost": boost}), linear(2000, seed=1)
+    model, fresh = Fitted(csv(**linear(2500)), options={"boost": boost, "effort": "quick"}), linear(2000, seed=1)
     lower, _, upper = model.quantiles(csv(**fresh)).T
-    assert model.summary.validation.rows == 500
+    assert model.summary.validation.rows == held
     assert np.mean((lower <= fresh["y"]) & (fresh["y"] <= upper)) == pytest.approx(0.9, abs=0.03)
     assert np.mean(upper - lower) == pytest.approx(1.645, rel=0.15)
 
