@@ -1,5 +1,6 @@
 """Running the app on uvicorn. As a program, this is one of several processes that share a listening socket."""
 
+import ctypes
 import os
 import signal
 import socket
@@ -21,10 +22,18 @@ from service.settings import Settings
 KEEP_ALIVE_SECONDS = 75
 # While a thread runs Python code, the event loop waits this long for its turn. Python's default is 5 ms.
 SWITCH_SECONDS = 0.001
+M_ARENA_MAX, ARENAS = -8, 2
+
+
+def _share_heaps() -> None:
+    """glibc gives threads heaps of their own, each of which keeps what its largest request once took."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_ARENA_MAX, ARENAS)
 
 
 def run_api(settings: Settings, listener: socket.socket, stopping: threading.Event) -> None:
     """Serve until SIGTERM or SIGINT, which also set `stopping`, and then finish the requests in progress."""
+    _share_heaps()
     app = create_app(settings)
     app.state.context.stopping = stopping
 
