@@ -10,7 +10,7 @@ run: .venv/for-run
 	$(BIN)/vinequant serve $(ARGS)
 
 test: .venv/for-test
-	$(BIN)/pytest -n 3 --dist worksteal -q $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal -q $(ARGS)
 
 lint: .venv/for-lint
 	$(BIN)/ruff check .

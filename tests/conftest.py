@@ -17,6 +17,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The tests of operations mostly wait, so they are dealt among the others and run while those compute."""
+    files = list(dict.fromkeys(item.path for item in items))
+    waiting = [path for path in files if path.parent.name == "operations"]
+    others = [path for path in files if path not in waiting]
+    places = {path: at / len(group) for group in (waiting, others) for at, path in enumerate(group)}
+    items.sort(key=lambda item: (places[item.path], item.path))
+
+
 def pytest_sessionstart(session):
     warm_fitting()
 

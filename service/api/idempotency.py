@@ -5,6 +5,7 @@ what it means holds when the same table comes in other bytes, as a file that is 
 """
 
 import hashlib
+import json
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -34,7 +35,7 @@ FIRST_OPTIONS = {
 def of_request(key: str, body: TableBody, *route: str) -> Idempotency:
     """`route` is what the URL says, as it was given: an alias, and not the model that it points at by now."""
     fields = body.model_dump(mode="json", exclude={"data"}, exclude_unset=True)
-    digest = hashlib.sha256(orjson.dumps([route, fields], option=orjson.OPT_SORT_KEYS))
+    digest = hashlib.sha256(json.dumps([route, fields], sort_keys=True).encode())
     for piece in _pieces(body.data):
         digest.update(piece)
     return Idempotency(key, (f"sent:{digest.hexdigest()}",))
@@ -55,10 +56,11 @@ def _pieces(data: Any) -> Iterator[bytes]:
         yield orjson.dumps(data.keys)
         yield from (part.write_csv().encode() for part in data.frame.iter_slices())
     elif isinstance(data, dict) and isinstance(data.get("data"), Rows):
-        yield orjson.dumps({**data, "data": None})
+        yield from _pieces({**data, "data": None})
         yield from _pieces(data["data"])
     else:
-        yield orjson.dumps(data)
+        # orjson refuses a whole number beyond 64 bits, which may be a code.
+        yield json.dumps(data).encode()
 
 
 def _resembles(earlier: Record, name: str | None, description: Description) -> bool:

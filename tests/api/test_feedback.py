@@ -54,6 +54,12 @@ def test_a_bad_cell_is_named_and_creates_nothing(server, aliased):
     assert family(server, parent) == [parent["id"]]
 
 
+def test_a_key_goes_with_a_row_that_has_a_long_code(server, model):
+    body = {"data": [{"a": 1, "b": 1, "y": 1, "id": 10**25}]}
+    response = server.http.post(f"/models/{model['id']}/recalibrate", json=body, headers={"Idempotency-Key": "long"})
+    assert response.status_code == 201
+
+
 def test_totals_come_as_csv_with_their_keys_as_text(server, model):
     table = csv(**linear(4), shop=["=1+1", "007", "=1+1", "007"])
     response = server.http.post(

@@ -36,7 +36,7 @@ def test_a_generated_client_fits_and_predicts(server, generated):
     assert answer.quantiles == server.ask({"id": model.id}, "quantiles", rows, levels=[0.1, 0.9])["quantiles"]
     assert isinstance(contents.get_effects(model.id).effects[0].x, list)
 
-    copy = contents.import_model(artifact=("model", bytes(contents.export_model(model.id))), name="twin")
+    copy = contents.import_model(artifact=("model", bytes(contents.export_model(model.id))), name="generated")
     assert models.get_model(copy.id).summary == model.summary
     with pytest.raises(generated.ApiException) as refusal:
         models.get_model("nothing")

@@ -66,6 +66,7 @@ def test_every_setting_and_option_is_in_the_manual(page, names):
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
+@pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 @pytest.mark.parametrize("example", [0, 1], ids=["new customers", "daily recalibration"])
 def test_the_worked_examples_keep_their_promise(server, example, capsys):
     script = blocks("docs/time.md", "python")[example].replace("http://localhost:8000", server.url)

@@ -1,6 +1,8 @@
 """LightGBM trees under a robust loss, stopped early on all folds at once."""
 
 import re
+import threading
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -47,6 +49,14 @@ def load_failure() -> str | None:
     return None
 
 
+@lru_cache(maxsize=64)
+def _silence(thread: threading.Thread) -> None:
+    """LightGBM keeps a level of logging for each thread, which only parameters that are read there can set."""
+    import lightgbm
+
+    lightgbm.Dataset(np.zeros((2, 1)), params={"verbose": -1}).construct()
+
+
 class Run:
     """One booster on some rows. The loss of an error r has the slope r / (1 + |r| / bend)."""
 
@@ -71,6 +81,7 @@ class Run:
             curvatures = self._weights / (1 + np.abs(errors) * np.float32(1 / bend))
             return errors * curvatures, curvatures
 
+        _silence(threading.current_thread())
         for _ in range(rounds):
             self._booster.update(fobj=gradients)
 

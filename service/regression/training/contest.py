@@ -17,6 +17,8 @@ from service.regression.vines.options import VineKind
 BOOST_LEAD, BOOST_ERRORS = 0.01, 1.0
 # It must also be this many standard errors better than no predictors, since its learners are tuned on the same folds.
 SIGNAL_ERRORS = 3.0
+# With a rare effect or a label's own width, which a vine would smooth away, it may lag by this share.
+SHARP_LAG = 0.05
 # The two kinds of vine differ by less than this share, so a problem that is further behind needs no second try.
 KIND_LEAD = 0.15
 # Among rows that depend on each other, a vine with more candidates must lead by this many standard errors.
@@ -105,7 +107,6 @@ def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> O
 def _is_clearly_better(boosted: Entry, plain: Trial, baseline: Trial) -> bool:
     lead, error = boosted.trial.lead_over(plain)
     signal, noise = boosted.trial.lead_over(baseline)
-    # Rare effects and labels' widths have passed tests of their own, and count for more than their share of the loss.
     if boosted.boosted and boosted.boosted.has_sharp_effects:
-        return lead > -max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error)
+        return lead > -max(SHARP_LAG * plain.loss, BOOST_ERRORS * error)
     return lead > max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error) and signal > SIGNAL_ERRORS * noise
