@@ -97,9 +97,9 @@ def _likeliest(columns: list[TypedColumn]) -> TypedColumn | None:
             float(np.median(known)),
         )
 
+    dated = (item for item in columns if item.kind == "datetime" and item.notation.written_as != "time_of_day")
     # A column in which some rows say "never" is not when things happened.
-    dated = (item for item in columns if item.kind == "datetime" and not item.notation.placeholders)
-    dated = (item for item in dated if item.notation.written_as != "time_of_day")
+    dated = (item for item in dated if all(notice.code != "placeholder_date" for notice in item.notices))
     return max((item for item in dated if np.isnan(item.values).mean() <= MOST_GAPS), key=promise, default=None)
 
 
