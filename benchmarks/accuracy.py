@@ -29,7 +29,8 @@ def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) ->
         options = {} if method == "ours" else {"preset": "paper", **(PAPER_WIDE if x.shape[1] > 50 else {})}
         model = Fitted(table, frame_of(name).columns[-1], options, threads)
         predict = partial(model.quantiles, csv_of(name, test), LEVELS)
-        reported = model.summary.validation.pinball if model.summary.validation else np.nan
+        validation = model.summary.timeline.within if model.summary.timeline else model.summary.validation
+        reported = validation.pinball if validation else np.nan
     else:
         predict = partial(PEERS.get(method, vine_regressor)(x[train], y[train], LEVELS, threads.count), x[test])
     took, quantiles, y = time.perf_counter() - start, predict(), y[test]

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from service.regression.dataset import Dataset
+from service.regression.dataset import FEW_VALUES, Dataset
 from service.regression.numerics.arrays import Floats, Ints, row_hashes
 
 # Copies are handled from this share of the rows on, if they are this many times as frequent as chance would have it.
 COPIED_SHARE, COPY_EXCESS = 0.02, 10.0
+# Intervals of a target with few values cover more than they promise, which makes up for this share of copies.
+FEW_VALUED_SHARE = 0.2
 # Of the pairs of rows with the same features, at least this share has the same target if they are copies.
 SAME_TARGET = 0.8
 LEAST_UNITS, LEAST_REPEATS = 15, 2.5
@@ -28,7 +30,8 @@ def merge_copies(data: Dataset) -> Dataset:
     rows, of_features = len(data.y), row_hashes(data.x.T)
     hashes = of_features * 31 + row_hashes(np.array([data.y] if data.units is None else [data.y, data.units]))
     _, firsts, codes = np.unique(hashes, return_index=True, return_inverse=True)
-    if len(firsts) > (1 - COPIED_SHARE) * rows or len(firsts) < 20:
+    share = COPIED_SHARE if len(np.unique(data.y)) > FEW_VALUES else FEW_VALUED_SHARE
+    if len(firsts) > (1 - share) * rows or len(firsts) < 20:
         return data
     copies, possible = _pairs(hashes), rows * (rows - 1) / 2
     by_chance = possible * np.prod([_pairs(column) / possible for column in data.x.T[:MOST_COLUMNS]])
