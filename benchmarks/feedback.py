@@ -83,5 +83,5 @@ if __name__ == "__main__":
     header = ["steady table", "loss / without recalibration", "false alarms", "alarms at a shift of half a deviation"]
     print_table(header, means(steady, ["no time", "independent errors", "lasting errors"], MODELS))
     print_table(["training rows", "90% coverage", "outside the training range"], means(small_table, [20, 30, 50], 30))
-    print_table(["table", "totals covered"], means(shuffled_totals, SUITE, 8))
+    print_table(["table", "totals covered"], means(shuffled_totals, SUITE, 5))
     print_table(["rows of a total", "time", "peak memory"], map(total_cost, (10_000, 100_000)))

@@ -10,7 +10,7 @@ from service.regression.model.encoding import NEW_LABEL
 from service.regression.numerics.arrays import Flags, Floats
 
 # Standard errors past which a measure has drifted. Three are tested, and their standard errors are estimates.
-ALARM = 3.2
+ALARM = 2.8
 # No model is exact. These are the standard deviations of a sound one's coverage, bias and relative loss.
 SOUND = {"coverage": 0.008, "bias": 0.03, "loss": 0.04}
 BLOCKS = 8
