@@ -32,12 +32,12 @@ def peak_bytes(pid: int) -> int:
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
 
 
-def sizes(name: str, options: dict) -> Iterator[tuple[str, ...]]:
+def sizes(name: str, fields: dict, counts: tuple[int, ...] = (10_000, 100_000, 1_000_000)) -> Iterator[tuple[str, ...]]:
     before = None
     with Server() as server:
-        server.fit(table_of(200), options=options)
-        for rows in (10_000, 100_000, 1_000_000):
-            path, peaks = server.submit(table_of(rows), options=options).headers["Location"], {}
+        server.fit(table_of(200), **fields)
+        for rows in counts:
+            path, peaks = server.submit(table_of(rows), **fields).headers["Location"], {}
             # The child is replaced after a large fit, so its peak is read while it runs.
             while (model := server.http.get(path, headers={"Prefer": "wait=1"}).json())["status"] in (
                 "queued",
@@ -58,6 +58,6 @@ def sizes(name: str, options: dict) -> Iterator[tuple[str, ...]]:
 
 
 if __name__ == "__main__":
-    kinds = {"plain vine": {"boost": False}, "defaults": {}}
+    kinds = {"plain vine": {"options": {"boost": False}}, "defaults": {}, "with time": {"time": "column_19"}}
     header = ["options", "rows", "fit", "growth", "all processes' peaks", "artifact"]
-    print_table(header, (row for name, options in kinds.items() for row in sizes(name, options)))
+    print_table(header, (row for name, fields in kinds.items() for row in sizes(name, fields)))
