@@ -3,7 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 # Debian keeps only the newest version of a package, so a pin would break the build.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends g++ libboost1.81-dev libeigen3-dev libgomp1 \
+    && apt-get install -y --no-install-recommends g++ libboost1.81-dev libeigen3-dev \
     && rm -rf /var/lib/apt/lists/*
 # Each job of that compilation takes gigabytes.
 ENV CMAKE_BUILD_PARALLEL_LEVEL=2
@@ -17,12 +17,8 @@ WORKDIR /
 RUN /opt/vinequant/bin/python -m service.precompile /opt/vinequant/kernels
 
 FROM python:3.11-slim-bookworm
-# LightGBM needs OpenMP. The base image leaves out the standard library's bytecode, which each start would then make.
-# hadolint ignore=DL3008
-RUN apt-get update \
-    && apt-get install -y --no-install-recommends libgomp1 \
-    && rm -rf /var/lib/apt/lists/* \
-    && python -m compileall -q -x '/(tests?|site-packages)/' /usr/local/lib/python3.11 \
+# The base image leaves out the standard library's bytecode, which each start would then make.
+RUN python -m compileall -q -x '/(tests?|site-packages)/' /usr/local/lib/python3.11 \
     && useradd --uid 10001 --no-create-home vinequant \
     && install -d -o vinequant /data
 COPY --from=build /opt/vinequant /opt/vinequant

@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Python compiles a module when it first imports it, and must keep that: the tests start a hundred processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench bench-autogluon
 
 run: .venv/for-run
 	$(BIN)/vinequant serve $(ARGS)
@@ -22,6 +22,11 @@ lint: .venv/for-lint
 
 bench: .venv/for-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+bench-autogluon:
+	$(PYTHON) -m venv .venv-autogluon
+	.venv-autogluon/bin/pip install --quiet --disable-pip-version-check -e '.[autogluon]'
+	.venv-autogluon/bin/python -m benchmarks.against_autogluon
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vinequant needs Python 3.11 or later. Set PYTHON to one.")'

@@ -13,6 +13,10 @@ SUITE = (
     *("concrete", "riboflavin100", "energy", "yacht", "airfoil", "auto_mpg", "abalone"),
     *("wine_red", "bike_day", "insurance", "power", "kin8nm", "california", "mcycle"),
 )
+LONG_SUITE = (
+    *("long/pol", "long/elevators", "long/cpu_activity", "long/puma32h", "long/house_8l", "long/grid_stability"),
+    *("protein", "california", "time/king_county", "time/bike_hour"),
+)
 MOST_ROWS = 5000
 
 
@@ -28,6 +32,12 @@ def split_of(name: str, seed: int, held: int | None = None) -> tuple[np.ndarray,
     rows = np.random.default_rng(seed).permutation(frame_of(name).height)[:MOST_ROWS]
     held = held or len(rows) // 5
     return rows[held:], rows[:held]
+
+
+def long_split_of(name: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of the whole table, with a quarter held out."""
+    rows = np.random.default_rng(seed).permutation(frame_of(name).height)
+    return rows[len(rows) // 4 :], rows[: len(rows) // 4]
 
 
 def csv_of(name: str, rows: np.ndarray) -> bytes:

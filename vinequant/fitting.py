@@ -7,7 +7,6 @@ from typing import Any
 from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from service.fields import Training, validated
-from service.regression.training.fitting import FitError
 from service.regression.training.warming import warm_fitting
 from service.tables.table import folded
 from service.trainer import train
@@ -43,12 +42,9 @@ def fit(
         table = TrainingTable.of(request, calls.limits())
     warm_fitting()
     pool = InterruptibleThreads(int(threads or default_threads()))
-    try:
-        # More threads inside BLAS would fight ours, and change the model's last digits.
-        with threadpool_limits(1, "blas"):
-            artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))
-    except FitError as error:
-        raise InputError(str(error)) from None
+    # More threads inside BLAS would fight ours, and change the model's last digits.
+    with threadpool_limits(1, "blas"):
+        artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))
     model = Model(artifact.to_bytes())
     calls.warn(model.description.warnings)
     return model

@@ -21,8 +21,6 @@ from service.processes import begin_starting, finish_starting, when_parent_ends
 
 NICENESS = 10
 PROGRESS_SECONDS = 0.1
-# With no job for this long, LightGBM is imported ahead of the first fit that needs it.
-IDLE_SECONDS = 1.0
 
 
 class Channel:
@@ -43,9 +41,7 @@ def serve(channel: Channel, thread_count: int) -> None:
     from models_store.container import DamagedFile
     from service.artifacts import Artifact
     from service.descriptions import Description
-    from service.regression.learners.trees import load_failure
     from service.regression.numerics.threads import Threads
-    from service.regression.training.fitting import FitError
     from service.regression.training.warming import warm_fitting
     from service.trainer import train
     from service.training_table import TrainingTable
@@ -54,12 +50,8 @@ def serve(channel: Channel, thread_count: int) -> None:
     threads = Threads(thread_count)
     # Predictions on the same machine go first. Threads are made later, and take this over.
     os.nice(NICENESS)
-    # LightGBM would import scikit-learn wherever that is installed, which takes a second and serves no fit.
-    sys.modules["sklearn"] = None  # type: ignore[assignment]
     finish_starting()
     channel.send(ready=True)
-    if not channel.connection.poll(IDLE_SECONDS):
-        load_failure()
     while True:
         job = orjson.loads(channel.connection.recv_bytes())
         table = channel.connection.recv_bytes()
@@ -70,8 +62,6 @@ def serve(channel: Channel, thread_count: int) -> None:
             ).to_bytes()
             # A model that could not be loaded must fail now, and not at its first prediction.
             description = Artifact.from_bytes(content).description
-        except FitError as error:
-            channel.send(error=str(error))
         except DamagedFile as error:
             channel.send(error=f"The training table or the fitted model can't be used: {error}.")
         except MemoryError:

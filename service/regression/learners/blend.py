@@ -9,7 +9,7 @@ import numpy as np
 from service.regression.learners.networks import suits_networks, train, tune_networks
 from service.regression.learners.smooth import tune_plane, tune_surface
 from service.regression.learners.task import Task, Tuned, Users
-from service.regression.learners.trees import GREEDY, RANDOM, SHALLOW, tune_trees
+from service.regression.learners.trees import GREEDY, RANDOM, SHALLOW, STURDY, tune_trees
 from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.threads import ONE_THREAD, Threads
@@ -74,7 +74,7 @@ def smooth_jobs(task: Task) -> list[Callable[[], Tuned]]:
 
 
 def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]) -> Blend:
-    styles = (RANDOM, GREEDY) if task.effort.has_both_trees else (GREEDY,)
+    styles = (RANDOM, GREEDY, STURDY) if task.effort.has_both_trees else (GREEDY,)
     # A lone style of trees has the threads to itself.
     own = threads if len(styles) == 1 else ONE_THREAD
     jobs: list[Callable[[], Tuned | Terms]] = [partial(tune_trees, task, style, own) for style in styles]

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from service.regression.learners.task import Task, Tuned, Users
-from service.regression.model.regressor import Bumps, Terms
+from service.regression.model.bumps import TOGETHER, Bumps
+from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Floats, Ints
 
 PLANE_PENALTIES = 10 ** np.arange(-1, 4.1, 0.5)
@@ -14,7 +15,7 @@ PLANE_PENALTIES = 10 ** np.arange(-1, 4.1, 0.5)
 CAUTION = 6.0 ** np.arange(6)
 # More rows than these hardly improve so few coefficients.
 FIT_ROWS = 20_000
-BUMPS = 600
+BUMPS = 18 * TOGETHER
 # Peaks are rows moved at random by this many standard deviations, so that a model holds no training row.
 SCATTER = 0.3
 TUNING_ROWS, TUNING_STEPS = 450, 20
@@ -78,7 +79,7 @@ def tune_surface(task: Task) -> Tuned:
     stretches = np.zeros(len(used))
     sample = task.scaled[some][:, used].astype(np.float64)
     stretches[used], penalty = _tune_kernel(sample, task.target[some], task.weights[some] / task.weights.mean())
-    peaks = task.scaled[generator.choice(pool, min(BUMPS, 3 * len(pool)))] * stretches
+    peaks = task.scaled[generator.choice(pool, min(BUMPS, -(-3 * len(pool) // TOGETHER) * TOGETHER))] * stretches
     peaks += SCATTER * stretches * generator.normal(size=peaks.shape)
     lower = linalg.cholesky(_nearness(peaks, peaks) ** 2 + 1e-8 * np.eye(len(peaks)), lower=True)
     whitening = linalg.solve_triangular(lower, np.eye(len(peaks)), lower=True).T

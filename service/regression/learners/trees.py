@@ -1,122 +1,61 @@
-"""LightGBM trees under a robust loss, stopped early on all folds at once."""
+"""Boosted trees under a robust loss, stopped early on all folds at once."""
 
-import re
-import threading
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.learners.booster import Bins, Booster, Settings
+from service.regression.learners.growing import Shape
 from service.regression.learners.task import Task, Tuned, Users
-from service.regression.model.forest import Forest
+from service.regression.model.batched_forest import BYTE_VALUES
 from service.regression.model.regressor import Terms
-from service.regression.numerics.arrays import Floats, Ints
+from service.regression.numerics.arrays import Ints
 from service.regression.numerics.threads import Threads
-
-if TYPE_CHECKING:
-    import lightgbm
 
 STRIDE = 20
 # A stride must lower the out-of-fold loss by this share, or be followed by one that does.
 LEAST_GAIN, PATIENCE = 0.0015, 2
-WIDE = 30
-# Between these numbers of rows, trees get more leaves and rounds. Past them, the time of a fit matters more.
-LONG_ROWS, USUAL_LEAVES = (6000, 200_000), 40
-_FIELD = re.compile(r"^(split_feature|threshold|left_child|right_child|leaf_value)=(.*)$", re.M)
+# Past this many inputs, those without merit are seldom offered to a tree.
+WIDE, WIDE_SHARE = 20, 0.15
+# Between these numbers of rows, trees get more rounds. Past them the time of a fit matters more, and a tree sees a sample.
+LONG_ROWS, TREE_ROWS = (6000, 200_000), 300_000
+ROUNDS, PENALTY = 500, 0.5
 
 
 class Style(NamedTuple):
-    """`bend` is where the loss turns from squared to absolute, in median out-of-fold errors."""
+    """`bend` is where the loss turns from squared to absolute, in median out-of-fold errors.
+
+    A tree has `size` times the root of the rows as leaves, up to `most_leaves`. Without `least_rows`, a leaf's grow with
+    the table.
+    """
 
     random_splits: bool
     rate: float
     bend: float
-    rounds: int
-    leaves: int | None = None
+    size: float
+    most_leaves: int
+    input_shares: tuple[float, float]
+    least_rows: int | None = None
+    row_share: float = 1.0
 
 
-GREEDY = Style(random_splits=False, rate=0.1, bend=1.0, rounds=500)
-RANDOM = Style(random_splits=True, rate=0.18, bend=4.0, rounds=500)
-SHALLOW = Style(random_splits=True, rate=0.1, bend=100.0, rounds=120, leaves=8)
-
-
-def load_failure() -> str | None:
-    """Why LightGBM can't be used, if it can't."""
-    try:
-        import lightgbm  # noqa: F401
-    except (ImportError, OSError) as error:
-        return f"LightGBM can't be loaded ({error}). It needs OpenMP: libgomp1 on Linux, libomp on macOS."
-    return None
-
-
-@lru_cache(maxsize=64)
-def _silence(thread: threading.Thread) -> None:
-    """LightGBM keeps a level of logging for each thread, which only parameters that are read there can set."""
-    import lightgbm
-
-    lightgbm.Dataset(np.zeros((2, 1)), params={"verbose": -1}).construct()
-
-
-class Run:
-    """One booster on some rows. The loss of an error r has the slope r / (1 + |r| / bend)."""
-
-    def __init__(self, task: Task, dataset: "lightgbm.Dataset", parameters: dict[str, Any], rows: Ints) -> None:
-        import lightgbm
-
-        self._task = task
-        self._booster = lightgbm.Booster(parameters, dataset.subset(rows))  # type: ignore[arg-type]
-        self._dataset = dataset
-        self._weights = (task.weights[rows] / task.weights[rows].mean()).astype(np.float32)
-        self.start = float(np.quantile(task.target[rows], 0.5, weights=task.weights[rows], method="inverted_cdf"))
-        self._target = (task.target[rows] - self.start).astype(np.float32)
-
-    def watch(self, rows: Ints) -> "Run":
-        self._booster.add_valid(self._dataset.subset(rows), "held")  # type: ignore[arg-type]
-        return self
-
-    def grow(self, rounds: int, bend: float) -> None:
-        def gradients(predictions: Floats, _: object) -> tuple[Floats, Floats]:
-            # Reweighted least squares: steadier than the true curvature, which vanishes for large errors.
-            errors = predictions.astype(np.float32) - self._target
-            curvatures = self._weights / (1 + np.abs(errors) * np.float32(1 / bend))
-            return errors * curvatures, curvatures
-
-        _silence(threading.current_thread())
-        for _ in range(rounds):
-            self._booster.update(fobj=gradients)
-
-    def watched(self) -> Floats:
-        found = []
-
-        def keep(predictions: Floats, _: object) -> tuple[str, float, bool]:
-            found.append(predictions + self.start)
-            return "", 0.0, False
-
-        self._booster.eval_valid(keep)
-        return found[0]
-
-    def terms(self, rounds: int) -> Terms:
-        forest = forest_of(self._booster.model_to_string(num_iteration=rounds)) if rounds else Forest.empty()
-        forest.nodes[:, 0] = np.flatnonzero(self._task.inputs_of(Users.TREES))[forest.nodes[:, 0]]
-        return Terms.constant(self.start, self._task.scaled.shape[1])._replace(forest=forest)
+GREEDY = Style(False, rate=0.12, bend=2.0, size=0.6, most_leaves=96, input_shares=(0.5, 0.9), least_rows=2)
+RANDOM = Style(True, rate=0.14, bend=2.0, size=2.0, most_leaves=64, input_shares=(0.7, 1.0), least_rows=1)
+STURDY = Style(False, rate=0.12, bend=0.7, size=0.25, most_leaves=32, input_shares=(0.5, 0.9), row_share=0.7)
+SHALLOW = Style(True, rate=0.1, bend=100.0, size=1.0, most_leaves=8, input_shares=(1.0, 1.0))
 
 
 def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
-    import lightgbm
-
-    parameters = _parameters(task, style)
-    # Random splits never fall in a feature's last gap. Two rows beyond all others, never trained on, add a spare one.
-    beyond = [task.scaled.min(axis=0, keepdims=True) - 1, task.scaled.max(axis=0, keepdims=True) + 1]
-    padded, used = np.concatenate([task.scaled, *beyond]), task.inputs_of(Users.TREES)
-    padded = padded if used.all() else padded[:, used]
-    dataset = lightgbm.Dataset(padded, np.zeros(len(padded)), params=parameters).construct()
-    runs = [Run(task, dataset, parameters, rows).watch(held) for rows, held in task.splits.folds]
+    most_bins = int(np.clip(len(task.splits.everything) // 8, 31, 255))
+    bins = Bins.of(task.scaled, np.flatnonzero(task.inputs_of(Users.TREES)), most_bins)
+    settings = _settings(task, style)
+    runs = [Booster(bins, settings, task.target, task.weights, *fold, task.seed) for fold in task.splits.folds]
     truth = task.target[task.splits.held]
     tried = [np.concatenate([run.watched() for run in runs])]
     bends: list[float] = []
     kept = 0
     stride = max(round(STRIDE / task.effort.pace), STRIDE)
-    rounds = style.rounds / task.effort.pace * (2 if _grows(task) and not style.leaves else 1)
+    rounds = (120 if style is SHALLOW else ROUNDS * (1 + _grows(task))) / task.effort.pace
     while len(bends) * stride < rounds and len(bends) - kept < PATIENCE:
         errors = np.abs(truth - tried[-1])
         bends.append(style.bend * max(float(np.median(errors)), 0.1 * float(errors.mean()), 1e-6))
@@ -125,16 +64,19 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
         if task.loss(tried[-1]) < (1 - LEAST_GAIN) * task.loss(tried[kept]):
             kept = len(bends)
 
+    for run in runs:
+        run.release()
+
+    def terms_of(run: Booster) -> Terms:
+        return Terms.constant(run.start, task.scaled.shape[1])._replace(forest=run.forest(kept))
+
     def fit(rows: Ints) -> Terms:
-        run = Run(task, dataset, parameters, rows)
+        run = Booster(bins, settings, task.target, task.weights, rows, rows[:0], task.seed)
         for bend in bends[:kept]:
             run.grow(stride, bend)
-        return run.terms(kept * stride)
+        return terms_of(run)
 
-    # The one booster of a large table takes too much memory to keep.
-    if len(runs) == 1:
-        return Tuned(tried[kept], tried, fit, lambda fold: fit(task.splits.folds[fold].training))
-    return Tuned(tried[kept], tried, fit, lambda fold: runs[fold].terms(kept * stride))
+    return Tuned(tried[kept], tried, fit, lambda fold: terms_of(runs[fold]))
 
 
 def _grows(task: Task) -> bool:
@@ -142,57 +84,20 @@ def _grows(task: Task) -> bool:
     return rows > LONG_ROWS[0] and (rows <= LONG_ROWS[1] or task.effort.pace < 1)
 
 
-def _parameters(task: Task, style: Style) -> dict[str, Any]:
-    rows, inputs = len(task.splits.everything), task.inputs_of(Users.TREES).sum()
-    leaves = style.leaves or (task.effort.leaves if _grows(task) else USUAL_LEAVES)
-    share = 0.25 if inputs > WIDE else 1.0 if style.random_splits else 0.7
-    return {
-        "objective": "none",
-        "metric": "none",
-        "learning_rate": style.rate * task.effort.pace,
-        "extra_trees": style.random_splits,
-        "num_leaves": int(np.clip(rows**0.5, 6, leaves)),
-        "max_depth": 9 if leaves <= USUAL_LEAVES else 14,
-        "min_data_in_leaf": int(np.clip(rows // 200, 2, 20)),
-        "lambda_l2": 0.5,
-        "feature_fraction": share,
-        "max_bin": int(np.clip(rows // 8, 31, 255)),
-        "min_data_in_bin": 1,
-        "feature_pre_filter": False,
-        "use_missing": False,
-        # One thread for each booster gives the same trees however many threads the fit has.
-        "num_threads": 1,
-        "force_col_wise": True,
-        "seed": task.seed % 2**31,
-        "verbose": -1,
-    }
-
-
-def forest_of(model_text: str) -> Forest:
-    """LightGBM's trees, renumbered so that a split's two children are neighbours: split k's are 2k + 1 and 2k + 2."""
-    roots, parts, count = [], [], 0
-    for block in model_text.split("\nend of trees")[0].split("\nTree=")[1:]:
-        fields = {name: np.array(numbers.split(), dtype=np.float64) for name, numbers in _FIELD.findall(block)}
-        if not len(fields["threshold"]):
-            continue
-        children = np.concatenate([[0], np.column_stack([fields["left_child"], fields["right_child"]]).ravel()])
-        is_leaf, children = children < 0, children.astype(np.int64)
-        splits, leaves = np.where(is_leaf, 0, children), np.where(is_leaf, ~children, 0)
-        parts.append(
-            [
-                np.where(is_leaf, 0, fields["split_feature"][splits]),
-                count + np.where(is_leaf, np.arange(len(children)), 2 * splits + 1),
-                np.where(is_leaf, np.inf, fields["threshold"][splits]),
-                np.where(is_leaf, fields["leaf_value"][leaves], 0.0),
-            ]
-        )
-        roots.append(count)
-        count += len(children)
-    if not parts:
-        return Forest.empty()
-    inputs, lefts, thresholds, values = np.concatenate(parts, axis=1)
-    # Rounding a threshold down keeps every single-precision input on the side that it had.
-    rounded = thresholds.astype(np.float32)
-    rounded = np.where(rounded > thresholds, np.nextafter(rounded, np.float32(-np.inf)), rounded)
-    nodes = np.column_stack([inputs, lefts]).astype(np.uint32)
-    return Forest(np.array(roots, dtype=np.int64), nodes, rounded, values.astype(np.float32))
+def _settings(task: Task, style: Style) -> Settings:
+    rows, (least_share, most_share) = len(task.splits.everything), style.input_shares
+    # A leaf of a row or two would learn a unit's or a day's luck.
+    least_rows = None if task.splits.is_dependent else style.least_rows
+    shape = Shape(
+        leaves=int(np.clip(style.size * rows**0.5, 4, min(style.most_leaves * task.effort.leaves, BYTE_VALUES))),
+        depth=16,
+        least_rows=least_rows + rows // 20_000 if least_rows else int(np.clip(rows // 200, 2, 20)),
+        penalty=PENALTY,
+        random_splits=style.random_splits,
+    )
+    return Settings(
+        shape=shape,
+        rate=style.rate * task.effort.pace,
+        input_shares=(WIDE_SHARE if task.inputs_of(Users.TREES).sum() > WIDE else least_share, most_share),
+        row_share=min(style.row_share, TREE_ROWS / rows),
+    )

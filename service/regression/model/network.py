@@ -1,11 +1,15 @@
 """A small ensemble of neural networks as flat arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from service.regression.numerics import lanes
 from service.regression.numerics.arrays import Floats, Singles
-from service.regression.numerics.compiling import kernel
+from service.regression.numerics.compiling import inlined, kernel
+
+# A layer's width is a multiple of this.
+UNITS = lanes.BYTES // 4
 
 
 class Networks(NamedTuple):
@@ -25,33 +29,23 @@ class Networks(NamedTuple):
         )
 
 
-@kernel
-def apply_layer(weights: Singles, inputs: Singles, out: Singles) -> None:
-    """Four inputs at a time, which saves most of the loads and stores of the sums."""
-    count, whole = len(inputs), len(inputs) - len(inputs) % 4
-    for unit in range(len(out)):
-        out[unit] = weights[count, unit]
-    for at in range(0, whole, 4):
-        a, b, c, d = inputs[at], inputs[at + 1], inputs[at + 2], inputs[at + 3]
-        of_a, of_b, of_c, of_d = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
-        for unit in range(len(out)):
-            out[unit] += (a * of_a[unit] + b * of_b[unit]) + (c * of_c[unit] + d * of_d[unit])
-    for at in range(whole, count):
-        for unit in range(len(out)):
-            out[unit] += inputs[at] * weights[at, unit]
-    for unit in range(len(out)):
-        out[unit] += np.sqrt(out[unit] * out[unit] + np.float32(1))
+@inlined
+def layer_at(weights: Singles, inputs: Singles, unit: int) -> Any:
+    """The outputs of the UNITS units from this one on."""
+    width = weights.shape[1]
+    sums = lanes.load(weights, len(inputs) * width + unit)
+    for at in range(len(inputs)):
+        sums = sums + lanes.load(weights, at * width + unit) * inputs[at]
+    return sums + lanes.sqrt(sums * sums + 1)
 
 
 @kernel
 def add_networks(networks: Networks, scaled: Singles, out: Floats) -> None:
-    lower, upper = np.empty(networks.first.shape[2], np.float32), np.empty(networks.second.shape[2], np.float32)
+    lower = np.empty(networks.first.shape[2], np.float32)
     for member in range(len(networks.last)):
         first, second, last = networks.first[member], networks.second[member], networks.last[member]
         for row in range(len(out)):
-            apply_layer(first, scaled[row], lower)
-            apply_layer(second, lower, upper)
-            total = 0.0
-            for unit in range(len(upper)):
-                total += last[unit] * upper[unit]
-            out[row] += total
+            for unit in range(0, len(lower), UNITS):
+                lanes.store(lower, unit, layer_at(first, scaled[row], unit))
+            for unit in range(0, len(last), UNITS):
+                out[row] += lanes.total(layer_at(second, lower, unit) * lanes.load(last, unit))

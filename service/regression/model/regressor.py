@@ -1,29 +1,15 @@
-"""Trees, a smooth surface, a plane and networks as flat arrays, so that serving needs no LightGBM."""
+"""Trees, a smooth surface, a plane and networks as flat arrays."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.model.bumps import Bumps, add_bumps
 from service.regression.model.forest import Forest, add_forest
 from service.regression.model.network import Networks, add_networks
 from service.regression.numerics.arrays import Floats, Singles
 from service.regression.numerics.compiling import kernel
 from service.regression.numerics.curves import Curves, interpolate_all
-
-
-class Bumps(NamedTuple):
-    """The sum over bumps of height / (1 + d^2)^2, where d is the distance from its peak after `stretches`.
-
-    `peaks` has a row for each input and a column for each bump.
-    """
-
-    stretches: Floats
-    peaks: Floats
-    heights: Floats
-
-    @classmethod
-    def none(cls, inputs: int) -> "Bumps":
-        return cls(np.zeros(inputs), np.empty((inputs, 0)), np.empty(0))
 
 
 class Terms(NamedTuple):
@@ -73,20 +59,12 @@ class Regressor(NamedTuple):
 
 @kernel
 def add_terms(terms: Terms, scaled: Singles, out: Floats) -> None:
-    stretches, peaks, heights = terms.bumps
-    values = np.empty(len(heights))
     for row in range(len(out)):
         total = terms.intercept
-        values[:] = 1.0
-        for at in range(len(stretches)):
+        for at in range(len(terms.coefficients)):
             total += terms.coefficients[at] * scaled[row, at]
-            if stretches[at]:
-                place = stretches[at] * scaled[row, at]
-                for bump in range(len(values)):
-                    values[bump] += (place - peaks[at, bump]) ** 2
-        for bump in range(len(values)):
-            values[bump] = heights[bump] / (values[bump] * values[bump])
-        out[row] = total + values.sum()
+        out[row] = total
+    add_bumps(terms.bumps, scaled, out)
     add_forest(terms.forest, scaled, out)
     add_networks(terms.networks, scaled, out)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from service.regression.model.batched_forest import BatchedForest
 from service.regression.model.fitted import Later, Model
 from service.regression.model.kernel import InputMap, OutputMap
 from service.regression.model.outlook import NO_TIME, Outlook
@@ -16,6 +17,8 @@ from service.regression.vines.vine import Vine
 
 
 def _flatten(name: str, part: Any, arrays: Arrays) -> None:
+    if isinstance(part, BatchedForest):
+        return
     if isinstance(part, tuple):
         for field, item in zip(getattr(part, "_fields", range(len(part))), part, strict=True):
             _flatten(f"{name}.{field}", item, arrays)

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from service.regression.model.bumps import Bumps
 from service.regression.model.dependence import Dependence
 from service.regression.model.encoding import LOOKUP, MONTH_DAY, PHASE, VALUE, WAVE, Encoding
 from service.regression.model.forest import Forest
 from service.regression.model.imputation import FACTORS, LEVELS, Imputer
 from service.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
-from service.regression.model.network import Networks
+from service.regression.model.network import UNITS, Networks
 from service.regression.model.outlook import NO_TIME, Outlook
-from service.regression.model.regressor import Bumps, Regressor, Terms
+from service.regression.model.regressor import Regressor, Terms
 from service.regression.numerics.arrays import Floats, Ints, offsets_of
 from service.regression.numerics.curves import LOGIT_REACH, Curve, Curves
 from service.regression.vines.pairs.copulas import GridPair, Pair, ParametricPair
@@ -165,6 +166,7 @@ class Reader:
         first = self.array(f"{name}.first", np.float32, None, inputs + 1, None)
         second = self.array(f"{name}.second", np.float32, len(first), first.shape[2] + 1, None)
         networks = Networks(first, second, self.array(f"{name}.last", np.float32, len(first), second.shape[2]))
+        require(first.shape[2] % UNITS == 0 and second.shape[2] % UNITS == 0, name)
         require(all(np.all(np.abs(part) <= LARGEST_WEIGHT) for part in networks), name)
         return networks
 
@@ -179,7 +181,7 @@ class Reader:
             nodes[:, 1].astype(np.int64),
         )
         require(np.all(np.where(lefts == places, thresholds == np.inf, (lefts > places) & (lefts + 1 < ends))), name)
-        return Forest(roots, nodes, thresholds, values)
+        return Forest.of(roots, nodes, thresholds, values)
 
     def pairs(self, described: list[dict[str, Any]]) -> list[Pair]:
         sizes = [pair.get("grid", 0) for pair in described]

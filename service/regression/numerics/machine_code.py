@@ -41,7 +41,7 @@ def _aim_at_ordinary_processor() -> None:
 def _sources() -> bytes:
     """A kernel's machine code holds that of the kernels it calls, so a change in any of them renews all."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
-    marks = (b"\n@kernel", b"\n@inlined", b"\ndef kernel(")
+    marks = (b"\n@kernel", b"\n@inlined", b"\n@intrinsic", b"\ndef kernel(")
     return b"".join(source for source in sources if any(mark in source for mark in marks))
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from service.regression.options import Options
 from service.regression.splits import Splits
 from service.regression.training.boosted import Boosted, boosted_problem
@@ -21,6 +23,8 @@ SIGNAL_ERRORS = 3.0
 SHARP_LAG = 0.05
 # The two kinds of vine differ by less than this share, so a problem that is further behind needs no second try.
 KIND_LEAD = 0.15
+# They are the same up to the second step, so the later ones must gain this much log-likelihood for each row.
+KIND_GAIN = 0.02
 # Among rows that depend on each other, a vine with more candidates must lead by this many standard errors.
 RICHER_ERRORS = 1.0
 
@@ -76,7 +80,8 @@ class Contest:
 
     def either_kind(self, entry: Entry, share: float) -> Entry:
         first, *others = kinds_of(self.training.options)
-        if not others or all(len(fold.steps) <= 1 for fold in entry.trial.selections):
+        later = [sum(step.fit.loglik - step.fit.edf for step in fold.steps[2:]) for fold in entry.trial.selections]
+        if not others or np.mean(later) <= KIND_GAIN * len(self.splits.folds[0].training):
             return entry
         rival = self.enter(entry.name.replace(f"{first}-", "{}-"), entry.trial.problem, others[0], share, entry.boosted)
         return rival if rival.trial.loss < entry.trial.loss else entry

@@ -8,7 +8,6 @@ import numpy as np
 from service.regression.dataset import Dataset
 from service.regression.insight.effects import Effect, effects_of
 from service.regression.insight.importance import Importance, importance_of
-from service.regression.learners.trees import load_failure
 from service.regression.model.fitted import Later, Model
 from service.regression.model.imputation import Imputer
 from service.regression.model.vine_model import VineModel
@@ -27,10 +26,6 @@ from service.regression.training.repeats import merge_copies
 from service.regression.training.steps import StepSummary, VineView, summarise_steps, view_of
 from service.regression.training.training_set import TrainingSet
 from service.regression.vines.options import VineKind
-
-
-class FitError(Exception):
-    """The fit can't be done as asked. Trying again would not help."""
 
 
 class WithinFit(NamedTuple):
@@ -65,7 +60,7 @@ def fit(
 ) -> Fit:
     progress = Progress(listener)
     progress.stage("fitting the margins", 0.02)
-    options, findings = _settle_boost(options, len(data.features))
+    options = _settle_boost(options, len(data.features))
     merged = merge_copies(data) if options.folds else data
     training = TrainingSet.of(merged, options, threads)
     within = _fit_within(training, progress.part(0.45 if data.time else 0.9))
@@ -73,7 +68,7 @@ def fit(
 
     progress.stage("summarising", 0.5)
     importance = importance_of(within.model, merged, within.orders, options.seed, threads)
-    findings += findings_of(training, within.model, copies=len(data.y) - len(merged.y))
+    findings = findings_of(training, within.model, copies=len(data.y) - len(merged.y))
     if data.time and not later:
         message = "leaves too few later rows to validate on, so the model is only for rows within its span."
         findings.append(Finding("time_unused", message, data.time.feature))
@@ -146,14 +141,9 @@ def _joined(within: VineModel, later: Later | None, training: TrainingSet) -> Mo
     return Model(within=within, later=later, knows_new_labels=training.options.preset is None)
 
 
-def _settle_boost(options: Options, features: int) -> tuple[Options, list[Finding]]:
+def _settle_boost(options: Options, features: int) -> Options:
     """Trees use every feature, so `auto` leaves them out where the caller has limited those."""
     limited = options.order is not None or (options.max_features or features) < features
     if not features or options.order == () or (options.boost == "auto" and (limited or not options.folds)):
-        return replace(options, boost=False), []
-    failure = load_failure() if options.boost else None
-    if failure and options.boost is True:
-        raise FitError(failure)
-    if failure:
-        return replace(options, boost=False), [Finding("boosting_unavailable", f"{failure} The plain vine was fitted.")]
-    return options, []
+        return replace(options, boost=False)
+    return options

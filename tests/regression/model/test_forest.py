@@ -1,9 +1,9 @@
-import lightgbm
 import numpy as np
 import pytest
+from sklearn.tree import ExtraTreeRegressor
 
-from service.regression.learners.trees import forest_of
-from service.regression.model.forest import BATCH_NODES, BATCH_ROWS, FEWEST_BATCHED, add_forest
+from service.regression.model.batched_forest import BATCH_ROWS
+from service.regression.model.forest import FEWEST_BATCHED, Forest, add_forest
 
 
 def sums(forest, rows):
@@ -12,12 +12,25 @@ def sums(forest, rows):
     return out
 
 
-@pytest.mark.parametrize("leaves", [2, 30, BATCH_NODES])
-def test_trees_give_lightgbms_sums_and_the_same_bits_in_any_batch(leaves):
-    x = np.random.default_rng(0).normal(size=(2 * BATCH_ROWS + FEWEST_BATCHED, 4)).astype(np.float32)
-    parameters = {"num_leaves": leaves, "min_data_in_leaf": 1, "num_threads": 1, "verbose": -1}
-    booster = lightgbm.train(parameters, lightgbm.Dataset(x, x[:, 0] * x[:, 1] + x[:, 2]), 70)
-    forest = forest_of(booster.model_to_string())
+def forest_of(model):
+    """scikit-learn numbers a split's children next to each other when it grows the best leaf first."""
+    tree, is_leaf = model.tree_, model.tree_.children_left < 0
+    nodes = np.column_stack([tree.feature.clip(0), np.where(is_leaf, np.arange(tree.node_count), tree.children_left)])
+    thresholds = np.where(is_leaf, np.inf, np.floor(tree.threshold)).astype(np.float32)
+    return Forest.of(np.zeros(1, np.int64), nodes.astype(np.uint32), thresholds, tree.value.ravel().astype(np.float32))
+
+
+@pytest.mark.parametrize(
+    ("leaves", "values", "is_batched"),
+    [(2, 9, True), (30, 256, True), (256, 9, True), (257, 9, False), (60, 999, False)],
+)
+def test_trees_give_scikit_learns_sums_and_the_same_bits_in_any_batch(leaves, values, is_batched):
+    x = np.random.default_rng(0).integers(values, size=(2 * BATCH_ROWS + FEWEST_BATCHED + 3, 4)).astype(np.float32)
+    y = np.sin(x[:, 0] * x[:, 1]) + x[:, 2] / values + x[:, 3] % 2
+    trees = [ExtraTreeRegressor(max_leaf_nodes=leaves, random_state=seed).fit(x, y) for seed in range(70)]
+    trees.append(ExtraTreeRegressor(max_leaf_nodes=2).fit(x, np.ones(len(x))))
+    forest = Forest.sum_of([forest_of(tree) for tree in trees], [0.5] * len(trees))
     together = sums(forest, x)
-    np.testing.assert_allclose(together, booster.predict(x), atol=1e-6)
+    assert (len(forest.batched.offsets) > 1) == is_batched
+    np.testing.assert_allclose(together, sum(tree.predict(x) for tree in trees) / 2, atol=1e-5)
     assert together.tolist() == [sums(forest, row[None])[0] for row in x]

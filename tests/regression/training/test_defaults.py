@@ -1,8 +1,5 @@
 """Stopping, validation, calibration and boosting."""
 
-import sys
-
-import lightgbm
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -13,12 +10,10 @@ from service.regression import splits
 from service.regression.feedback.calibration import fit_calibration
 from service.regression.insight.importance import rank_by_position
 from service.regression.insight.scores import LEVELS, pinball
-from service.regression.learners.trees import forest_of
-from service.regression.model.regressor import Terms
 from service.regression.numerics.curves import expit, logit
 from service.regression.numerics.threads import Threads
 from service.regression.options import Options
-from service.regression.training.fitting import FitError, fit
+from service.regression.training.fitting import fit
 from service.regression.vines.selection import search
 
 
@@ -112,24 +107,6 @@ def test_expected_overfitting_widens_the_levels_until_many_rows_refute_it():
 
 def test_the_ranking_by_position_skips_features_that_are_ranked():
     assert rank_by_position([[3, 1, 2], [3, 2, 1], [1, 3, 2], [3, 2], [1, 3, 0]]) == [3, 2, 1, 0]
-
-
-def test_stored_trees_predict_as_lightgbm_does():
-    x = np.random.default_rng(0).normal(size=(500, 3)).astype(np.float32)
-    parameters = {"verbose": -1, "boost_from_average": False, "num_threads": 1}
-    booster = lightgbm.train(parameters, lightgbm.Dataset(x, x[:, 0] * x[:, 1] + x[:, 2]), 70)
-    terms = Terms.constant(0.0, 3)._replace(forest=forest_of(booster.model_to_string()))
-    np.testing.assert_allclose(terms(x), booster.predict(x), atol=1e-5)
-
-
-def test_without_lightgbm_auto_warns_and_a_boosted_model_still_predicts(monkeypatch, boosted):
-    monkeypatch.setitem(sys.modules, "lightgbm", None)
-    model = Fitted(csv(**linear(60)))
-    assert not model.summary.boosted
-    assert ("boosting_unavailable", None) in model.warnings
-    assert np.isfinite(boosted.quantiles(csv(**interacting(5)))).all()
-    with pytest.raises(FitError, match="OpenMP"):
-        Fitted(csv(**linear(60)), options={"boost": True})
 
 
 @pytest.mark.parametrize(("boost", "large", "held"), [(False, 1000, 1000), (True, 1000, 1000), (True, 600, 500)])

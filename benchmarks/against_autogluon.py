@@ -1,0 +1,66 @@
+"""The default options against AutoGluon's quantile mode, on the suite and on the long suite."""
+
+import tempfile
+import warnings
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.later_suites import fit, frame_of, scores
+from benchmarks.reporting import geometric_mean, on_all_cores, print_table
+from benchmarks.suite import LONG_SUITE, SUITE, long_split_of, split_of
+from service.regression.insight.scores import LEVELS
+
+# 60 s and 150 s of a machine with two cores. A fit has one core, so that tables can run side by side.
+CORE_SECONDS, LONG_CORE_SECONDS = 120, 300
+# The share of the time left that each model may take. Without these, boosting leaves none for the network.
+SHARES = {"GBM": 0.35, "RF": 0.4, "CAT": 0.45, "XT": 0.5, "NN_TORCH": 0.9}
+FEW_ROWS, SPLITS_OF_FEW = 500, 3
+
+
+def tables(name: str, is_long: bool, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    train, test = long_split_of(name, seed) if is_long else split_of(name, seed)
+    return frame_of(name).iloc[train], frame_of(name).iloc[test]
+
+
+def their_loss(name: str, is_long: bool, seed: int) -> float:
+    from autogluon.tabular import TabularPredictor
+
+    warnings.simplefilter("ignore")
+    train, test = tables(name, is_long, seed)
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        predictor = TabularPredictor(
+            train.columns[-1], problem_type="quantile", quantile_levels=LEVELS.tolist(), path=folder, verbosity=0
+        ).fit(
+            train,
+            time_limit=LONG_CORE_SECONDS if is_long else CORE_SECONDS,
+            num_cpus=1,
+            hyperparameters={model: {"ag.max_time_limit_ratio": share} for model, share in SHARES.items()},
+        )
+        print(name, predictor.leaderboard()[["model", "score_val", "fit_time_marginal"]].round(4).values.tolist())
+        return scores(test.iloc[:, -1].to_numpy(float), np.sort(predictor.predict(test.iloc[:, :-1]).to_numpy()))[0]
+
+
+def our_loss(name: str, is_long: bool, seed: int) -> float:
+    train, test = tables(name, is_long, seed)
+    return scores(test.iloc[:, -1].to_numpy(float), fit(train).quantiles(test.iloc[:, :-1], LEVELS))[0]
+
+
+def jobs_of(name: str, is_long: bool) -> list[tuple[str, bool, int]]:
+    return [(name, is_long, seed) for seed in range(SPLITS_OF_FEW if len(frame_of(name)) < FEW_ROWS else 1)]
+
+
+def report(names: tuple[str, ...], is_long: bool) -> None:
+    groups, means = [jobs_of(name, is_long) for name in names], []
+    for loss in (our_loss, their_loss):
+        found = on_all_cores(loss, [job for group in groups for job in group])
+        means.append([np.mean([next(found) for _ in group]) for group in groups])
+    ratios = np.divide(*means)
+    rows = [(name, theirs, f"{ratio:.2f}") for name, theirs, ratio in zip(names, means[1], ratios, strict=True)]
+    print_table(["table", "AutoGluon's loss", "ours / that"], [*rows, ("mean", "", f"{geometric_mean(ratios):.2f}")])
+
+
+if __name__ == "__main__":
+    report(SUITE, is_long=False)
+    report(LONG_SUITE, is_long=True)

@@ -1,0 +1,30 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from service.regression.model.bumps import Bumps
+from service.regression.model.network import Networks
+from service.regression.model.regressor import Terms
+
+
+@given(rows=st.integers(1, 70), inputs=st.integers(1, 9), bumps=st.integers(0, 100), width=st.sampled_from([64, 128]))
+def test_bumps_and_networks_follow_their_formulas_with_the_same_bits_in_any_batch(rows, inputs, bumps, width):
+    generator = np.random.default_rng(rows)
+
+    def drawn(*shape):
+        return (generator.normal(size=shape) / 8).astype(np.float32)
+
+    def layer(values, weights):
+        sums = values @ weights[:-1] + weights[-1]
+        return sums + np.sqrt(sums**2 + 1)
+
+    x, stretches = 8 * drawn(rows, inputs), generator.integers(3, size=inputs) / 2
+    surface = Bumps(stretches, drawn(inputs, bumps) * stretches[:, None], generator.normal(size=bumps))
+    networks = Networks(drawn(2, inputs + 1, width), drawn(2, width + 1, width), drawn(2, width))
+    terms = Terms.constant(1.0, inputs)._replace(bumps=surface, networks=networks)
+    squares = np.square((x * stretches)[:, :, None] - surface.peaks).sum(axis=1)
+    neural = sum(
+        layer(layer(x.astype(float), first), second) @ last for first, second, last in zip(*networks, strict=True)
+    )
+    np.testing.assert_allclose(terms(x), 1 + (1 + squares) ** -2.0 @ surface.heights + neural, atol=1e-4)
+    assert terms(x).tolist() == [terms(row[None])[0] for row in x]
