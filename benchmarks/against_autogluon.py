@@ -39,7 +39,9 @@ def their_loss(name: str, is_long: bool, seed: int) -> float:
             hyperparameters={model: {"ag.max_time_limit_ratio": share} for model, share in SHARES.items()},
         )
         print(name, predictor.leaderboard()[["model", "score_val", "fit_time_marginal"]].round(4).values.tolist())
-        return scores(test.iloc[:, -1].to_numpy(float), np.sort(predictor.predict(test.iloc[:, :-1]).to_numpy()))[0]
+        # Its forests take megabytes for each row that they predict.
+        parts = [predictor.predict(test.iloc[start : start + 250, :-1]) for start in range(0, len(test), 250)]
+    return scores(test.iloc[:, -1].to_numpy(float), np.sort(np.concatenate(parts)))[0]
 
 
 def our_loss(name: str, is_long: bool, seed: int) -> float:

@@ -30,7 +30,7 @@ class Predictor:
             open_ended=[description.time] if description.time else [],
         )
         self._calendar = Calendar.of(artifact)
-        chains = [part.vine.chain for part in self.model.parts if part.vine.chain]
+        chains = [own.vine.chain for part in self.model.parts for _, own in part.members if own.vine.chain]
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
         # Each pair may come to hold a table of its own beside its part of the chain.
         self.size = (

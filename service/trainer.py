@@ -88,9 +88,8 @@ def _plain_vine(view: VineView, names: list[str]) -> PlainVine:
 
 
 def _contest(outcome: Outcome) -> list[Contender]:
-    entries = outcome.entries
     return [
-        Contender(name=item.name, pinball=item.trial.loss, weight=float(item is outcome.winner)) for item in entries
+        Contender(name=item.name, pinball=item.trial.loss, weight=outcome.weight_of(item)) for item in outcome.entries
     ]
 
 

@@ -16,7 +16,7 @@ from service.regression.model.outlook import NO_TIME, Outlook
 from service.regression.model.scale import link_of, opened
 from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
-from service.regression.numerics.curves import IDENTITY, Curve
+from service.regression.numerics.curves import IDENTITY
 
 # How far the logarithm of the stretch may be off at first, and how far it may move in a horizon.
 FIRST_DOUBT, FIRST_LATER_DOUBT, WANDERING = 0.06, 0.2, 0.25
@@ -95,8 +95,7 @@ def _movable(model: VineModel, bounds: tuple[float, float]) -> VineModel:
     if model.input_map.outlook.time != NO_TIME:
         return model
     if np.array_equal(output_map.residual, IDENTITY):
-        link = link_of(output_map.scale)
-        output_map = output_map._replace(residual=Curve(output_map.scale.x, link.x), scale=link)
+        output_map = output_map.on_scale(link_of(output_map.scale))
     return replace(model, output_map=output_map._replace(scale=opened(output_map.scale, *bounds)))
 
 

@@ -92,7 +92,10 @@ def _worth_shuffling(model: VineModel) -> Ints:
     ):
         weights[centre.scaling.inputs] += part / (part.sum() or 1.0)
     weights[model.input_map.ranks.inputs] += np.linspace(8, 4, len(model.input_map.ranks.inputs))
-    return np.argsort(-np.bincount(encoding.sources, weights[:-2]), kind="stable")[:MOST_FEATURES]
+    of_features = np.bincount(encoding.sources, weights[:-2], len(model.features))
+    if model.partner:
+        of_features[model.partner.model.input_map.encoding.sources] += 4
+    return np.argsort(-of_features, kind="stable")[:MOST_FEATURES]
 
 
 def complete_rows(model: VineModel, data: Dataset, rows: Ints) -> Floats:

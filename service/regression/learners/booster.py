@@ -111,7 +111,7 @@ def draw_inputs(state: State, shares: tuple[float, float], inputs: Rows, offsets
 
 @kernel
 def draw_rows(taught: int, share: float, rows: Rows, riders: Rows) -> int:
-    """Deal all rows out, and count those that teach. A congruential generator is enough, and far quicker than NumPy's."""
+    """Deal all rows out, and count those that teach. A congruential generator is enough here, and quick."""
     drawn, limit, teaching = np.uint64(np.random.random() * 2**53), np.uint64(share * 2**32), 0
     for row in range(len(riders)):
         drawn = drawn * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
@@ -122,7 +122,7 @@ def draw_rows(taught: int, share: float, rows: Rows, riders: Rows) -> int:
 
 @kernel
 def boost(state: State, settings: Settings, rounds: int, bend: float, seed: int) -> tuple[Rows, Singles, Ints]:
-    """Add trees to the predictions. Gives each tree's nodes as `grow_tree` writes them, their values and their number."""
+    """Add trees to the predictions. Gives each one's nodes as `grow_tree` writes them, their values and number."""
     np.random.seed(seed)
     taught, everyone, shape = len(state.target), len(state.predictions), settings.shape
     nodes, values = np.zeros((rounds, 2 * shape.leaves, 3), np.uint32), np.zeros((rounds, 2 * shape.leaves), np.float32)

@@ -17,7 +17,7 @@ STRIDE = 20
 LEAST_GAIN, PATIENCE = 0.0015, 2
 # Past this many inputs, those without merit are seldom offered to a tree.
 WIDE, WIDE_SHARE = 20, 0.15
-# Between these numbers of rows, trees get more rounds. Past them the time of a fit matters more, and a tree sees a sample.
+# Between these numbers of rows, trees get more rounds. Past them time matters more, and a tree sees a sample.
 LONG_ROWS, TREE_ROWS = (6000, 200_000), 300_000
 ROUNDS, PENALTY = 500, 0.5
 
@@ -25,8 +25,8 @@ ROUNDS, PENALTY = 500, 0.5
 class Style(NamedTuple):
     """`bend` is where the loss turns from squared to absolute, in median out-of-fold errors.
 
-    A tree has `size` times the root of the rows as leaves, up to `most_leaves`. Without `least_rows`, a leaf's grow with
-    the table.
+    A tree has `size` times the root of the rows as leaves, up to `most_leaves`. Without `least_rows`, a leaf's
+    least rows grow with the table.
     """
 
     random_splits: bool

@@ -22,8 +22,8 @@ GROUP = 32
 class BatchedForest(NamedTuple):
     """Column k counts the `edges` from `edge_offsets[k]` on that lie below the input `inputs[k]`.
 
-    Tree t has the splits from `offsets[t]` on, and the `values` from `offsets[t] + t`. A split has its column's place in
-    `places`, and three `codes`: the leaf that it divides, the highest count that goes left, and the leaf on the right.
+    Tree t has the splits from `offsets[t]` on, and the `values` from `offsets[t] + t`. A split has its column's start
+    in `places`, and three `codes`: the leaf that it divides, the highest count that goes left, and the new leaf.
     """
 
     inputs: Ints

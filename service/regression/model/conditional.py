@@ -4,6 +4,7 @@ Every array of levels or points here has a column for each row of the table.
 """
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,6 +17,13 @@ from service.regression.vines.vine import Vine
 _SCORES = np.linspace(-5, 5, 41)
 MIXTURE_LOGITS = np.concatenate([[-LOGIT_REACH], logit(ndtr(_SCORES)), [LOGIT_REACH]])
 MIXTURE_LEVELS = expit(MIXTURE_LOGITS)
+
+
+class LatentRows(Protocol):
+    def quantiles(self, levels: Floats) -> Floats: ...
+
+    def forward(self, points: Floats) -> tuple[Floats, Floats]:
+        """The distribution function and the density."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,6 @@ class VineRows:
         return replace(self, centres=centres, widths=widths)
 
     def forward(self, points: Floats) -> tuple[Floats, Floats]:
-        """The distribution function and the density."""
         residuals = (points - self.centres) / self.widths
         margin, correction = self.residual.inverse(), self.calibration.inverse()
         ranks = expit(margin(residuals))

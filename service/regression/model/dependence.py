@@ -13,6 +13,11 @@ SAMPLE_ROWS = 400
 REDRAWN = 0.1
 
 
+def own_error(rows: float) -> float:
+    """The share of the variance that all of a model's errors have in common: 1.5 times that of a mean of its rows."""
+    return min(1.5 / rows, 0.5)
+
+
 class Dependence(NamedTuple):
     """The Gaussian copula of the rows' errors. Two rows a time t apart have the correlation
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from service.regression.model.conditional import MixedRows, VineRows
+from service.regression.model.conditional import LatentRows
 from service.regression.model.kernel import OutputMap, to_target
 from service.regression.model.scale import stretch_of
 from service.regression.numerics.arrays import Floats, Ints
@@ -79,10 +79,10 @@ class Joined(Distribution):
 
 @dataclass(frozen=True)
 class VineDistribution(Distribution):
-    """One vine's rows, which are continuous on the latent scale."""
+    """One model's rows, which are continuous on the latent scale."""
 
     rows: int
-    parts: list[tuple[Ints, VineRows | MixedRows]]
+    parts: list[tuple[Ints, LatentRows]]
     output_map: OutputMap
 
     def _columns(self, values: Floats) -> Floats:
@@ -102,10 +102,10 @@ class VineDistribution(Distribution):
         return np.ascontiguousarray(values.T)
 
     def latent_cdf(self, latent: Floats) -> Floats:
-        return self._forward(latent)[0]
+        return self.latent_forward(latent)[0]
 
-    def _forward(self, latent: Floats) -> tuple[Floats, Floats]:
-        """The ends of the scale take in all that lies beyond them."""
+    def latent_forward(self, latent: Floats) -> tuple[Floats, Floats]:
+        """The distribution function and the density. The ends of the scale take in all that lies beyond them."""
         points = self._columns(latent)
         cdf, density = np.empty(points.shape), np.empty(points.shape)
         for rows, part in self.parts:
@@ -114,14 +114,16 @@ class VineDistribution(Distribution):
         return np.where(points <= ends[0], 0.0, np.where(points >= ends[-1], 1.0, cdf)).T, density.T
 
     def cdf(self, values: Floats) -> Floats:
-        return self._forward(stretch_of(self.output_map.scale, self.output_map.whole, values)[1])[0]
+        return self.latent_forward(stretch_of(self.output_map.scale, self.output_map.whole, values)[1])[0]
 
     def step(self, values: Floats) -> tuple[Floats, Floats]:
         start, end = stretch_of(self.output_map.scale, self.output_map.whole, values)
-        return self._forward(start)[0], self._forward(end)[0]
+        above = self.latent_cdf(end)
+        return above if np.array_equal(start, end) else self.latent_cdf(start), above
 
     def density(self, values: Floats) -> Floats:
         start, end = stretch_of(self.output_map.scale, self.output_map.whole, values)
-        (below, _), (above, density) = self._forward(start), self._forward(end)
+        above, density = self.latent_forward(end)
+        below = above if np.array_equal(start, end) else self.latent_cdf(start)
         continuous = 0.0 if self.output_map.whole else density * self.output_map.scale.inverse().slope(values)
         return np.where(end > start, np.maximum(above - below, 0.0), continuous)

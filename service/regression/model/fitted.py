@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.regression.dataset import FEW_VALUES
-from service.regression.model.dependence import Dependence, Together
+from service.regression.model.dependence import Dependence, Together, own_error
 from service.regression.model.distribution import Distribution, Joined
 from service.regression.model.encoding import NEW_LABEL
 from service.regression.model.imputation import Imputer
@@ -63,7 +63,7 @@ class Model:
 
     @cached_property
     def is_compiled(self) -> bool:
-        return all(part.vine.chain for part in self.parts)
+        return all(part.is_compiled for part in self.parts)
 
     @property
     def is_discrete(self) -> bool:
@@ -99,7 +99,7 @@ class Model:
         """
         part = self.parts[bool(self.is_later(x).any())]
         outlook = part.input_map.outlook
-        dependence = part.dependence or Dependence(np.array([min(1.5 / training_rows, 0.5)]), np.zeros(1))
+        dependence = part.dependence or Dependence(np.array([own_error(training_rows)]), np.zeros(1))
         times = np.zeros(len(x)) if outlook.time == NO_TIME else np.nan_to_num(x[:, outlook.time] - outlook.origin)
         if len(outlook.units):
             units = np.unique(row_hashes(x[:, outlook.units].T), return_inverse=True)[1]

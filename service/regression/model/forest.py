@@ -48,7 +48,7 @@ class Forest(NamedTuple):
 
 @kernel
 def add_by_row(forest: Forest, scaled: Singles, out: Floats) -> None:
-    """Follow each row from the roots to its leaves. A group of trees is walked side by side, to hide each load's wait."""
+    """Follow each row from the roots to its leaves. Trees are walked side by side, to hide each load's wait."""
     nodes, thresholds = forest.nodes, forest.thresholds
     places = np.empty(GROUP, np.uint64)
     for start in range(0, len(forest.roots), GROUP):

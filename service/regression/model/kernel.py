@@ -51,8 +51,13 @@ class OutputMap(NamedTuple):
     whole: bool
     stretch: float = 1.0
 
+    def on_scale(self, scale: Curve) -> "OutputMap":
+        """A plain vine's, with the same quantiles, by way of a scale that has the knots of its margin."""
+        return self._replace(residual=Curve(self.scale.x, scale.x), scale=scale)
 
-Native = list[tuple[InputMap, Chain, OutputMap]]
+
+# The vines whose latent quantiles are averaged, with their weights.
+Native = list[tuple[float, InputMap, Chain, OutputMap]]
 
 
 @kernel
@@ -125,36 +130,56 @@ def to_target(scale: Curve, whole: bool, latent: Floats) -> None:
 
 
 @kernel
-def as_native(input_map: InputMap, chain: Chain, output_map: OutputMap) -> Native:
+def as_native(weight: float, input_map: InputMap, chain: Chain, output_map: OutputMap) -> Native:
     """The parts as one native object. Passing their forty arrays to a kernel takes longer than predicting a row."""
     native: Native = List()
-    native.append((input_map, chain, output_map))
+    native.append((weight, input_map, chain, output_map))
     return native
+
+
+@kernel
+def join_native(native: Native, more: Native) -> None:
+    native.append(more[0])
+
+
+@kernel
+def latent_quantiles(
+    input_map: InputMap, chain: Chain, output_map: OutputMap, x: Floats, given: Floats, asked: Floats
+) -> tuple[Floats, int]:
+    """A column for each row, and the count of unknown inputs. `asked` are calibrated levels, and then that of 0.5."""
+    predictors, centres, widths, unknown = locate_rows(input_map, x, given)
+    condition(chain, predictors)
+    values = np.empty((len(asked) - (output_map.stretch == 1), len(x)))
+    for at in range(len(values)):
+        values[at] = asked[at]
+    invert(chain, predictors, values)
+    to_latent(output_map.residual, centres, widths, values)
+    if output_map.stretch != 1:
+        for at in range(len(values) - 1):
+            for row in range(len(x)):
+                values[at, row] = values[-1, row] + output_map.stretch * (values[at, row] - values[-1, row])
+    return values[: len(asked) - 1], unknown
 
 
 @kernel
 def predict_quantiles(native: Native, x: Floats, levels: Floats) -> tuple[Floats, int]:
     """A row of quantiles for each row, and the count of unknown inputs, whose rows' quantiles are void."""
-    input_map, chain, output_map = native[0]
-    out, unknown = np.empty((len(x), len(levels))), 0
-    asked = calibrated(output_map.calibration, levels)
+    out, unknown, shared = np.empty((len(x), len(levels))), 0, native[0][3]
+    asked = np.full(len(levels) + 1, 0.5)
+    for at in range(len(levels)):
+        asked[at] = levels[at]
+    asked = calibrated(shared.calibration, asked)
     for start in range(0, len(x), BLOCK):
         block = x[start : start + BLOCK]
-        predictors, centres, widths, missing = locate_rows(input_map, block, block)
-        unknown += missing
-        condition(chain, predictors)
-        if output_map.stretch != 1:
-            medians = np.full((1, len(centres)), calibrated(output_map.calibration, np.full(1, 0.5))[0])
-            invert(chain, predictors, medians)
-            to_latent(output_map.residual, centres, widths, medians)
-            stretch_rows(medians[0], output_map.stretch, centres, widths)
-        values = np.empty((len(levels), len(centres)))
-        for at in range(len(levels)):
-            values[at] = asked[at]
-        invert(chain, predictors, values)
-        to_latent(output_map.residual, centres, widths, values)
-        to_target(output_map.scale, output_map.whole, values)
-        for row in range(len(centres)):
+        values = np.zeros((len(levels), len(block)))
+        for weight, input_map, chain, output_map in native:
+            own, missing = latent_quantiles(input_map, chain, output_map, block, block, asked)
+            unknown += missing
+            for at in range(len(levels)):
+                for row in range(len(block)):
+                    values[at, row] += weight * own[at, row]
+        to_target(shared.scale, shared.whole, values)
+        for row in range(len(block)):
             for at in range(len(levels)):
                 out[start + row, at] = values[at, row]
     return out, unknown

@@ -1,5 +1,6 @@
-"""A model as JSON and named arrays. The later model's names begin with `later.`."""
+"""A model as JSON and named arrays. The later model's names begin with `later.`, and a partner's with `partner.`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from service.regression.model.fitted import Later, Model
 from service.regression.model.kernel import InputMap, OutputMap
 from service.regression.model.outlook import NO_TIME, Outlook
 from service.regression.model.stored_parts import LARGEST_TERM, Arrays, InvalidModel, Reader, require
-from service.regression.model.vine_model import VineModel
+from service.regression.model.vine_model import Partner, VineModel
 from service.regression.numerics.arrays import joined
 from service.regression.numerics.curves import LOGIT_REACH
 from service.regression.vines.pairs.copulas import GridPair, Pair
@@ -32,6 +33,9 @@ def model_to_parts(model: Model) -> tuple[dict[str, Any], Arrays]:
         described, own = _parts_of(model.later.model)
         metadata["later"] = described
         arrays |= {f"later.{name}": array for name, array in {**own, "last": np.array([model.later.last])}.items()}
+    if partner := model.within.partner:
+        metadata["partner"], own = _parts_of(partner.model)
+        arrays |= {f"partner.{name}": array for name, array in {**own, "weight": np.array([partner.weight])}.items()}
     _flatten("memory", model.memory, arrays)
     return {**metadata, "knows_new_labels": model.knows_new_labels}, arrays
 
@@ -67,6 +71,13 @@ def model_from_parts(metadata: dict[str, Any], arrays: Arrays, columns: int) -> 
     read, later = Reader(arrays), None
     within = _vine_model(metadata, read, columns)
     outlooks = [within.input_map.outlook]
+    if "partner" in metadata:
+        own = Reader(arrays, "partner.")
+        weight, other = float(own.sizes("weight", 1, largest=1.0)[0]), _vine_model(metadata["partner"], own, columns)
+        require(np.array_equal(other.features, within.features), "partner")
+        # It is given this model's imputed labels.
+        read.imputer(len(other.features), other.input_map.encoding)
+        within = replace(within, partner=Partner(weight, other))
     if "later" in metadata:
         own = Reader(arrays, "later.")
         later = Later(_vine_model(metadata["later"], own, columns), float(own.floats("last", 1)[0]))

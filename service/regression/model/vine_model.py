@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from service.regression.model.conditional import MixedRows, VineRows
+from service.regression.model.averaging import average
+from service.regression.model.conditional import LatentRows, MixedRows, VineRows
 from service.regression.model.dependence import Dependence
 from service.regression.model.distribution import VineDistribution
-from service.regression.model.encoding import LOOKUP, NEW_LABEL
+from service.regression.model.encoding import LOOKUP, NEW_LABEL, Encoding
 from service.regression.model.imputation import DRAWS, Imputer
-from service.regression.model.kernel import InputMap, OutputMap, as_native, locate_rows, predict_quantiles
+from service.regression.model.kernel import InputMap, OutputMap, as_native, join_native, locate_rows, predict_quantiles
 from service.regression.model.outlook import NO_TIME
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.compiling import specialised
@@ -30,6 +31,13 @@ def chunks_of(x: Floats, width: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, max(len(x), 1), size)]
 
 
+class Partner(NamedTuple):
+    """A second vine on the same features and latent scale, and its share of the quantiles."""
+
+    weight: float
+    model: "VineModel"
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VineModel:
     """`features` are the positions, in the training table, of the columns that its methods take.
@@ -44,9 +52,24 @@ class VineModel:
     imputer: Imputer
     novelty: Floats
     dependence: Dependence | None = None
+    partner: Partner | None = None
+
+    @cached_property
+    def members(self) -> list[tuple[float, "VineModel"]]:
+        """Each vine alone, with its weight. The partner follows every correction that this model has been given."""
+        if not self.partner:
+            return [(1.0, self)]
+        (weight, other), own = self.partner, replace(self, partner=None)
+        input_map = other.input_map._replace(outlook=self.input_map.outlook)
+        output_map = self.output_map._replace(residual=other.output_map.residual)
+        return [(1 - weight, own), (weight, replace(own, input_map=input_map, vine=other.vine, output_map=output_map))]
+
+    @cached_property
+    def is_compiled(self) -> bool:
+        return all(member.vine.chain for _, member in self.members)
 
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
-        if self.vine.chain is None:
+        if not self.is_compiled:
             return self._slow_quantiles(x, levels)
         x, levels = np.ascontiguousarray(x, np.float64), np.ascontiguousarray(levels, np.float64)
         if x.shape[1] != len(self.features):
@@ -62,15 +85,20 @@ class VineModel:
 
     @cached_property
     def _kernel(self) -> Callable[[Floats, Floats], tuple[Floats, int]]:
-        native = as_native(self.input_map, cast(Chain, self.vine.chain), self.output_map)
+        native, *others = (
+            as_native(weight, member.input_map, cast(Chain, member.vine.chain), member.output_map)
+            for weight, member in self.members
+        )
+        for other in others:
+            join_native(native, other)
         return partial(specialised(predict_quantiles, native, np.empty((1, 1)), np.empty(1)), native)
 
     def distribution(self, x: Floats) -> VineDistribution:
-        unknown, is_new = self.unknown(x), self._is_new(x)
+        if self.partner:
+            return average([(weight, member.distribution(x)) for weight, member in self.members])
+        unknown = np.isnan(x) & self._unlearnt | (is_new := self._is_new(x))
         complete = ~unknown.any(axis=1)
-        parts: list[tuple[Ints, VineRows | MixedRows]] = [
-            (np.flatnonzero(complete), self.rows_of(x[complete], x[complete]))
-        ]
+        parts: list[tuple[Ints, LatentRows]] = [(np.flatnonzero(complete), self.rows_of(x[complete], x[complete]))]
         for rows, drawn in self.imputer.completions(x, unknown):
             mixed = MixedRows.of(self.rows_of(drawn, np.repeat(x[rows], DRAWS, axis=0)), DRAWS)
             parts.append((rows, mixed.stretched(np.where(is_new[rows], self.novelty, 1.0).max(axis=1))))
@@ -93,13 +121,15 @@ class VineModel:
 
     @cached_property
     def has_labels(self) -> Flags:
-        encoding = self.input_map.encoding
-        return np.isin(np.arange(len(self.features)), encoding.sources[encoding.kinds == LOOKUP])
+        return self._features_with(lambda encoding: encoding.kinds == LOOKUP)
 
     @cached_property
     def _unlearnt(self) -> Flags:
-        encoding = self.input_map.encoding
-        return np.isin(np.arange(len(self.features)), encoding.sources[np.isnan(encoding.fills)])
+        return self._features_with(lambda encoding: np.isnan(encoding.fills))
+
+    def _features_with(self, inputs: Callable[[Encoding], Flags]) -> Flags:
+        encodings = [member.input_map.encoding for _, member in self.members]
+        return np.isin(np.arange(len(self.features)), np.concatenate([own.sources[inputs(own)] for own in encodings]))
 
     def taking(self, features: Ints, imputer: Imputer) -> "VineModel":
         """The same model for a matrix with more columns."""
@@ -110,4 +140,5 @@ class VineModel:
             outlook = outlook._replace(time=int(places[outlook.time]), units=places[outlook.units])
         encoding = encoding._replace(sources=places[encoding.sources])
         input_map = self.input_map._replace(encoding=encoding, outlook=outlook)
-        return replace(self, features=features, input_map=input_map, imputer=imputer, novelty=novelty)
+        partner = self.partner and self.partner._replace(model=self.partner.model.taking(features, imputer))
+        return replace(self, features=features, input_map=input_map, imputer=imputer, novelty=novelty, partner=partner)

@@ -1,5 +1,7 @@
 """Loading the kernels before they are needed, by running them on tiny inputs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from service.regression.model.encoding import Encoding
@@ -7,7 +9,7 @@ from service.regression.model.imputation import LEVELS, Imputer
 from service.regression.model.kernel import InputMap, OutputMap
 from service.regression.model.outlook import Outlook
 from service.regression.model.regressor import Regressor
-from service.regression.model.vine_model import VineModel
+from service.regression.model.vine_model import Partner, VineModel
 from service.regression.numerics.compiling import compiling_alone
 from service.regression.numerics.curves import IDENTITY, Curve, Curves
 from service.regression.vines.pairs.copulas import GridPair
@@ -37,6 +39,6 @@ def warm_prediction() -> None:
     )
     rows = np.array([[0.5], [np.nan]])
     with compiling_alone("prediction"):
-        model.quantiles(rows, LEVELS)
+        replace(model, partner=Partner(0.5, model)).quantiles(rows, LEVELS)
         model.distribution(rows).density(LEVELS)
         vine.pairs[0].hinv(LEVELS, LEVELS)

@@ -1,7 +1,7 @@
 """Values that a kernel holds side by side in registers: 256 bytes of them, whatever the processor's own width.
 
-A loop that the compiler vectorises keeps its sums in memory, which is several times as slow. Lanes take `+ - * / > == &`,
-with other lanes or with one number for all. Their results are those of the same arithmetic on single values.
+A loop that the compiler vectorises keeps its sums in memory, which is several times as slow. Lanes take the
+operators `+ - * / > == &`, with other lanes or with one number for all.
 """
 
 import operator

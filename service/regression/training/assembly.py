@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from service.regression.model.dependence import own_error
 from service.regression.model.imputation import Imputer
 from service.regression.model.kernel import InputMap
 from service.regression.model.outlook import NO_TIME, Outlook
@@ -23,14 +24,9 @@ from service.regression.training.validation import Trial
 FEW_UNITS, MOST_WIDENING = 2.0, 0.2
 # A small table has not seen its own tails, and its folds share their margins. It widens by this over its squared rows.
 SMALL_TABLE = 150.0
-# The error that all rows share has this many times the variance of a mean of the validation's rows.
-OWN_ERROR = 1.5
 
 
-def assemble(
-    training: TrainingSet, problem: Problem, selection: Selection, boosted: Boosted | None, trial: Trial | None
-) -> VineModel:
-    """`trial` is the problem's validation, if there was one."""
+def assemble(training: TrainingSet, problem: Problem, selection: Selection, boosted: Boosted | None) -> VineModel:
     chosen, output_map = problem.chosen(selection), problem.response.output_map
     centre, spread, outlook = Regressor.zero(), Regressor.zero(), Outlook.still()
     if boosted:
@@ -58,7 +54,7 @@ def assemble(
         widenings=boosted.widenings[used] if boosted else np.ones(len(used)),
         outlook=outlook,
     )
-    model = VineModel(
+    return VineModel(
         features=features,
         input_map=input_map,
         vine=selection.vine,
@@ -66,18 +62,23 @@ def assemble(
         imputer=Imputer.fit(training.data.x, features, training.data.weights),
         novelty=np.ones(len(features)),
     )
-    return _validated(model, training, boosted, trial) if trial else model
 
 
-def _validated(model: VineModel, training: TrainingSet, boosted: Boosted | None, trial: Trial) -> VineModel:
+def side_by_side(training: TrainingSet, models: list[VineModel]) -> list[VineModel]:
+    """The models for one matrix, which has the features of them all."""
+    features = np.unique(np.concatenate([model.features for model in models]))
+    imputer = Imputer.fit(training.data.x, features, training.data.weights)
+    return [model.taking(features, imputer) for model in models]
+
+
+def validated(model: VineModel, training: TrainingSet, boosted: Boosted | None, trial: Trial) -> VineModel:
     """With all that validation adds: the calibration, the errors' dependence, and the width for new labels."""
     seed, rows = training.options.seed, trial.independent_rows
     widening = 1 + min(FEW_UNITS / rows, MOST_WIDENING) * trial.splits.is_dependent
     widening *= 1 + min(SMALL_TABLE / len(training.data.y) ** 2, MOST_WIDENING) * (len(training.data.y) < 200)
     model = replace(model, output_map=model.output_map._replace(calibration=trial.calibration(), stretch=widening))
     where = boosted.centre.circumstances if boosted else Circumstances.of_units(trial.splits.units)
-    common = min(OWN_ERROR / rows, 0.5)
-    dependence = learn_dependence(trial.scores, where, common, generator_for(seed, Stream.DEPENDENCE))
+    dependence = learn_dependence(trial.scores, where, own_error(rows), generator_for(seed, Stream.DEPENDENCE))
     return replace(
         model, dependence=dependence, novelty=learn_novelty(model, training.data, generator_for(seed, Stream.NOVELTY))
     )

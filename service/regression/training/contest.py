@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.model.scale import link_of
 from service.regression.options import Options
 from service.regression.splits import Splits
 from service.regression.training.boosted import Boosted, boosted_problem
 from service.regression.training.centre import cross_fit_centre
+from service.regression.training.plain import without_links
 from service.regression.training.problem import Problem
 from service.regression.training.progress import Progress
 from service.regression.training.training_set import TrainingSet
@@ -27,19 +29,26 @@ KIND_LEAD = 0.15
 KIND_GAIN = 0.02
 # Among rows that depend on each other, a vine with more candidates must lead by this many standard errors.
 RICHER_ERRORS = 1.0
+# A plain vine that is within this share of a candidate may be averaged with it, if that lowers the loss by this share.
+NEAR, AVERAGE_LEAD, PARTNER_WEIGHTS = 0.3, 0.003, (0.25, 0.5, 0.75)
 
 
 class Entry(NamedTuple):
-    """A contender, which is a plain vine unless it is `boosted`."""
+    """A contender, which is a plain vine unless it is `boosted`. Its trial may be of an average with a `partner`."""
 
     name: str
     trial: Trial
     boosted: Boosted | None = None
+    partner: "Entry | None" = None
 
 
 class Outcome(NamedTuple):
     winner: Entry
     entries: list[Entry]
+
+    def weight_of(self, entry: Entry) -> float:
+        share = self.winner.trial.partner[0] if self.winner.trial.partner else 0.0
+        return share if entry is self.winner.partner else (1 - share) * (entry.name == self.winner.name)
 
 
 def kinds_of(options: Options) -> list[VineKind]:
@@ -86,6 +95,31 @@ class Contest:
         rival = self.enter(entry.name.replace(f"{first}-", "{}-"), entry.trial.problem, others[0], share, entry.boosted)
         return rival if rival.trial.loss < entry.trial.loss else entry
 
+    def linked_or_not(self, entry: Entry, plain: Problem, share: float) -> Entry:
+        """The paper's vine stays unless one without links is clearly better."""
+        options, has_steps = self.training.options, any(fold.steps for fold in entry.trial.selections)
+        if len(kinds_of(options)) == 1 or options.preset or options.order is not None or not has_steps:
+            return entry
+        rival = self.enter("plain vine without links", without_links(plain), "C", share)
+        lead, error = rival.trial.lead_over(entry.trial)
+        return rival if lead > error else entry
+
+    def averaged(self, entry: Entry) -> Entry:
+        """With the plain vine that adds most to it, if any does."""
+        trial, boosted = entry.trial, entry.boosted
+        near = [other for other in self.entries[1:] if other.trial.loss < (1 + NEAR) * trial.loss]
+        tries = [
+            (other, share) for other in near if not other.boosted and other is not entry for share in PARTNER_WEIGHTS
+        ]
+        if not tries or self.training.options.preset or (boosted and boosted.has_sharp_effects):
+            return entry
+        partner, weight = min(tries, key=lambda tried: trial.loss_beside(tried[0].trial, tried[1]))
+        if trial.loss_beside(partner.trial, weight) >= (1 - AVERAGE_LEAD) * trial.loss:
+            return entry
+        link = boosted.centre.latent.link if boosted else link_of(self.training.target.curve)
+        both = trial.averaged_with(partner.trial, weight, link)
+        return entry._replace(trial=both, partner=partner) if both.loss < (1 - AVERAGE_LEAD) * trial.loss else entry
+
 
 def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> Outcome:
     """The first of the entries is the model without predictors."""
@@ -94,13 +128,16 @@ def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> O
     baseline = Entry("no predictors", Trial.without_predictors(plain, splits))
     contest, leaders = Contest(training, splits, progress, [baseline]), []
     if options.boost is not True:
-        leaders.append(contest.enter("plain {}-vine", plain, kinds[0], 0.15 if options.boost else 0.8 / len(kinds)))
+        leaders.append(contest.enter("plain {}-vine", plain, kinds[0], 0.15 if options.boost else 0.7 / len(kinds)))
     if options.boost:
         centre = cross_fit_centre(training, progress.stage("boosting the centre", 0.55).reach)
         leaders.append(contest.enter_boosted(boosted_problem(training, centre)))
     near = (1 + KIND_LEAD) * min(leader.trial.loss for leader in leaders)
-    share = 0.3 if options.boost else 0.7
+    share = 0.2 if options.boost else 0.5
     leaders = [contest.either_kind(leader, share) if leader.trial.loss <= near else leader for leader in leaders]
+    if not leaders[0].boosted and leaders[0].trial.loss <= near:
+        leaders[0] = contest.linked_or_not(leaders[0], plain, share)
+    leaders = [contest.averaged(leader) if leader.trial.loss <= near else leader for leader in leaders]
     if splits.is_dependent:
         # The selection can't tell a unit's luck from an effect, so here it may lose to no predictors at all.
         contenders = leaders if options.order is not None or options.boost is True else [baseline, *leaders]

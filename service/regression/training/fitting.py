@@ -3,28 +3,26 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from service.regression.dataset import Dataset
 from service.regression.insight.effects import Effect, effects_of
 from service.regression.insight.importance import Importance, importance_of
 from service.regression.model.fitted import Later, Model
-from service.regression.model.imputation import Imputer
-from service.regression.model.vine_model import VineModel
+from service.regression.model.vine_model import Partner, VineModel
 from service.regression.numerics.threads import ONE_THREAD, Threads
 from service.regression.options import Options
-from service.regression.training.assembly import assemble
+from service.regression.training.assembly import assemble, side_by_side, validated
 from service.regression.training.boosted import Boosted, boosted_problem
 from service.regression.training.centre import cross_fit_centre
 from service.regression.training.contest import Outcome, hold_contest, kinds_of
 from service.regression.training.findings import Finding, findings_of
 from service.regression.training.later.fitting import LaterFit, fit_later
-from service.regression.training.plain import plain_problem
+from service.regression.training.plain import plain_problem, without_links
 from service.regression.training.problem import Problem, Selection
 from service.regression.training.progress import Listener, Progress
 from service.regression.training.repeats import merge_copies
 from service.regression.training.steps import StepSummary, VineView, summarise_steps, view_of
 from service.regression.training.training_set import TrainingSet
+from service.regression.training.validation import Trial
 from service.regression.vines.options import VineKind
 
 
@@ -87,35 +85,53 @@ def fit(
     )
 
 
+class Solved(NamedTuple):
+    problem: Problem
+    selection: Selection
+
+
 def _fit_within(training: TrainingSet, progress: Progress) -> WithinFit:
     options, plain = training.options, plain_problem(training)
     outcome = hold_contest(training, plain, progress) if options.folds else None
-    trial, boosted = (
-        (outcome.winner.trial, outcome.winner.boosted) if outcome else (None, _unvalidated(training, progress))
-    )
+    winner = outcome.winner if outcome else None
+    boosted = winner.boosted if winner else _unvalidated(training, progress)
     problem = boosted.problem if boosted else plain
-    if trial:
-        problem = replace(problem, order=trial.problem.order, among=trial.problem.among)
-    selection = _select(training, problem, [trial.kind] if trial else kinds_of(options), progress)
-    is_plain = not boosted and problem.order == plain.order
+    own = _solved(training, problem, winner.trial if winner else None, progress)
+    model, shown = assemble(training, *own, boosted), None if boosted or own.problem.order != plain.order else own
+    if winner and winner.trial.partner:
+        weight, trial = winner.trial.partner
+        other = _solved(training, plain, trial, progress)
+        model, partner = side_by_side(training, [model, assemble(training, *other, None)])
+        model, shown = replace(model, partner=Partner(weight, partner)), shown or other
     sources = training.inputs.encoding.sources
-    folded = [] if boosted else trial.selections if trial else [selection]
+    folded = [] if boosted else winner.trial.selections if winner else [own.selection]
     return WithinFit(
-        model=assemble(training, problem, selection, boosted, trial),
+        model=validated(model, training, boosted, winner.trial) if winner else model,
         boosted=boosted is not None,
-        steps=summarise_steps(training, problem, selection),
-        plain=view_of(training, plain, selection) if is_plain else _plain_view(training, plain, outcome, progress),
+        steps=summarise_steps(training, *own),
+        plain=view_of(training, *(shown or _lost_plain(training, plain, outcome, progress))),
         outcome=outcome,
         orders=[[int(sources[item.input]) for item in problem.chosen(found)] for found in folded] or None,
     )
 
 
-def _plain_view(training: TrainingSet, plain: Problem, outcome: Outcome | None, progress: Progress) -> VineView:
-    """Of the plain vine where it lost. On a long table the held-out part is enough to show it."""
-    trials = [entry.trial for entry in (outcome.entries[1:] if outcome else []) if not entry.boosted]
+def _solved(training: TrainingSet, problem: Problem, trial: Trial | None, progress: Progress) -> Solved:
+    """On all of the problem's rows, in the way that the trial validated."""
+    if not trial:
+        return Solved(problem, _select(training, problem, kinds_of(training.options), progress))
+    tried, response = trial.problem, problem.response._replace(output_map=trial.problem.response.output_map)
+    problem = replace(problem, response=response, order=tried.order, among=tried.among)
+    problem = problem if tried.sample.is_linked else without_links(problem)
+    return Solved(problem, _select(training, problem, [trial.kind], progress))
+
+
+def _lost_plain(training: TrainingSet, plain: Problem, outcome: Outcome | None, progress: Progress) -> Solved:
+    """The paper's vine, where it is no part of the model. On a long table the held-out part is enough to show it."""
+    entries = outcome.entries[1:] if outcome else []
+    trials = [entry.trial for entry in entries if not entry.boosted and entry.trial.problem.sample.is_linked]
     kind = min(trials, key=lambda trial: trial.loss).kind if trials else kinds_of(training.options)[0]
     plain = plain if len(training.splits.held) == len(training.data.y) else plain.take(training.splits.held)
-    return view_of(training, plain, _select(training, plain, [kind], progress))
+    return Solved(plain, _select(training, plain, [kind], progress))
 
 
 def _unvalidated(training: TrainingSet, progress: Progress) -> Boosted | None:
@@ -135,9 +151,8 @@ def _select(training: TrainingSet, problem: Problem, kinds: list[VineKind], prog
 
 def _joined(within: VineModel, later: Later | None, training: TrainingSet) -> Model:
     if later:
-        features = np.union1d(within.features, later.model.features)
-        imputer = Imputer.fit(training.data.x, features, training.data.weights)
-        within, later = within.taking(features, imputer), later._replace(model=later.model.taking(features, imputer))
+        within, model = side_by_side(training, [within, later.model])
+        later = later._replace(model=model)
     return Model(within=within, later=later, knows_new_labels=training.options.preset is None)
 
 

@@ -1,5 +1,7 @@
 """The paper's problem: the target itself as the response of a vine on the user's features."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from service.regression.model.kernel import OutputMap
@@ -10,6 +12,9 @@ from service.regression.training.seeds import Stream, generator_for
 from service.regression.training.training_set import TrainingSet
 from service.regression.vines.margins import kde_ranks, random_ranks
 from service.regression.vines.selection.search import Sample
+
+# The share of its spread that a tie keeps in a vine without links.
+TIE_SPREAD = 0.25
 
 
 def plain_problem(training: TrainingSet) -> Problem:
@@ -35,3 +40,15 @@ def plain_problem(training: TrainingSet) -> Problem:
         sample=Sample(ranks, predictors, weights),
         order=None if options.order is None else list(range(len(items))),
     )
+
+
+def without_links(plain: Problem) -> Problem:
+    """Its predictors are taken as they are, and not given those before them, and their ties are drawn together.
+
+    Where a feature has a few values, or others nearly settle it, what conditioning leaves of it is mostly noise.
+    """
+    ranks = plain.sample.predictors.copy()
+    for at, values in enumerate(plain.candidates.values):
+        known = ~np.isnan(values)
+        ranks[at, known] += (1 - TIE_SPREAD) * (plain.candidates.margin(at)(values[known]) - ranks[at, known])
+    return replace(plain, sample=plain.sample._replace(predictors=ranks, is_linked=False))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.regression.model.conditional import MixedRows, VineRows
+from service.regression.model.conditional import LatentRows, MixedRows, VineRows
 from service.regression.model.distribution import VineDistribution
 from service.regression.model.imputation import DRAWS
 from service.regression.model.kernel import OutputMap
@@ -75,6 +75,9 @@ class Problem:
     def take(self, rows: Ints) -> "Problem":
         candidates = self.candidates._replace(values=self.candidates.values[:, rows])
         return replace(self, response=self.response.take(rows), candidates=candidates, sample=self.sample.take(rows))
+
+    def on_scale(self, scale: Curve) -> "Problem":
+        return replace(self, response=self.response._replace(output_map=self.response.output_map.on_scale(scale)))
 
     def chosen(self, selection: Selection) -> list[Candidate]:
         return [self.candidates.items[at] for at in selection.order]
@@ -163,7 +166,7 @@ class Problem:
             )
 
         complete = np.flatnonzero(~np.isnan(self.candidates.values[order]).any(axis=0))
-        parts: list[tuple[Ints, VineRows | MixedRows]] = [
+        parts: list[tuple[Ints, LatentRows]] = [
             (complete, rows_of(complete, self.candidates.values[order][:, complete]))
         ]
         for rows, values in self._completions(order):

@@ -10,6 +10,8 @@ from scipy.special import ndtri
 
 from service.regression.feedback.calibration import fit_calibration
 from service.regression.insight.scores import LEVELS, interval_score, pinball
+from service.regression.model.averaging import average
+from service.regression.model.distribution import VineDistribution
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import IDENTITY, Curve
 from service.regression.numerics.threads import Threads
@@ -24,12 +26,16 @@ MOST_OVERFIT = 0.5
 
 @dataclass(frozen=True)
 class Trial:
-    """One kind of vine on one problem, with a selection for each fold. A `calibrator` lends it its calibration."""
+    """One kind of vine on one problem, with a selection for each fold. A `calibrator` lends it its calibration.
+
+    A `partner` is another on the same rows and scale, with its share of the quantiles.
+    """
 
     problem: Problem
     splits: Splits
     selections: list[Selection]
     calibrator: "Trial | None" = None
+    partner: "tuple[float, Trial] | None" = None
 
     @classmethod
     def run(
@@ -57,6 +63,11 @@ class Trial:
         problem = replace(self.problem, response=self.problem.response._replace(centres=centres))
         return Trial(problem, self.splits, self.selections, calibrator=self)
 
+    def averaged_with(self, plain: "Trial", weight: float, link: Curve) -> "Trial":
+        """`link` is the scale of a boosted model, which both then have."""
+        own = self.problem if self.problem.response.output_map.scale is link else self.problem.on_scale(link)
+        return replace(self, problem=own, partner=(weight, replace(plain, problem=plain.problem.on_scale(link))))
+
     @property
     def kind(self) -> VineKind:
         return self.selections[0].kind
@@ -65,12 +76,21 @@ class Trial:
     def _held(self) -> list[Problem]:
         return [self.problem.take(held) for _, held in self.splits.folds]
 
+    def _distribution(self, fold: int, calibration: Curve) -> VineDistribution:
+        own = self._held[fold].distribution(self.selections[fold], calibration)
+        if not self.partner:
+            return own
+        weight, other = self.partner
+        return average([(1 - weight, own), (weight, other._distribution(fold, calibration))])
+
     @cached_property
     def _transforms(self) -> Floats:
         """P(Y < y) and P(Y <= y) of each row, out of fold."""
         steps = np.empty((2, len(self.problem.response.y)))
-        for (_, rows), held, selection in zip(self.splits.folds, self._held, self.selections, strict=True):
-            steps[:, rows] = np.array(held.distribution(selection, IDENTITY).step(held.response.y[:, None]))[:, :, 0]
+        for fold, (_, rows) in enumerate(self.splits.folds):
+            steps[:, rows] = np.array(self._distribution(fold, IDENTITY).step(self.problem.response.y[rows, None]))[
+                ..., 0
+            ]
         return steps
 
     @cached_property
@@ -104,10 +124,8 @@ class Trial:
     def quantiles(self, levels: Floats) -> Floats:
         """Out of fold, and calibrated on the other folds, so that no row has a say in its own quantiles."""
         quantiles = np.empty((len(self.problem.response.y), len(levels)))
-        for (_, rows), held, selection, curve in zip(
-            self.splits.folds, self._held, self.selections, self._curves, strict=True
-        ):
-            quantiles[rows] = held.distribution(selection, curve).quantiles(levels)
+        for fold, (_, rows) in enumerate(self.splits.folds):
+            quantiles[rows] = self._distribution(fold, self._curves[fold]).quantiles(levels)
         return quantiles
 
     @cached_property
@@ -115,9 +133,18 @@ class Trial:
         return [self.calibration(rows) for rows, _ in self.splits.folds]
 
     @cached_property
+    def _scored(self) -> Floats:
+        return self.quantiles(LEVELS)
+
+    @cached_property
     def losses(self) -> Floats:
-        losses: Floats = pinball(self.problem.response.y, self.quantiles(LEVELS), LEVELS).mean(axis=1)
+        losses: Floats = pinball(self.problem.response.y, self._scored, LEVELS).mean(axis=1)
         return losses
+
+    def loss_beside(self, other: "Trial", weight: float) -> float:
+        """About what an average with the other would lose, at a fraction of the cost."""
+        quantiles = self._scored + weight * (other._scored - self._scored)
+        return self._mean(pinball(self.problem.response.y, quantiles, LEVELS).mean(axis=1))
 
     @property
     def loss(self) -> float:

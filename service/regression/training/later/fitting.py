@@ -11,7 +11,7 @@ from service.regression.insight.scores import LEVELS, pinball
 from service.regression.model.fitted import Later
 from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Floats, Ints
-from service.regression.training.assembly import assemble
+from service.regression.training.assembly import assemble, validated
 from service.regression.training.boosted import boosted_problem
 from service.regression.training.contest import Contest, Outcome
 from service.regression.training.later.forecast import forecast_centre
@@ -58,7 +58,8 @@ def fit_later(training: TrainingSet, time: Time, progress: Progress) -> LaterFit
     selection = winner.trial.problem.solve(
         trial.kind, options, training.threads, progress.stage("selecting the vine for later rows", 0.5).reach
     )
-    model = _allowing_for_hindsight(assemble(training, trial.problem, selection, boosted, trial), tests)
+    model = validated(assemble(training, trial.problem, selection, boosted), training, boosted, trial)
+    model = _allowing_for_hindsight(model, tests)
     quantiles, outlook = trial.quantiles(FAN_LEVELS), model.input_map.outlook
     validation = trial.report(_baseline(training, tests)) | {
         "folds": len(tests.refits),

@@ -8,7 +8,7 @@ import numpy as np
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.threads import ONE_THREAD, Threads
 from service.regression.vines.options import VineKind
-from service.regression.vines.pairs.copulas import Pair
+from service.regression.vines.pairs.copulas import INDEPENDENCE, Pair
 from service.regression.vines.pairs.estimator import PairFit
 from service.regression.vines.selection.pair_cache import RESPONSE, PairCache, Predictors, Variable
 
@@ -40,9 +40,10 @@ class PartialVine:
     """A new predictor is conditioned on the `anchors` in turn, and then paired with the `response`.
 
     `ready` holds every remaining predictor conditioned on the first `depth` anchors, in the order of their names.
+    A vine of no `kind` has no anchors.
     """
 
-    kind: VineKind
+    kind: VineKind | None
     cache: PairCache
     raw: Floats
     response: Variable
@@ -52,7 +53,7 @@ class PartialVine:
     steps: tuple[Step, ...] = ()
 
     @classmethod
-    def empty(cls, kind: VineKind, cache: PairCache, response: Floats, predictors: Floats) -> "PartialVine":
+    def empty(cls, kind: VineKind | None, cache: PairCache, response: Floats, predictors: Floats) -> "PartialVine":
         everything = Predictors.of(np.arange(len(predictors)), predictors)
         return cls(kind, cache, predictors, Variable(RESPONSE, (), response), everything)
 
@@ -85,6 +86,8 @@ class PartialVine:
 
         def completed(position: int) -> Step:
             step, links = self.steps[position], []
+            if self.kind is None:
+                return step._replace(links=(INDEPENDENCE,) * position)
             values = self.raw[step.predictor]
             for anchor in self.anchors[: position - len(step.links)]:
                 links.append(self.cache.copula(anchor, Variable(step.predictor, anchor.given, values))[0])
@@ -118,7 +121,7 @@ class PartialVine:
             self,
             response=Variable(RESPONSE, given, pair.hfunc(values, self.response.values)),
             ready=self.ready.take(np.flatnonzero(self.remaining != name)),
-            anchors=(*self.anchors, predictor) if self.kind == "C" else tuple(turned),
+            anchors={"C": (*self.anchors, predictor), "D": tuple(turned), None: ()}[self.kind],
             steps=(*self.steps, Step(name, tuple(links), pair, fit)),
         )
 

@@ -26,19 +26,24 @@ SEARCH_ROWS = 50_000
 
 
 class Sample(NamedTuple):
-    """Rows on the copula scale. `predictors` has a row for each predictor. Each row is there `repeats` times."""
+    """Rows on the copula scale. `predictors` has a row for each predictor. Each row is there `repeats` times.
+
+    Unless it `is_linked`, the pairs among the predictors are all independence copulas.
+    """
 
     response: Floats
     predictors: Floats
     weights: Floats
     repeats: float = 1.0
+    is_linked: bool = True
 
     @property
     def counts(self) -> Floats:
         return effective(self.weights) / self.repeats
 
     def take(self, rows: Ints) -> "Sample":
-        return Sample(self.response[rows], self.predictors.take(rows, axis=1), self.weights[rows], self.repeats)
+        predictors = self.predictors.take(rows, axis=1)
+        return self._replace(response=self.response[rows], predictors=predictors, weights=self.weights[rows])
 
 
 def select(
@@ -104,7 +109,7 @@ def look_ahead(vine: PartialVine, search: "Search", first: Tried, threads: Threa
 
 def empty_vine(sample: Sample, kind: VineKind, options: SearchOptions) -> PartialVine:
     cache = PairCache(estimator_for(options, sample.counts))
-    return PartialVine.empty(kind, cache, sample.response, sample.predictors)
+    return PartialVine.empty(kind if sample.is_linked else None, cache, sample.response, sample.predictors)
 
 
 def effective(weights: Floats) -> Floats:
