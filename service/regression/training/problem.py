@@ -17,6 +17,7 @@ from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import Curve
 from service.regression.numerics.threads import ONE_THREAD, Threads
 from service.regression.options import Options
+from service.regression.training.backfitting import backfit
 from service.regression.training.candidates import Candidate, Candidates
 from service.regression.vines.margins import random_ranks
 from service.regression.vines.options import VineKind
@@ -105,7 +106,15 @@ class Problem:
             sample = self._redraw_gaps(selection, sample, generator) if has_gaps else sample
             sample = self._redraw_atoms(selection, sample, generator) if has_atoms else sample
             selection = Selection(kind, refit(sample, kind, options, selection.steps))
-        return selection
+        return selection if sample.is_linked or not selection.steps else self._backfitted(selection, sample)
+
+    def _backfitted(self, selection: Selection, sample: Sample) -> Selection:
+        """On the ranks that a prediction would give the rows."""
+        values = self.candidates.values[selection.order]
+        given = np.where(np.isnan(values), sample.predictors[selection.order], self._ranks(selection.order, values))
+        pairs = backfit(list(selection.vine.pairs), given, sample.response, sample.weights, self.response.output_map)
+        steps = (step._replace(pair=pair) for step, pair in zip(selection.steps, pairs, strict=True))
+        return selection._replace(steps=tuple(steps))
 
     def _redraw_atoms(self, selection: Selection, sample: Sample, generator: np.random.Generator) -> Sample:
         vine = selection.vine
