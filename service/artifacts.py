@@ -9,7 +9,6 @@ from pydantic import BaseModel, ValidationError
 
 from models_store.container import DamagedFile, pack, unpack
 from service.descriptions import Description, Effect, Label
-from service.horizons import length_of
 from service.regression.insight.effects import EFFECT_LEVELS
 from service.regression.model.fitted import Model
 from service.regression.model.storage import model_from_parts, model_to_parts
@@ -94,7 +93,7 @@ def _agree_on_time(description: Description, summary: Summary, model: Model) -> 
         return description.time is None and summary.timeline is None
     column = description.columns[model.features[model.later.model.input_map.outlook.time]]
     try:
-        length_of(description.horizon or 0, column.type == "datetime")
+        description.horizon_length()
     except BadInput:
         return False
     return description.time == column.name and summary.timeline is not None

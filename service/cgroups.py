@@ -9,6 +9,7 @@ from pathlib import Path
 ROOT = Path("/")
 # Version 1 writes "no limit" as a number near 2**63.
 UNLIMITED_BYTES = 1 << 60
+MOST_THREADS = 8
 
 
 def usable_cores(root: Path = ROOT) -> int:
@@ -41,3 +42,7 @@ def _numbers(*files: Path) -> list[int]:
         return [int(word) for file in files for word in file.read_text().split()]
     except (OSError, ValueError):
         return []
+
+
+def default_threads() -> int:
+    return min(usable_cores(), MOST_THREADS)

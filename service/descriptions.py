@@ -1,9 +1,11 @@
 """What is said of a model: by its creator in `options`, and by the service in its description."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, field_validator, model_validator
 
+from service.horizons import length_of
 from service.regression.options import PAPER_PRESET, Options
 from service.summaries import Summary
 from service.tables.columns import Column
@@ -80,6 +82,13 @@ class Description(BaseModel):
     options: FitOptions
     warnings: list[Notice]
     summary: Summary | None = Field(None, description="Null until the model is ready.")
+
+    def horizon_length(self) -> float:
+        """In seconds or in the time column's units, and infinite without a time. Raises BadInput."""
+        if self.time is None:
+            return math.inf
+        is_date = any(column.name == self.time and column.type == "datetime" for column in self.columns)
+        return length_of(self.horizon or 0, is_date)
 
 
 class Effect(BaseModel):

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from service.artifacts import Artifact
-from service.horizons import DAY, HOUR, length_of, time_text
+from service.horizons import DAY, HOUR, time_text
 from service.regression.numerics.arrays import Flags, Floats
 from service.tables.errors import Notice, quoted
 
@@ -36,7 +36,7 @@ class Calendar:
         return cls(
             name=column.name,
             at=outlook.time,
-            end=outlook.origin + length_of(description.horizon or 0, is_date) * (1 + 1e-9),
+            end=outlook.origin + description.horizon_length() * (1 + 1e-9),
             beyond=f"more than the horizon, {description.horizon}, past {time_text(outlook.origin, is_date)}",
             seen=None if seen is None or seen.all() else seen,
         )

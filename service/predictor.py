@@ -1,13 +1,16 @@
 """A loaded model, ready for queries."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from service.artifacts import Artifact
+from service.cgroups import default_threads
 from service.later_rows import Calendar
 from service.regression.model.storage import model_to_parts
 from service.regression.numerics.arrays import Floats
+from service.regression.numerics.threads import Threads
 from service.tables.errors import Notice
 from service.tables.queries import FeatureReader
 from service.tables.table import Table
@@ -15,6 +18,13 @@ from service.tables.targets import outcomes, read_weights
 
 # Python objects take about this many times the bytes of their JSON.
 OBJECT_FACTOR = 6
+PART_ROWS = 1024
+
+
+@cache
+def _threads() -> Threads:
+    """One pool for all requests, each of which works beside it."""
+    return Threads(default_threads())
 
 
 class Predictor:
@@ -49,6 +59,13 @@ class Predictor:
 
     def _dated(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
         return x, notices + self._calendar.notices(x) if self._calendar else notices
+
+    def quantiles_of(self, x: Floats, levels: Floats) -> Floats:
+        """A large batch is shared among the cores."""
+        if len(x) < 2 * PART_ROWS:
+            return self.model.quantiles(x, levels)
+        parts = [x[start : start + PART_ROWS] for start in range(0, len(x), PART_ROWS)]
+        return np.concatenate(_threads().map(lambda part: self.model.quantiles(part, levels), parts))
 
     def level_notices(self, levels: list[float]) -> list[Notice]:
         rows, tail = self.artifact.description.rows, min(min(levels), 1 - max(levels))

@@ -10,7 +10,6 @@ from service import cgroups
 
 Keys = Annotated[list[SecretStr], NoDecode]
 MIB = 1 << 20
-MOST_FIT_THREADS = 8
 # In a container with a memory limit, these default to no more than such a share of it.
 MEMORY_SHARES = {"fit_memory_bytes": 3 / 4, "cache_bytes": 1 / 8, "max_body_bytes": 1 / 4, "max_unpacked_bytes": 1 / 2}
 
@@ -25,7 +24,7 @@ class Settings(BaseSettings):
     root_path: str = Field("", pattern=r"^[A-Za-z0-9._~/-]*$")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    fit_threads: PositiveInt = Field(default_factory=lambda: min(cgroups.usable_cores(), MOST_FIT_THREADS))
+    fit_threads: PositiveInt = Field(default_factory=cgroups.default_threads)
     fit_timeout_seconds: PositiveFloat = 3600
     fit_memory_bytes: PositiveInt = 8192 * MIB
     lease_seconds: float = Field(15, ge=1)

@@ -13,7 +13,7 @@ from service.regression.forward import FARTHEST, Backtests, shortage_of, span_of
 from service.regression.numerics.arrays import Ints, row_hashes
 from service.regression.splits import Splits
 from service.tables.cells import Cells
-from service.tables.errors import BadInput, Notice, quoted
+from service.tables.errors import LISTED_ROWS, BadInput, Notice, quoted
 from service.tables.table import Table
 from service.tables.typed import Rows, TypedColumn
 
@@ -21,7 +21,6 @@ LEAST_UNITS = 5
 # A column with more gaps than this is not taken for the time unless it is named.
 MOST_GAPS = 0.2
 ID_NAME = re.compile(r"(?i:(?<![a-z])(id|nr|no|num|number|key|code)$)|[a-z]Id$|ID$")
-LISTED_ROWS = 100
 
 
 class Timing(NamedTuple):

@@ -12,7 +12,7 @@ from service.regression.dataset import Dataset, Feature, Target, Time
 from service.regression.numerics.arrays import Floats, Ints
 from service.tables.cells import Cells
 from service.tables.columns import Declaration
-from service.tables.errors import BadInput, Notice, quoted
+from service.tables.errors import LISTED_ROWS, BadInput, Notice, quoted
 from service.tables.limits import Limits
 from service.tables.screening import screen, suspected_code
 from service.tables.sources import table_of
@@ -20,8 +20,6 @@ from service.tables.table import Table
 from service.tables.targets import MIN_ROWS, checked_weights, read_target, read_weights
 from service.tables.typed import read_column
 from service.time_and_units import check_backtests, is_id, named_time, settle_time, unit_codes
-
-LISTED_ROWS = 100
 
 
 @dataclass(frozen=True, kw_only=True)

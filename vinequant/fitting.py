@@ -6,6 +6,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
+from service.cgroups import default_threads
 from service.fields import Training, validated
 from service.regression.training.warming import warm_fitting
 from service.tables.table import folded
@@ -16,7 +17,7 @@ from vinequant.errors import InputError
 from vinequant.frames import is_column, name_of
 from vinequant.model import Model
 from vinequant.tables import Columns, extensible, opened, vector_of
-from vinequant.threads import InterruptibleThreads, default_threads
+from vinequant.threads import InterruptibleThreads
 
 
 def fit(

@@ -5,14 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from service.cgroups import usable_cores
 from service.regression.numerics.threads import Item, Result, Threads
-
-MOST_THREADS = 8
-
-
-def default_threads() -> int:
-    return min(usable_cores(), MOST_THREADS)
 
 
 class InterruptibleThreads(Threads):

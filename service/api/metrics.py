@@ -63,6 +63,7 @@ class Metrics:
         self.cache_bytes = prometheus.Gauge(
             "vinequant_cache_bytes", "Size of the cached models.", registry=own, multiprocess_mode="livesum"
         )
+        self._warned_of = lru_cache(maxsize=None)(self._warned.labels)
         self._series = lru_cache(maxsize=None)(self._find_series)
         self._registry = own
         if SHARED_FOLDER in os.environ:
@@ -83,7 +84,7 @@ class Metrics:
         self._rows.inc(count)
         for code in {notice.code for notice in notices}:
             own = [notice.rows for notice in notices if notice.code == code]
-            self._warned.labels(code).inc(len({row for rows in own for row in rows or ()}) if all(own) else count)
+            self._warned_of(code).inc(len({row for rows in own for row in rows or ()}) if all(own) else count)
 
     def text(self) -> bytes:
         if folder := os.environ.get(SHARED_FOLDER):

@@ -14,7 +14,7 @@ def central_levels(coverage: float) -> list[float]:
 
 
 def quantiles(rows: Rows, query: QuantileQuery) -> Result:
-    found = rows.predictor.model.quantiles(rows.x, np.array(query.levels))
+    found = rows.predictor.quantiles_of(rows.x, np.array(query.levels))
     notices = rows.notices + rows.predictor.level_notices(query.levels)
     return Result(
         {"levels": query.levels, "quantiles": found}, lambda: ([f"q{level}" for level in query.levels], found), notices
@@ -23,7 +23,7 @@ def quantiles(rows: Rows, query: QuantileQuery) -> Result:
 
 def intervals(rows: Rows, query: IntervalQuery) -> Result:
     levels, names = central_levels(query.coverage), ["lower", "median", "upper"]
-    found = rows.predictor.model.quantiles(rows.x, np.array(levels))
+    found = rows.predictor.quantiles_of(rows.x, np.array(levels))
     fields = {"coverage": query.coverage, **dict(zip(names, found.T.copy(), strict=True))}
     return Result(fields, lambda: (names, found), rows.notices + rows.predictor.level_notices(levels))
 

@@ -8,21 +8,22 @@ from pydantic import Field
 from service.artifacts import Artifact
 from service.descriptions import Description, Label
 from service.fields import TableBody
-from service.horizons import length_of, time_text
+from service.horizons import time_text
 from service.predictor import Predictor
 from service.queries.evaluation import outcomes_of
 from service.queries.keys import units_of
 from service.queries.rows import Rows
+from service.regression.dataset import Target
 from service.regression.feedback.recalibration import Origins, Outcomes, recalibrate, seen_before
 from service.regression.insight.scores import LEVELS, pinball
 from service.regression.model.fitted import Model
 from service.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
 from service.summaries import Batch
 from service.tables.columns import Declaration
-from service.tables.errors import Notice, quoted
+from service.tables.errors import LISTED_ROWS, Notice, quoted
 from service.tables.table import Table
 
-RECORDED_BATCHES, LISTED_ROWS = 60, 100
+RECORDED_BATCHES = 60
 # A child's warnings are those of the fit, and these of its own batch.
 OWN_WARNINGS = ("repeated_rows", "rows_within_span", "batch_without_target")
 
@@ -96,15 +97,9 @@ def _identities(description: Description, model: Model, x: Floats, y: Floats) ->
 
 
 def _origins(description: Description) -> Origins:
-    target, horizon = description.columns[-1], np.inf
-    said, (least, most) = target.declared or Declaration(), target.span()
-    if description.time is not None:
-        column = description.columns[description.features.index(description.time)]
-        horizon = length_of(description.horizon or 0, column.type == "datetime")
-    # As in the fit, a target that was never negative is taken to be one that can't be.
-    low = said.min if said.min is not None else 0.0 if least >= 0 and not description.options.preset else -np.inf
-    high = said.max if said.max is not None else 0.0 if most <= 0 and not description.options.preset else np.inf
-    return Origins(description.rows, (low, high), horizon)
+    column = description.columns[-1]
+    said, span = column.declared or Declaration(), (-np.inf, np.inf) if description.options.preset else column.span()
+    return Origins(description.rows, Target(low=said.min, high=said.max).bounds(*span), description.horizon_length())
 
 
 def _scored(model: Model, outcomes: Outcomes, some: Flags, number: int, last: float | str | None) -> Batch:

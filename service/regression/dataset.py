@@ -1,5 +1,6 @@
 """A training table as numbers."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -27,6 +28,11 @@ class Target:
     low: float | None = None
     high: float | None = None
     declared: bool = False
+
+    def bounds(self, least: float, most: float) -> tuple[float, float]:
+        """Those that were declared. Otherwise a target that never changed its sign is taken to be one that can't."""
+        low = self.low if self.low is not None else 0.0 if least >= 0 else -math.inf
+        return low, self.high if self.high is not None else 0.0 if most <= 0 else math.inf
 
 
 @dataclass(frozen=True, kw_only=True)

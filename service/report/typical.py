@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.artifacts import Artifact
-from service.horizons import DAY, HOUR, length_of
+from service.horizons import DAY, HOUR
 from service.regression.numerics.arrays import Floats
 from service.report.frames import number_text, position_of
 from service.summaries import Timeline
@@ -39,7 +39,7 @@ def typical_row(artifact: Artifact) -> list[Entry]:
         column = description.columns[at]
         value = float(quantiles[len(quantiles) // 2])
         if timeline and column.name == description.time:
-            value = _next_time(timeline, length_of(description.horizon or 0, column.type == "datetime"))
+            value = _next_time(timeline, description.horizon_length())
         entries.append(_label_entry(column, quantiles) if column.levels else _number_entry(column, value))
     places = {item.feature: at for at, item in enumerate(artifact.summary.importance)}
     return sorted(entries, key=lambda entry: (entry.name != description.time, places.get(entry.name, math.inf)))

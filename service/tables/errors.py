@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# A warning that is stored with a model names at most so many rows.
+LISTED_ROWS = 100
+
 
 class BadInput(Exception):
     """The message names the cause and the remedy. `row` counts the rows of data from 0."""

@@ -69,7 +69,7 @@ class Feature(ABC):
             ends = " to ".join(end if isinstance(end, str) else f"{end or 0:g}" for end in (column.min, column.max))
             return (
                 "extrapolation",
-                f"has values beyond its training range, {ends}. They are answered as at its nearer end.",
+                f"has values beyond its training range, {ends}. The median is as at its nearer end.",
             )
         if finding == Finding.ZONE and column.zone:
             return (

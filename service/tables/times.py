@@ -10,7 +10,7 @@ import polars as pl
 from service.regression.numerics.arrays import Flags, Floats
 from service.tables import dates
 from service.tables.cells import Cells
-from service.tables.errors import Notice, listed, quoted
+from service.tables.errors import LISTED_ROWS, Notice, listed, quoted
 from service.tables.formats import DateOrder
 from service.tables.kinds import epochs, numerals, periods, placeholders, short_years, zones
 from service.tables.notation import Notation
@@ -18,7 +18,6 @@ from service.tables.quantities import each
 
 NOT_A_DATE = "which is not a date like the others. Write it as 2024-01-31 or 2024-01-31T14:30."
 PERIODS, EPOCHS = get_args(periods.Period), get_args(epochs.Epoch)
-LISTED_ROWS = 100
 
 
 @dataclass

@@ -1,6 +1,5 @@
 """The routes that answer for rows. The gateway calls `predict` directly; the router gives them their docs."""
 
-import numpy as np
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
@@ -17,8 +16,8 @@ from service.tables.errors import TooLarge
 
 # Quantiles to compute: up to the first figure on the event loop, and past the second as a heavy request.
 INLINE_WORK, HEAVY_WORK = 600, 500_000
-# A row with a gap may be answered by a mixture, whose quantiles take about so many times as long.
-MIXTURE = 32
+# A row with a gap or a new label may be answered by a mixture, which takes as long as so many more quantiles.
+MIXTURE, MIXED = 150, ("missing_value", "unseen_category")
 
 
 async def predict(context: Context, request: Request, headers: Headers, reference: str, route: Query) -> Response:
@@ -46,8 +45,8 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
         rows = Rows(predictor, *few)
         count = len(rows.x)
         admit(count)
-        mixtures = MIXTURE if rows.notices and np.isnan(rows.x).any() else 1
-        if count * (width + effort) * mixtures <= INLINE_WORK and predictor.model.is_compiled:
+        mixture = MIXTURE * any(notice.code in MIXED for notice in rows.notices)
+        if count * (width + effort + mixture) <= INLINE_WORK and predictor.model.is_compiled:
             return respond(route.compute(rows, query), count)
         return await run_in_threadpool(lambda: respond(route.compute(rows, query), count))
     table = await run_in_threadpool(reader.table_of, query.data, query.format, context.limits, keep)

@@ -13,7 +13,7 @@ from service.regression.model.dependence import Together
 from service.regression.model.fitted import Model
 from service.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
 from service.regression.model.outlook import NO_TIME, Outlook
-from service.regression.model.scale import link_of, opened
+from service.regression.model.scale import bounds_kept, link_of, opened
 from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
 from service.regression.numerics.curves import IDENTITY
@@ -96,7 +96,8 @@ def _movable(model: VineModel, bounds: tuple[float, float]) -> VineModel:
         return model
     if np.array_equal(output_map.residual, IDENTITY):
         output_map = output_map.on_scale(link_of(output_map.scale))
-    return replace(model, output_map=output_map._replace(scale=opened(output_map.scale, *bounds)))
+    scale = opened(output_map.scale, *bounds_kept(output_map.scale, *bounds))
+    return replace(model, output_map=output_map._replace(scale=scale))
 
 
 def _blank_memory(model: Model) -> Memory:

@@ -86,7 +86,9 @@ class VineDistribution(Distribution):
     output_map: OutputMap
 
     def _columns(self, values: Floats) -> Floats:
-        return np.broadcast_to(values, (self.rows, values.shape[-1])).T
+        columns = np.empty((values.shape[-1], self.rows))
+        columns.T[:] = values
+        return columns
 
     def latent_quantiles(self, levels: Floats) -> Floats:
         """With a column for each row."""

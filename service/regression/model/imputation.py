@@ -1,20 +1,25 @@
 """Plausible values for a missing feature, from a Gaussian copula of the features."""
 
+import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from service.regression.numerics.arrays import Flags, Floats, Ints
+from service.regression.numerics.compiling import kernel
 from service.regression.vines.margins import random_ranks
+from service.regression.vines.pairs.grid import clipped
 
 DRAWS = 32
 FACTORS = 12
 LEAST_NOISE = 0.02
 LEVELS = (np.arange(64) + 0.5) / 64
-SAMPLE_ROWS = 5000
-GROUP_ROWS = 500
+# The normal score of a value, by the count of a feature's quantiles below it plus the count of those up to it.
+RANK_SCORES = ndtri((np.arange(2 * len(LEVELS) + 1) + 1) / (2 * len(LEVELS) + 2))
+SAMPLE_ROWS, GROUP_ROWS, REMEMBERED_FEATURES = 5000, 100, 200
 
 
 class Imputer(NamedTuple):
@@ -40,34 +45,62 @@ class Imputer(NamedTuple):
         return cls(np.ascontiguousarray((directions * sizes)[:, :FACTORS]) * np.sqrt(1 - LEAST_NOISE), quantiles)
 
     def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
-        """Groups of rows in which the same features are unknown, each with its completed copies."""
-        rows = np.flatnonzero(unknown.any(axis=1))
-        if len(rows):
-            patterns, groups, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
-            members = np.split(rows[np.argsort(groups.ravel(), kind="stable")], np.cumsum(sizes)[:-1])
-            for pattern, group in zip(patterns, members, strict=True):
-                for some in np.array_split(group, -(-len(group) // GROUP_ROWS)):
-                    yield some, self._complete(x[some], pattern)
-
-    def _complete(self, x: Floats, missing: Flags) -> Floats:
-        """DRAWS copies of each row, with the features flagged `missing` drawn given the others."""
-        scores = np.zeros(x.shape)
-        for at in np.flatnonzero(~missing):
-            below, above = (np.searchsorted(self.quantiles[at], x[:, at], side) for side in ("left", "right"))
-            scores[:, at] = np.where(np.isnan(x[:, at]), 0.0, ndtri((below + above + 1) / (2 * len(LEVELS) + 2)))
-        noise = np.maximum(1 - np.square(self.loadings).sum(axis=1), LEAST_NOISE)
-        known, unknown = self.loadings[~missing], self.loadings[missing]
-        informed = known.T / noise[~missing]
-        covariance = np.linalg.inv(np.eye(known.shape[1]) + informed @ known)
-        means = np.einsum("rk,mk->rm", scores[:, ~missing], unknown @ covariance @ informed)
-        # The same evenly spread draws serve every row, so an answer never depends on the rest of its batch.
-        strata = np.tile(ndtri((np.arange(DRAWS) + 0.5) / DRAWS), (len(unknown) + len(covariance), 1))
-        shocks = np.random.default_rng(0).permuted(strata, axis=1)
-        if len(unknown) == 1:
-            deviations = np.sqrt(unknown @ covariance @ unknown.T + noise[missing]) * shocks[:1]
+        """Groups of rows in which the same features are unknown, each with DRAWS completed copies of its rows."""
+        rows = unknown.any(axis=1).nonzero()[0]
+        if len(rows) > 1:
+            _, kinds, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
+            groups = np.split(rows[np.argsort(kinds.ravel(), kind="stable")], np.cumsum(sizes)[:-1])
         else:
-            deviations = np.hstack([unknown @ np.linalg.cholesky(covariance), np.diag(noise[missing] ** 0.5)]) @ shocks
-        places = (ndtr(means[:, None, :] + deviations.T) * len(LEVELS)).astype(np.int64).clip(0, len(LEVELS) - 1)
-        completed = np.repeat(x[:, None, :], DRAWS, axis=1)
-        completed[:, :, missing] = self.quantiles[np.flatnonzero(missing), places]
-        return completed.reshape(-1, x.shape[1])
+            groups = [rows] * len(rows)
+        for group in groups:
+            missing = unknown[group[0]].copy()
+            plan = _plan if len(missing) <= REMEMBERED_FEATURES else _plan.__wrapped__
+            slopes, deviations = plan(self.loadings.tobytes(), missing.tobytes())
+            for start in range(0, len(group), GROUP_ROWS):
+                some = group[start : start + GROUP_ROWS]
+                yield some, complete(self.quantiles, missing, slopes, deviations, np.ascontiguousarray(x[some]))
+
+
+@lru_cache(maxsize=128)
+def _plan(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
+    """For each missing feature, the slopes of its normal score on the known ones', and its DRAWS deviations."""
+    missing = np.frombuffer(pattern, bool)
+    loadings = np.frombuffer(all_loadings).reshape(len(missing), -1)
+    noise = np.maximum(1 - np.square(loadings).sum(axis=1), LEAST_NOISE)
+    known, unknown = loadings[~missing], loadings[missing]
+    informed = known.T / noise[~missing]
+    covariance = np.linalg.inv(np.eye(known.shape[1]) + informed @ known)
+    # The same evenly spread draws serve every row, so an answer never depends on the rest of its batch.
+    strata = np.tile(ndtri((np.arange(DRAWS) + 0.5) / DRAWS), (len(unknown) + len(covariance), 1))
+    shocks = np.random.default_rng(0).permuted(strata, axis=1)
+    if len(unknown) == 1:
+        deviations = np.sqrt(unknown @ covariance @ unknown.T + noise[missing]) * shocks[:1]
+    else:
+        deviations = np.hstack([unknown @ np.linalg.cholesky(covariance), np.diag(noise[missing] ** 0.5)]) @ shocks
+    return np.ascontiguousarray(unknown @ covariance @ informed), np.ascontiguousarray(deviations)
+
+
+@kernel
+def complete(quantiles: Floats, missing: Flags, slopes: Floats, deviations: Floats, x: Floats) -> Floats:
+    completed, scores = np.empty((len(x) * DRAWS, x.shape[1])), np.empty(slopes.shape[1])
+    for row in range(len(x)):
+        known = drawn = 0
+        for at in range(x.shape[1]):
+            if not missing[at]:
+                rank = 0
+                for mark in quantiles[at]:
+                    rank += (mark < x[row, at]) + (mark <= x[row, at])
+                scores[known] = 0.0 if math.isnan(x[row, at]) else RANK_SCORES[rank]
+                known += 1
+        for at in range(x.shape[1]):
+            mean = 0.0
+            for other in range(known * missing[at]):
+                mean += slopes[drawn, other] * scores[other]
+            for draw in range(DRAWS):
+                value = x[row, at]
+                if missing[at]:
+                    level = 0.5 * math.erfc(-(mean + deviations[drawn, draw]) * math.sqrt(0.5))
+                    value = quantiles[at, int(clipped(level) * len(LEVELS))]
+                completed[row * DRAWS + draw, at] = value
+            drawn += missing[at]
+    return completed

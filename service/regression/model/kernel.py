@@ -13,6 +13,7 @@ from numba.typed import List
 
 from service.regression.model.encoding import Encoding, encode
 from service.regression.model.outlook import NO_TIME, Outlook, apply_outlook
+from service.regression.model.reach import Reach, stretches_of
 from service.regression.model.regressor import Regressor, regress
 from service.regression.numerics.arrays import Floats
 from service.regression.numerics.compiling import kernel
@@ -37,6 +38,7 @@ class InputMap(NamedTuple):
     ranks: Curves
     widenings: Floats
     outlook: Outlook
+    reach: Reach = Reach.none()
 
 
 class OutputMap(NamedTuple):
@@ -113,13 +115,6 @@ def to_latent(residual: Curve, centres: Floats, widths: Floats, values: Floats) 
 
 
 @kernel
-def stretch_rows(medians: Floats, stretch: float, centres: Floats, widths: Floats) -> None:
-    for row in range(len(medians)):
-        centres[row] = medians[row] + stretch * (centres[row] - medians[row])
-        widths[row] *= stretch
-
-
-@kernel
 def to_target(scale: Curve, whole: bool, latent: Floats) -> None:
     for at in range(len(latent)):
         line = latent[at]
@@ -149,26 +144,41 @@ def latent_quantiles(
     """A column for each row, and the count of unknown inputs. `asked` are calibrated levels, and then that of 0.5."""
     predictors, centres, widths, unknown = locate_rows(input_map, x, given)
     condition(chain, predictors)
-    values = np.empty((len(asked) - (output_map.stretch == 1), len(x)))
+    stretches, is_stretched = stretches_of(input_map.reach, output_map.stretch, x), False
+    for stretch in stretches:
+        is_stretched |= stretch != 1
+    values = np.empty((len(asked) - 1 + is_stretched, len(x)))
     for at in range(len(values)):
         values[at] = asked[at]
     invert(chain, predictors, values)
     to_latent(output_map.residual, centres, widths, values)
-    if output_map.stretch != 1:
+    if is_stretched:
         for at in range(len(values) - 1):
             for row in range(len(x)):
-                values[at, row] = values[-1, row] + output_map.stretch * (values[at, row] - values[-1, row])
+                values[at, row] += (stretches[row] - 1) * (values[at, row] - values[-1, row])
     return values[: len(asked) - 1], unknown
+
+
+@kernel
+def asked_for(calibration: Curve, levels: Floats) -> Floats:
+    asked = np.full(len(levels) + 1, 0.5)
+    for at in range(len(levels)):
+        asked[at] = levels[at]
+    return calibrated(calibration, asked)
+
+
+@kernel
+def predict_latent(native: Native, x: Floats, given: Floats, levels: Floats) -> Floats:
+    """Of the first vine alone, with a column for each row."""
+    _, input_map, chain, output_map = native[0]
+    return latent_quantiles(input_map, chain, output_map, x, given, asked_for(output_map.calibration, levels))[0]
 
 
 @kernel
 def predict_quantiles(native: Native, x: Floats, levels: Floats) -> tuple[Floats, int]:
     """A row of quantiles for each row, and the count of unknown inputs, whose rows' quantiles are void."""
     out, unknown, shared = np.empty((len(x), len(levels))), 0, native[0][3]
-    asked = np.full(len(levels) + 1, 0.5)
-    for at in range(len(levels)):
-        asked[at] = levels[at]
-    asked = calibrated(shared.calibration, asked)
+    asked = asked_for(shared.calibration, levels)
     for start in range(0, len(x), BLOCK):
         block = x[start : start + BLOCK]
         values = np.zeros((len(levels), len(block)))

@@ -11,6 +11,8 @@ from service.regression.vines.margins import bounded
 TAIL_WEIGHTS, LEAST_EVENING = (4.5, 12.0), 0.1
 # On the latent scale, where the target's spread is about 1: the least stretch of an atom at an end, and a long way.
 ATOM_STRETCH, FAR = 0.3, 1e4
+# Where shares and percentages end.
+CROWDED_ENDS = (1.0, 100.0)
 
 
 def link_of(margin: Curve, typical: Floats | None = None) -> Curve:
@@ -44,6 +46,12 @@ def opened(link: Curve, low: float, high: float) -> Curve:
             at = 0 if side < 0 else len(x)
             x, y = np.insert(x, at, x[end] + side * FAR), np.insert(y, at, y[end] + side * FAR * slope)
     return bounded(Curve(x, y), low, high)
+
+
+def bounds_kept(scale: Curve, low: float, high: float) -> tuple[float, float]:
+    """The bounds, narrowed by what the fit found: that the target stays above 0, or presses against an end."""
+    first, last = float(scale.y[0]), float(scale.y[-1])
+    return first / 1e3 if low == 0 < first else low, last if low >= 0 and last in CROWDED_ENDS else high
 
 
 def stretch_of(scale: Curve, whole: bool, y: Floats) -> tuple[Floats, Floats]:

@@ -96,10 +96,11 @@ def _vine_model(metadata: Any, read: Reader, columns: int) -> VineModel:
     input_map = InputMap(
         encoding=encoding,
         centre=read.regressor("centre", inputs),
-        spread=read.regressor("spread", inputs),
+        spread=read.regressor("spread", inputs + 1),
         ranks=read.curves("ranks", inputs + 2, largest=1.0),
         widenings=read.floats("widenings", inputs, largest=LARGEST_TERM),
         outlook=Outlook.still() if is_first_format else read.outlook(len(features)),
+        reach=read.reach(len(features)),
     )
     vine = _vine(metadata, read, len(input_map.ranks.inputs))
     require(type(metadata.get("whole")) is bool, "vine")

@@ -13,6 +13,7 @@ from service.regression.model.imputation import FACTORS, LEVELS, Imputer
 from service.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
 from service.regression.model.network import UNITS, Networks
 from service.regression.model.outlook import NO_TIME, Outlook
+from service.regression.model.reach import Reach
 from service.regression.model.regressor import Regressor, Terms
 from service.regression.numerics.arrays import Floats, Ints, offsets_of
 from service.regression.numerics.curves import LOGIT_REACH, Curve, Curves
@@ -117,6 +118,13 @@ class Reader:
             widths=widths,
             stranger=float(self.sizes("outlook.stranger", 1)[0]),
         )
+
+    def reach(self, features: int) -> Reach:
+        if not self.has("reach.features"):
+            return Reach.none()
+        used = self.indices("reach.features", None, features)
+        ends = self.floats("reach.ends", len(used), 2, largest=np.finfo(np.float64).max)
+        return Reach(used, ends, self.sizes("reach.rates", len(used), 2, largest=LARGEST_VALUE))
 
     def dependence(self, rates: int) -> Dependence | None:
         if not self.has("dependence.shared"):

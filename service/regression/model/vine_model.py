@@ -8,13 +8,24 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from service.regression.model.averaging import average
-from service.regression.model.conditional import LatentRows, MixedRows, VineRows
+from service.regression.model.conditional import LatentRows, VineRows
 from service.regression.model.dependence import Dependence
 from service.regression.model.distribution import VineDistribution
 from service.regression.model.encoding import LOOKUP, NEW_LABEL, Encoding
 from service.regression.model.imputation import DRAWS, Imputer
-from service.regression.model.kernel import InputMap, OutputMap, as_native, join_native, locate_rows, predict_quantiles
+from service.regression.model.kernel import (
+    InputMap,
+    Native,
+    OutputMap,
+    as_native,
+    join_native,
+    locate_rows,
+    predict_latent,
+    predict_quantiles,
+)
+from service.regression.model.mixture import MIXTURE_LEVELS, MixedRows, pooled
 from service.regression.model.outlook import NO_TIME
+from service.regression.model.reach import stretches_of
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.compiling import specialised
 from service.regression.vines.vine import Chain, Vine
@@ -60,7 +71,7 @@ class VineModel:
         if not self.partner:
             return [(1.0, self)]
         (weight, other), own = self.partner, replace(self, partner=None)
-        input_map = other.input_map._replace(outlook=self.input_map.outlook)
+        input_map = other.input_map._replace(outlook=self.input_map.outlook, reach=self.input_map.reach)
         output_map = self.output_map._replace(residual=other.output_map.residual)
         return [(1 - weight, own), (weight, replace(own, input_map=input_map, vine=other.vine, output_map=output_map))]
 
@@ -76,7 +87,7 @@ class VineModel:
             raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
         quantiles, unknown = self._kernel(x, levels)
         if unknown:
-            mixed = self.unknown(x).any(axis=1)
+            mixed = self.unknown(x).any(axis=1) if len(x) > 1 else slice(None)
             quantiles[mixed] = self._slow_quantiles(x[mixed], levels)
         return quantiles
 
@@ -84,34 +95,45 @@ class VineModel:
         return np.concatenate([self.distribution(x[chunk]).quantiles(levels) for chunk in chunks_of(x, len(levels))])
 
     @cached_property
-    def _kernel(self) -> Callable[[Floats, Floats], tuple[Floats, int]]:
+    def _native(self) -> Native:
         native, *others = (
             as_native(weight, member.input_map, cast(Chain, member.vine.chain), member.output_map)
             for weight, member in self.members
         )
         for other in others:
             join_native(native, other)
-        return partial(specialised(predict_quantiles, native, np.empty((1, 1)), np.empty(1)), native)
+        return native
+
+    @cached_property
+    def _kernel(self) -> Callable[[Floats, Floats], tuple[Floats, int]]:
+        return partial(specialised(predict_quantiles, self._native, np.empty((1, 1)), np.empty(1)), self._native)
+
+    @cached_property
+    def _latent_quantiles(self) -> Callable[[Floats, Floats, Floats], Floats]:
+        if not self.is_compiled:
+            return lambda x, given, levels: self.rows_of(x, given).quantiles(np.repeat(levels[:, None], len(x), axis=1))
+        matrix = np.empty((1, 1))
+        return partial(specialised(predict_latent, self._native, matrix, matrix, np.empty(1)), self._native)
 
     def distribution(self, x: Floats) -> VineDistribution:
         if self.partner:
             return average([(weight, member.distribution(x)) for weight, member in self.members])
         unknown = np.isnan(x) & self._unlearnt | (is_new := self._is_new(x))
-        complete = ~unknown.any(axis=1)
-        parts: list[tuple[Ints, LatentRows]] = [(np.flatnonzero(complete), self.rows_of(x[complete], x[complete]))]
+        parts: list[tuple[Ints, LatentRows]] = []
+        if len(complete := (~unknown.any(axis=1)).nonzero()[0]):
+            parts.append((complete, self.rows_of(x[complete], x[complete])))
         for rows, drawn in self.imputer.completions(x, unknown):
-            mixed = MixedRows.of(self.rows_of(drawn, np.repeat(x[rows], DRAWS, axis=0)), DRAWS)
-            parts.append((rows, mixed.stretched(np.where(is_new[rows], self.novelty, 1.0).max(axis=1))))
+            quantiles = self._latent_quantiles(drawn, x[rows].repeat(DRAWS, axis=0), MIXTURE_LEVELS)
+            parts.append((rows, MixedRows(pooled(quantiles, np.where(is_new[rows], self.novelty, 1.0).max(axis=1)))))
         return VineDistribution(len(x), parts, self.output_map)
 
     def rows_of(self, x: Floats, given: Floats) -> VineRows:
         """Of rows with no unknown feature. `given` is x before any imputation."""
-        predictors, centres, widths, _ = locate_rows(
-            self.input_map, np.ascontiguousarray(x), np.ascontiguousarray(given)
-        )
+        x = np.ascontiguousarray(x)
+        predictors, centres, widths, _ = locate_rows(self.input_map, x, np.ascontiguousarray(given))
         calibration, residual = self.output_map.calibration, self.output_map.residual
         rows = VineRows(self.vine, self.vine.condition(predictors), centres, widths, calibration, residual)
-        return rows.stretched(self.output_map.stretch)
+        return rows.stretched(stretches_of(self.input_map.reach, self.output_map.stretch, x))
 
     def unknown(self, x: Floats) -> Flags:
         return np.isnan(x) & self._unlearnt | self._is_new(x)
@@ -139,6 +161,7 @@ class VineModel:
         if outlook.time != NO_TIME:
             outlook = outlook._replace(time=int(places[outlook.time]), units=places[outlook.units])
         encoding = encoding._replace(sources=places[encoding.sources])
-        input_map = self.input_map._replace(encoding=encoding, outlook=outlook)
+        reach = self.input_map.reach._replace(features=places[self.input_map.reach.features])
+        input_map = self.input_map._replace(encoding=encoding, outlook=outlook, reach=reach)
         partner = self.partner and self.partner._replace(model=self.partner.model.taking(features, imputer))
         return replace(self, features=features, input_map=input_map, imputer=imputer, novelty=novelty, partner=partner)

@@ -54,6 +54,10 @@ class Curves(NamedTuple):
         x, y = ([curve[axis] for curve in curves] for axis in (0, 1))
         return cls(np.array(inputs, dtype=np.int64), offsets_of([len(knots) for knots in x]), joined(x), joined(y))
 
+    def with_curve(self, source: int, curve: Curve) -> "Curves":
+        offsets = np.append(self.offsets, len(self.x) + len(curve.x))
+        return Curves(np.append(self.inputs, source), offsets, np.append(self.x, curve.x), np.append(self.y, curve.y))
+
 
 IDENTITY = Curve(np.array([-LOGIT_REACH, LOGIT_REACH]), np.array([-LOGIT_REACH, LOGIT_REACH]))
 
@@ -95,7 +99,7 @@ def interpolate_all(curves: Curves, inputs: Floats) -> Floats:
 
 
 def logit(probabilities: Floats) -> Floats:
-    clipped = np.clip(probabilities, TRIM, 1 - TRIM)
+    clipped = np.minimum(np.maximum(probabilities, TRIM), 1 - TRIM)
     return np.log(clipped / (1 - clipped))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.regression.learners.blend import Blend, learn_spread
-from service.regression.learners.task import Task
+from service.regression.learners.task import Task, Users
 from service.regression.learners.widening import learn_widenings
 from service.regression.model.encoding import MISSING
 from service.regression.model.kernel import OutputMap
@@ -53,7 +53,8 @@ class Boosted:
 
     def final_spread(self, threads: Threads) -> Regressor:
         (terms,) = self.spread.fit([np.arange(len(self.spreads))], threads)
-        return Regressor(self.centre.scaling, terms, np.array([self.spreads.min(), self.spreads.max()]))
+        scaling = self.centre.scaling.with_curve(len(self.centre.values), IDENTITY)
+        return Regressor(scaling, terms, np.array([self.spreads.min(), self.spreads.max()]))
 
 
 def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
@@ -117,9 +118,10 @@ def _flag_widths(training: TrainingSet, centre: Centre, errors: Floats, weights:
 
 
 def _cross_fit_spread(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Blend, Floats]:
+    """The centre is one more input where rows are independent. With time, a prediction adds part of it later."""
     task = Task(
-        scaled=centre.scaled,
-        users=centre.users,
+        scaled=np.column_stack([centre.scaled, IDENTITY(centre.predictions).astype(np.float32)]),
+        users=np.append(centre.users, Users.NOBODY if centre.splits.is_dependent else Users.TREES),
         target=errors,
         weights=weights,
         splits=centre.splits,

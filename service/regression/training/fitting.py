@@ -19,7 +19,9 @@ from service.regression.training.later.fitting import LaterFit, fit_later
 from service.regression.training.plain import plain_problem, without_links
 from service.regression.training.problem import Problem, Selection
 from service.regression.training.progress import Listener, Progress
+from service.regression.training.reach import learn_reach
 from service.regression.training.repeats import merge_copies
+from service.regression.training.seeds import Stream, generator_for
 from service.regression.training.steps import StepSummary, VineView, summarise_steps, view_of
 from service.regression.training.training_set import TrainingSet
 from service.regression.training.validation import Trial
@@ -66,6 +68,8 @@ def fit(
 
     progress.stage("summarising", 0.5)
     importance = importance_of(within.model, merged, within.orders, options.seed, threads)
+    if within.outcome and not options.preset:
+        within = within._replace(model=_reaching(within.model, training, importance))
     findings = findings_of(training, within.model, copies=len(data.y) - len(merged.y))
     if data.time and not later:
         message = "leaves too few later rows to validate on, so the model is only for rows within its span."
@@ -147,6 +151,12 @@ def _select(training: TrainingSet, problem: Problem, kinds: list[VineKind], prog
         stage = progress.stage(f"selecting the {kind}-vine", 0.8 / (len(kinds) - at))
         selections.append(problem.solve(kind, training.options, training.threads, stage.reach))
     return max(selections, key=lambda found: sum(step.fit.loglik - step.fit.edf for step in found.steps))
+
+
+def _reaching(model: VineModel, training: TrainingSet, importance: list[Importance]) -> VineModel:
+    generator = generator_for(training.options.seed, Stream.REACH)
+    reach = learn_reach(model, training.data, [item.feature for item in importance], generator)
+    return replace(model, input_map=model.input_map._replace(reach=reach))
 
 
 def _joined(within: VineModel, later: Later | None, training: TrainingSet) -> Model:

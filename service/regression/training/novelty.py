@@ -4,9 +4,9 @@ import numpy as np
 
 from service.regression.dataset import Dataset
 from service.regression.insight.importance import complete_rows
-from service.regression.model.conditional import MixedRows
 from service.regression.model.encoding import NEW_LABEL
 from service.regression.model.imputation import DRAWS
+from service.regression.model.mixture import MixedRows
 from service.regression.model.scale import stretch_of
 from service.regression.model.vine_model import VineModel
 from service.regression.numerics.arrays import Floats
@@ -34,7 +34,7 @@ def learn_novelty(model: VineModel, data: Dataset, generator: np.random.Generato
         drawn[:, at] = others[np.argmax(others != drawn[:, at], axis=0), np.arange(len(drawn))]
         given = drawn.copy()
         given[:, at] = NEW_LABEL
-        mixed = MixedRows.of(model.rows_of(drawn, given), DRAWS)
+        mixed = MixedRows.of(model.rows_of(drawn, given))
         lower, median, upper = mixed.quantiles(np.repeat(LEVELS[:, None], len(x), axis=1))
         needed = np.abs(latent - median) / np.maximum(np.where(latent > median, upper - median, median - lower), 1e-12)
         most = 1.15 * np.sqrt((len(labels) + 1) / (len(labels) - 1))

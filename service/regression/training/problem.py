@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.regression.model.conditional import LatentRows, MixedRows, VineRows
+from service.regression.model.conditional import LatentRows, VineRows
 from service.regression.model.distribution import VineDistribution
 from service.regression.model.imputation import DRAWS
 from service.regression.model.kernel import OutputMap
+from service.regression.model.mixture import MixedRows
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import Curve
 from service.regression.numerics.threads import ONE_THREAD, Threads
@@ -179,7 +180,7 @@ class Problem:
             (complete, rows_of(complete, self.candidates.values[order][:, complete]))
         ]
         for rows, values in self._completions(order):
-            parts.append((rows, MixedRows.of(rows_of(np.repeat(rows, DRAWS), values), DRAWS)))
+            parts.append((rows, MixedRows.of(rows_of(np.repeat(rows, DRAWS), values))))
         return VineDistribution(len(self.response.y), parts, self.response.output_map)
 
     def gains(self, selection: Selection) -> list[float]:

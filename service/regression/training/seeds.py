@@ -13,6 +13,7 @@ class Stream(IntEnum):
     BLEND = 5
     DEPENDENCE = 6
     NOVELTY = 7
+    REACH = 8
 
 
 def generator_for(seed: int, stream: Stream, *item: int) -> np.random.Generator:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from service.regression.dataset import FEW_VALUES, REPEATS, Target
+from service.regression.model.scale import CROWDED_ENDS
 from service.regression.numerics.arrays import Floats
 from service.regression.numerics.curves import LOGIT_REACH, Curve, expit
 from service.regression.vines.margins import bounded, kde_margin, masses_of, smooth_margin
@@ -39,9 +40,7 @@ class TargetMargin:
         whole = target.discrete and not few and bool(np.all(distinct == np.round(distinct)))
         atoms = distinct if target.discrete and not whole else _atoms_among(distinct, masses, len(y), target)
         spread_out = y + whole * ~np.isin(y, atoms) * generator.uniform(-0.5, 0.5, len(y))
-        # A target that was never negative is taken to be one that can't be.
-        low = target.low if target.low is not None else 0.0 if distinct[0] >= 0 else -np.inf
-        high = target.high if target.high is not None else 0.0 if distinct[-1] <= 0 else np.inf
+        low, high = target.bounds(distinct[0], distinct[-1])
         if whole:
             low, high = np.ceil(low) - 0.499, np.floor(high) + 0.499
         if high == np.inf and distinct[0] >= 0 and not whole:
@@ -54,7 +53,7 @@ class TargetMargin:
 
 def _crowded_end(y: Floats) -> float:
     """1 or 100, if the target stays within that and presses against it, as a share or a percentage does."""
-    for end in (1.0, 100.0):
+    for end in CROWDED_ENDS:
         near, far = np.mean(y > (1 - NEAR_END) * end), np.mean(y > (1 - 2 * NEAR_END) * end)
         if y.max() <= end and near >= max(CROWD, 3 / len(y), far / 4):
             return end

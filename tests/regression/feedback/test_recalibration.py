@@ -105,3 +105,12 @@ def test_a_model_of_the_first_format_is_recalibrated_and_keeps_its_kind_of_targe
     quantiles = child.quantiles(new, [0.001, 0.5, 0.999])
     assert kind != "discrete" or np.all(quantiles == quantiles.round())
     assert kind != "atoms" or (quantiles.min() >= 0 and quantiles.max() == 5)
+
+
+@pytest.mark.parametrize("boost", [False, True])
+def test_a_child_keeps_a_share_above_0_and_within_the_end_that_it_crowds(boost):
+    x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    child = quick({"x": x, "y": 1 / (1 + np.exp(-1 - x - noise))}, options={"effort": "quick", "boost": boost})
+    child = child.recalibrate({"x": x, "y": 1 / (1 + np.exp(-1 - x - 4 * noise))})
+    low, high = child.quantiles({"x": [-2.0, 2.0]}, [1e-6, 1 - 1e-6]).diagonal()
+    assert 0 < low < high <= 1
