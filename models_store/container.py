@@ -15,7 +15,7 @@ import orjson
 from numpy.typing import NDArray
 
 FORMAT_VERSION = 2
-TYPES = ("<f8", "<f4", "<i8", "<u4")
+TYPES = ("<f8", "<f4", "<i8", "<u4", "|u1")
 MANIFEST = "manifest.json"
 LARGEST_MANIFEST = 64 << 20
 

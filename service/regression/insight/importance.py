@@ -83,9 +83,8 @@ def _worth_shuffling(model: VineModel) -> Ints:
     """Positions among the model's features: the vine's, and then those that the centre leans on most."""
     encoding, centre = model.input_map.encoding, model.input_map.centre
     terms, weights = centre.terms, np.zeros(len(encoding.sources) + 2)
-    splits = np.bincount(terms.forest.nodes[np.isfinite(terms.forest.thresholds), 0], minlength=len(terms.coefficients))
     for part in (
-        splits,
+        terms.forest.splits_on(len(terms.coefficients)),
         np.abs(terms.coefficients),
         terms.bumps.stretches,
         np.abs(terms.networks.first[:, :-1]).sum(axis=(0, 2)),

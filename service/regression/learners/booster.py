@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.learners.bins import LABEL_BINS, ORDERS, Bins
 from service.regression.learners.growing import (
     END,
     NODE,
@@ -19,42 +20,15 @@ from service.regression.learners.growing import (
     weight_of,
 )
 from service.regression.model.forest import Forest
+from service.regression.model.label_orders import LabelOrders
 from service.regression.numerics.arrays import Bytes, Floats, Ints, Singles
 from service.regression.numerics.compiling import kernel
 
-BINNING_ROWS, MERIT_MEMORY = 100_000, 0.98
+MERIT_MEMORY = 0.98
+# Labels are put in order anew after this many trees, with their mean pulls shrunk as if by this many rows of none.
+ORDER_ROUNDS, PRIOR_ROWS = 10, 10.0
 # What all rows' packed weights add up to, and the sizes of their pulls. Rounding must not carry either past 2^31.
 PACKED_SUM = 2.0**30
-
-
-class Bins(NamedTuple):
-    """`codes` has a row for each row. Bin b of input k reaches up to `edges[k, b]`, and it has `counts[k]` bins."""
-
-    inputs: Ints
-    codes: Bytes
-    edges: Singles
-    counts: Ints
-
-    @classmethod
-    def of(cls, scaled: Singles, inputs: Ints, most: int) -> "Bins":
-        codes, edges = np.empty((len(scaled), len(inputs)), np.uint8), np.zeros((len(inputs), most), np.float32)
-        counts = np.empty(len(inputs), np.int64)
-        for k, at in enumerate(inputs):
-            column = np.ascontiguousarray(scaled[:, at])
-            own = _edges(column[:: -(-len(column) // BINNING_ROWS)], most)
-            codes[:, k], edges[k, : len(own)], counts[k] = np.searchsorted(own, column), own, len(own) + 1
-        return cls(inputs, codes, edges, counts)
-
-
-def _edges(column: Singles, most: int) -> Singles:
-    """Halfway between values. A frequent value counts only as one bin's worth, which leaves more bins for the rest."""
-    distinct, sizes = np.unique(column, return_counts=True)
-    gaps = np.arange(len(distinct) - 1)
-    if len(distinct) > most:
-        shares = np.cumsum(np.minimum(sizes, len(column) / most))
-        gaps = np.unique(np.searchsorted(shares, np.arange(1, most) * shares[-1] / most).clip(0, gaps[-1]))
-    halfway: Singles = distinct[gaps] / 2 + distinct[gaps + 1] / 2
-    return np.where(halfway < distinct[gaps + 1], halfway, distinct[gaps])
 
 
 class Settings(NamedTuple):
@@ -153,6 +127,15 @@ def boost(state: State, settings: Settings, rounds: int, bend: float, seed: int)
     return nodes, values, sizes
 
 
+class Grown(NamedTuple):
+    """What `boost` gives, and each node's input as a forest numbers them."""
+
+    nodes: Rows
+    inputs: Ints
+    values: Singles
+    sizes: Ints
+
+
 class Booster:
     """It learns from some `rows` of the bins, and keeps up its predictions for the `watched` ones."""
 
@@ -171,27 +154,54 @@ class Booster:
             predictions=np.zeros(len(codes), np.float32),
             merits=np.full(len(bins.counts), 5 / len(bins.counts)),
         )
-        self._strides: list[tuple[Rows, Singles, Ints]] = []
+        labels = np.rint(bins.scaled[:, bins.labelled].T).astype(np.int32)
+        self._labels = [(own[np.concatenate([rows, watched])], int(own.max()) + 1) for own in labels]
+        self._orders: list[tuple[int, Bytes]] = []
+        self._strides: list[list[Grown]] = []
 
     def grow(self, rounds: int, bend: float) -> None:
-        self._strides.append(boost(self._state, self._settings, rounds, bend, int(self._generator.integers(2**31))))
+        step, parts = ORDER_ROUNDS if self._labels else rounds, []
+        for start in range(0, rounds, step):
+            inputs = np.append(self._bins.inputs, self._order_labels(bend))
+            seed = int(self._generator.integers(2**31))
+            nodes, values, sizes = boost(self._state, self._settings, min(step, rounds - start), bend, seed)
+            parts.append(Grown(nodes, inputs[nodes[..., 0]], values, sizes))
+        self._strides.append(parts)
+
+    def _order_labels(self, bend: float) -> Ints:
+        """By their rows' mean pull, and by its slope along an input of merit. Gives the orders' columns in a forest."""
+        state, plain, first = self._state, len(self._bins.inputs), len(self._orders)
+        for at, (labels, count) in enumerate(self._labels):
+            taught, merits = len(state.target), state.merits[:plain]
+            errors = state.target - state.predictions[:taught]
+            pulls = state.weights * errors / (1 + np.abs(errors) / bend)
+            along = state.by_input[self._generator.choice(plain, p=merits / merits.sum()), :taught]
+            sizes = np.bincount(labels[:taught], state.weights, count) + PRIOR_ROWS
+            for k, values in enumerate((pulls, pulls * (along - along.mean()))):
+                means, column = np.bincount(labels[:taught], values, count) / sizes, plain + ORDERS * at + k
+                places = (np.searchsorted(np.sort(means), means) * LABEL_BINS // count).astype(np.uint8)
+                state.by_row[:, column] = state.by_input[column] = places[labels]
+                self._orders.append((int(self._bins.labelled[at]), places))
+        return self._bins.scaled.shape[1] + np.arange(first, len(self._orders))
 
     def watched(self) -> Floats:
         return self._state.predictions[len(self._state.target) :].astype(np.float64) + self.start
 
     def release(self) -> None:
         """Keep only the trees."""
-        del self._state
+        del self._state, self._labels
 
     def forest(self, strides: int) -> Forest:
-        """The trees of the first calls of `grow`."""
+        """The trees of the first calls of `grow`, with the orders that they use."""
         if not strides:
             return Forest.empty()
-        nodes, values, sizes = (np.concatenate(parts) for parts in zip(*self._strides[:strides], strict=True))
+        grown = (part for parts in self._strides[:strides] for part in parts)
+        nodes, inputs, values, sizes = (np.concatenate(parts) for parts in zip(*grown, strict=True))
         roots, exists = np.cumsum(sizes) - sizes, np.arange(values.shape[1]) < sizes[:, None]
-        sources, lefts, last_bins = nodes[exists].T
-        is_leaf = lefts == 0
-        lefts = np.where(is_leaf, np.arange(len(lefts)), lefts + np.repeat(roots, sizes))
-        thresholds = np.where(is_leaf, np.float32(np.inf), self._bins.edges[sources, last_bins])
-        pointers = np.column_stack([self._bins.inputs[sources], lefts]).astype(np.uint32)
-        return Forest.of(roots, pointers, thresholds, values[exists])
+        (columns, lefts, last_bins), inputs, first = nodes[exists].T, inputs[exists], self._bins.scaled.shape[1]
+        thresholds = np.where(lefts == 0, np.float32(np.inf), self._bins.edges[columns, last_bins])
+        lefts = np.where(lefts == 0, np.arange(len(lefts)), lefts + np.repeat(roots, sizes))
+        used, renumbered = np.unique(inputs[inputs >= first], return_inverse=True)
+        inputs[inputs >= first] = first + renumbered
+        orders = LabelOrders.of([self._orders[at - first] for at in used])
+        return Forest.of(roots, np.column_stack([inputs, lefts]).astype(np.uint32), thresholds, values[exists], orders)

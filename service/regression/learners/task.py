@@ -22,11 +22,12 @@ RANK_WIDTH = 12**0.5
 
 
 class Users(IntFlag):
-    """Who may use an input."""
+    """Who may use an input. One for LABELS holds their codes, which only trees can use, and is not scaled."""
 
     NOBODY = 0
     VINE, SURFACE, PLANE, TREES = 1, 2, 4, 8
     ALL = VINE | SURFACE | PLANE | TREES
+    LABELS = 16
 
 
 class Task(NamedTuple):
@@ -68,10 +69,16 @@ class Tuned(NamedTuple):
         return cls(predictions=predictions, tried=[predictions], fit=lambda rows: terms, of_fold=lambda fold: terms)
 
 
-def scaling_of(values: Floats, inputs: Ints) -> Curves:
+def scaling_of(values: Floats, inputs: Ints, users: Ints) -> Curves:
     """Maps to a standard scale, each constant beyond its input's training range."""
     stride = -(-values.shape[1] // SCALING_ROWS)
-    return Curves.of(inputs.tolist(), [_standardising(values[at], values[at, ::stride]) for at in inputs])
+    curves = [
+        Curve(*np.array([[0.0, values[at].max()]] * 2))
+        if users[at] & Users.LABELS
+        else _standardising(values[at], values[at, ::stride])
+        for at in inputs
+    ]
+    return Curves.of(inputs.tolist(), curves)
 
 
 def _standardising(column: Floats, sample: Floats) -> Curve:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.regression.learners.booster import Bins, Booster, Settings
+from service.regression.learners.bins import Bins
+from service.regression.learners.booster import Booster, Settings
 from service.regression.learners.growing import Shape
 from service.regression.learners.task import Task, Tuned, Users
 from service.regression.model.batched_forest import BYTE_VALUES
@@ -19,7 +20,7 @@ LEAST_GAIN, PATIENCE = 0.0015, 2
 WIDE, WIDE_SHARE = 20, 0.15
 # Between these numbers of rows, trees get more rounds. Past them time matters more, and a tree sees a sample.
 LONG_ROWS, TREE_ROWS = (6000, 200_000), 300_000
-ROUNDS, PENALTY = 500, 0.5
+PENALTY, MOST_LABELLED = 0.5, 12
 
 
 class Style(NamedTuple):
@@ -37,17 +38,24 @@ class Style(NamedTuple):
     input_shares: tuple[float, float]
     least_rows: int | None = None
     row_share: float = 1.0
+    splits_labels: bool = True
+    rounds: int = 500
 
 
 GREEDY = Style(False, rate=0.12, bend=2.0, size=0.6, most_leaves=96, input_shares=(0.5, 0.9), least_rows=2)
 RANDOM = Style(True, rate=0.14, bend=2.0, size=2.0, most_leaves=64, input_shares=(0.7, 1.0), least_rows=1)
-STURDY = Style(False, rate=0.12, bend=0.7, size=0.25, most_leaves=32, input_shares=(0.5, 0.9), row_share=0.7)
-SHALLOW = Style(True, rate=0.1, bend=100.0, size=1.0, most_leaves=8, input_shares=(1.0, 1.0))
+STURDY = Style(
+    False, rate=0.12, bend=0.7, size=0.25, most_leaves=32, input_shares=(0.5, 0.9), row_share=0.7, splits_labels=False
+)
+SHALLOW = Style(
+    True, rate=0.1, bend=100.0, size=1.0, most_leaves=8, input_shares=(1.0, 1.0), splits_labels=False, rounds=120
+)
 
 
 def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     most_bins = int(np.clip(len(task.splits.everything) // 8, 31, 255))
-    bins = Bins.of(task.scaled, np.flatnonzero(task.inputs_of(Users.TREES)), most_bins)
+    labelled = np.flatnonzero(task.inputs_of(Users.LABELS))[: MOST_LABELLED * style.splits_labels]
+    bins = Bins.of(task.scaled, np.flatnonzero(task.inputs_of(Users.TREES)), labelled, most_bins)
     settings = _settings(task, style)
     runs = [Booster(bins, settings, task.target, task.weights, *fold, task.seed) for fold in task.splits.folds]
     truth = task.target[task.splits.held]
@@ -55,7 +63,7 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     bends: list[float] = []
     kept = 0
     stride = max(round(STRIDE / task.effort.pace), STRIDE)
-    rounds = (120 if style is SHALLOW else ROUNDS * (1 + _grows(task))) / task.effort.pace
+    rounds = style.rounds * (1 + _grows(task)) / task.effort.pace
     while len(bends) * stride < rounds and len(bends) - kept < PATIENCE:
         errors = np.abs(truth - tried[-1])
         bends.append(style.bend * max(float(np.median(errors)), 0.1 * float(errors.mean()), 1e-6))

@@ -89,27 +89,26 @@ def count_edges(forest: BatchedForest, scaled: Singles, columns: NDArray[np.int8
 
 @kernel
 def add_batched(forest: BatchedForest, scaled: Singles, out: Floats) -> None:
+    """For up to BATCH_ROWS rows."""
     offsets, places, codes, values = forest.offsets, forest.places, forest.codes, forest.values
     columns, at_root = np.zeros((len(forest.inputs), BATCH_ROWS), np.int8), np.zeros(BATCH_ROWS, np.int8)
     reached, totals = np.empty((GROUP, BATCH_ROWS), np.uint8), np.empty(BATCH_ROWS)
-    for start in range(0, len(out), BATCH_ROWS):
-        own = out[start : start + BATCH_ROWS]
-        count_edges(forest, scaled[start : start + BATCH_ROWS], columns)
-        for first in range(0, len(offsets) - 1, GROUP):
-            trees = min(GROUP, len(offsets) - 1 - first)
+    count_edges(forest, scaled, columns)
+    for first in range(0, len(offsets) - 1, GROUP):
+        trees = min(GROUP, len(offsets) - 1 - first)
+        for tree in range(trees):
+            leaves = lanes.load(at_root, 0)
+            for at in range(index(offsets[first + tree]), index(offsets[first + tree + 1])):
+                goes_right = (leaves == codes[at, 0]) & (lanes.load(columns, places[at]) > codes[at, 1])
+                leaves = lanes.where(goes_right, codes[at, 2], leaves)
+            lanes.store(reached, tree * BATCH_ROWS, leaves)
+        for row in range(0, len(out), 8):
+            a = b = c = d = e = f = g = h = 0.0
             for tree in range(trees):
-                leaves = lanes.load(at_root, 0)
-                for at in range(index(offsets[first + tree]), index(offsets[first + tree + 1])):
-                    goes_right = (leaves == codes[at, 0]) & (lanes.load(columns, places[at]) > codes[at, 1])
-                    leaves = lanes.where(goes_right, codes[at, 2], leaves)
-                lanes.store(reached, tree * BATCH_ROWS, leaves)
-            for row in range(0, len(own), 8):
-                a = b = c = d = e = f = g = h = 0.0
-                for tree in range(trees):
-                    table, found = values[offsets[first + tree] + first + tree :], reached[tree, row:]
-                    a, b, c, d = a + table[found[0]], b + table[found[1]], c + table[found[2]], d + table[found[3]]
-                    e, f, g, h = e + table[found[4]], f + table[found[5]], g + table[found[6]], h + table[found[7]]
-                for step, value in enumerate((a, b, c, d, e, f, g, h)):
-                    totals[row + step] = value
-            for row in range(len(own)):
-                own[row] += totals[row]
+                table, found = values[offsets[first + tree] + first + tree :], reached[tree, row:]
+                a, b, c, d = a + table[found[0]], b + table[found[1]], c + table[found[2]], d + table[found[3]]
+                e, f, g, h = e + table[found[4]], f + table[found[5]], g + table[found[6]], h + table[found[7]]
+            for step, value in enumerate((a, b, c, d, e, f, g, h)):
+                totals[row + step] = value
+        for row in range(len(out)):
+            out[row] += totals[row]

@@ -7,8 +7,9 @@ import numpy as np
 from numpy import uint64 as index
 from numpy.typing import NDArray
 
-from service.regression.model.batched_forest import GROUP, BatchedForest, add_batched
-from service.regression.numerics.arrays import Floats, Ints, Singles, offsets_of
+from service.regression.model.batched_forest import BATCH_ROWS, GROUP, BatchedForest, add_batched
+from service.regression.model.label_orders import LabelOrders, with_places
+from service.regression.numerics.arrays import Bytes, Floats, Ints, Singles
 from service.regression.numerics.compiling import kernel
 
 FEWEST_BATCHED = 16
@@ -17,33 +18,44 @@ FEWEST_BATCHED = 16
 class Forest(NamedTuple):
     """A node sends a row to `lefts` if its input is at most the threshold, and otherwise to the node after that.
 
-    `nodes` has the columns input and left. A leaf leads to itself, under an infinite threshold.
+    `nodes` has the columns input and left. A leaf leads to itself, under an infinite threshold. The places of
+    a row's labels in the `orders` count as further inputs, after its own.
     """
 
     roots: Ints
     nodes: NDArray[np.uint32]
     thresholds: Singles
     values: Singles
+    orders: LabelOrders
     batched: BatchedForest
 
     @classmethod
-    def of(cls, roots: Ints, nodes: NDArray[np.uint32], thresholds: Singles, values: Singles) -> "Forest":
-        return cls(roots, nodes, thresholds, values, BatchedForest.of(roots, nodes, thresholds, values))
+    def of(
+        cls, roots: Ints, nodes: NDArray[np.uint32], thresholds: Singles, values: Singles, orders: LabelOrders
+    ) -> "Forest":
+        return cls(roots, nodes, thresholds, values, orders, BatchedForest.of(roots, nodes, thresholds, values))
 
     @classmethod
     @cache
     def empty(cls) -> "Forest":
         nothing = np.empty(0, np.float32)
-        return cls.of(np.empty(0, np.int64), np.empty((0, 2), np.uint32), nothing, nothing)
+        return cls.of(np.empty(0, np.int64), np.empty((0, 2), np.uint32), nothing, nothing, LabelOrders.of([]))
 
     @classmethod
-    def sum_of(cls, forests: list["Forest"], weights: list[float]) -> "Forest":
-        shifts = offsets_of([len(forest.nodes) for forest in forests])
-        parts = [
-            (roots + shift, nodes + np.array([0, shift], np.uint32), thresholds, values * np.float32(weight))
-            for (roots, nodes, thresholds, values, _), shift, weight in zip(forests, shifts[:-1], weights, strict=True)
-        ]
-        return cls.of(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+    def sum_of(cls, forests: list["Forest"], weights: list[float], inputs: int) -> "Forest":
+        parts, orders, shift = [], list[tuple[int, Bytes]](), 0
+        for forest, weight in zip(forests, weights, strict=True):
+            nodes = forest.nodes + np.array([0, shift], np.uint32)
+            nodes[nodes[:, 0] >= inputs, 0] += len(orders)
+            parts.append((forest.roots + shift, nodes, forest.thresholds, forest.values * np.float32(weight)))
+            orders, shift = orders + forest.orders.listed(), shift + len(nodes)
+        roots, nodes, thresholds, values = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return cls.of(roots, nodes, thresholds, values, LabelOrders.of(orders))
+
+    def splits_on(self, inputs: int) -> Ints:
+        """How many splits each input has."""
+        sources = np.append(np.arange(inputs), self.orders.sources)
+        return np.bincount(sources[self.nodes[np.isfinite(self.thresholds), 0]], minlength=inputs)
 
 
 @kernel
@@ -73,7 +85,11 @@ def add_by_row(forest: Forest, scaled: Singles, out: Floats) -> None:
 @kernel
 def add_forest(forest: Forest, scaled: Singles, out: Floats) -> None:
     """`scaled` has a row for each row of the table."""
-    if len(out) < FEWEST_BATCHED or len(forest.batched.offsets) == 1:
-        add_by_row(forest, scaled, out)
-    else:
-        add_batched(forest.batched, scaled, out)
+    for start in range(0, len(out) if len(forest.roots) else 0, BATCH_ROWS):
+        some, own = scaled[start : start + BATCH_ROWS], out[start : start + BATCH_ROWS]
+        if len(forest.orders.sources):
+            some = with_places(forest.orders, some)
+        if len(own) < FEWEST_BATCHED or len(forest.batched.offsets) == 1:
+            add_by_row(forest, some, own)
+        else:
+            add_batched(forest.batched, some, own)

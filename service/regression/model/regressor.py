@@ -35,7 +35,7 @@ class Terms(NamedTuple):
             float(sum(part.intercept * weight for part, weight in weighted)),
             np.sum([part.coefficients * weight for part, weight in weighted], axis=0),
             bumpy.bumps._replace(heights=bumpy.bumps.heights * height),
-            Forest.sum_of([part.forest for part in parts], weights),
+            Forest.sum_of([part.forest for part in parts], weights, len(parts[0].coefficients)),
             neural.networks._replace(last=neural.networks.last * np.float32(size)),
         )
 

@@ -10,6 +10,7 @@ from service.regression.model.dependence import Dependence
 from service.regression.model.encoding import LOOKUP, MONTH_DAY, PHASE, VALUE, WAVE, Encoding
 from service.regression.model.forest import Forest
 from service.regression.model.imputation import FACTORS, LEVELS, Imputer
+from service.regression.model.label_orders import LabelOrders
 from service.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
 from service.regression.model.network import UNITS, Networks
 from service.regression.model.outlook import NO_TIME, Outlook
@@ -183,13 +184,21 @@ class Reader:
         nodes = self.array(f"{name}.nodes", np.uint32, None, 2)
         thresholds, values = (self.array(f"{name}.{part}", np.float32, len(nodes)) for part in ("thresholds", "values"))
         roots, places = self.indices(f"{name}.roots", None, len(nodes)), np.arange(len(nodes))
-        require(np.all(np.diff(roots) > 0) and np.all(nodes[:, 0] < inputs) and np.isfinite(values).all(), name)
+        require(np.all(np.diff(roots) > 0) and np.isfinite(values).all(), name)
+        orders = self.orders(f"{name}.orders", inputs)
+        require(np.all(nodes[:, 0] < inputs + len(orders.sources)), name)
         ends, lefts = (
             np.append(roots, len(nodes))[np.searchsorted(roots, places, "right")],
             nodes[:, 1].astype(np.int64),
         )
         require(np.all(np.where(lefts == places, thresholds == np.inf, (lefts > places) & (lefts + 1 < ends))), name)
-        return Forest.of(roots, nodes, thresholds, values)
+        return Forest.of(roots, nodes, thresholds, values, orders)
+
+    def orders(self, name: str, inputs: int) -> LabelOrders:
+        if not self.has(f"{name}.sources"):
+            return LabelOrders.of([])
+        sources, places = self.indices(f"{name}.sources", None, inputs), self.array(f"{name}.places", np.uint8, None)
+        return LabelOrders(sources, self.offsets(f"{name}.offsets", len(sources), len(places), least=1), places)
 
     def pairs(self, described: list[dict[str, Any]]) -> list[Pair]:
         sizes = [pair.get("grid", 0) for pair in described]

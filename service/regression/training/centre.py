@@ -82,7 +82,7 @@ class Centre:
 
 def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
     inputs, used, splits = training.inputs, training.learnt_from, training.splits
-    latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used)
+    latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used, inputs.users)
     task = Task(
         scaled=scale_inputs(scaling, inputs.values),
         users=inputs.users[used],

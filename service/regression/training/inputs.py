@@ -16,6 +16,8 @@ from service.regression.training.calendar import Part, calendar_parts, published
 # So few means leak less than the stopping rule allows for, and need no folds.
 FEW_LABELS = 4
 INDICATED_LABELS, INDICATED_ROWS, RARE_LABELS = 24, 10, 6
+# The fewest and the most labels of a feature that trees split directly.
+CODED_LABELS = (9, 4000)
 
 
 class Input(NamedTuple):
@@ -124,6 +126,11 @@ def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights
         table = (np.arange(labels + 1) == code).astype(np.float64)
         is_learnt = seen > FEW_LABELS and not is_rare[code]
         inputs.append(lookup(table, table[codes], Users.PLANE | Users.TREES if is_learnt else Users.NOBODY))
+    # All other labels share the code 0.
+    coded = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts >= FEWEST_ROWS), CODED_LABELS[1])]
+    if len(coded) >= CODED_LABELS[0]:
+        table = np.bincount(coded, 1.0 + np.arange(len(coded)), labels + 1).astype(np.float64)
+        inputs.append(lookup(table, table[codes], Users.LABELS))
     return inputs
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from service.regression.learners.booster import Bins, Booster, Settings
+from service.regression.learners.bins import Bins
+from service.regression.learners.booster import Booster, Settings
 from service.regression.learners.growing import Shape
 from service.regression.learners.networks import Trainer
 from service.regression.model.warming import warm_prediction
@@ -17,6 +18,9 @@ def warm_fitting() -> None:
         select(Sample(values[0], values[1:] / 2 + values[0] / 2, np.ones(30)), "D", SearchOptions(stop="none"))
         rows = values.astype(np.float32)
         Trainer(30, 4, np.random.default_rng(0)).step(rows, rows[:, 0].copy(), np.ones(4, np.float32), 0.1)
-        bins, settings = Bins.of(rows, np.arange(30), 4), Settings(Shape(2, 2, 1, 1.0, False), 0.1, (1.0, 1.0), 1.0)
+        bins, settings = (
+            Bins.of(rows, np.arange(30), np.arange(0), 4),
+            Settings(Shape(2, 2, 1, 1.0, False), 0.1, (1.0, 1.0), 1.0),
+        )
         Booster(bins, settings, values[:, 0], np.ones(4), np.arange(4), np.arange(0), 0).grow(1, 1.0)
     warm_prediction()

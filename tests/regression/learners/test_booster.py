@@ -4,15 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.ensemble import GradientBoostingRegressor
 
-from service.regression.learners.booster import Bins, Booster, Settings
+from service.regression.learners.bins import Bins
+from service.regression.learners.booster import Booster, Settings
 from service.regression.learners.growing import Shape
 from service.regression.model.regressor import Terms
 
 SQUARED = 1e12
 
 
-def booster_of(x, y, settings, weights=None, watched=0):
-    bins, rows = Bins.of(x, np.arange(x.shape[1]), 255), np.arange(len(y))
+def booster_of(x, y, settings, weights=None, watched=0, labelled=0):
+    bins, rows = Bins.of(x, np.arange(x.shape[1]), np.arange(labelled), 255), np.arange(len(y))
     return Booster(
         bins, settings, y, np.ones(len(y)) if weights is None else weights, rows[watched:], rows[:watched], 0
     )
@@ -39,15 +40,16 @@ def test_greedy_trees_are_those_of_scikit_learn(leaves):
     rows=st.integers(3, 400),
     values=st.sampled_from([1, 2, 7, 10_000]),
     size=st.sampled_from([0.0, 1e-6, 1.0, 1e6]),
+    labelled=st.integers(0, 2),
     random_splits=st.booleans(),
     row_share=st.sampled_from([0.01, 0.7, 1.0]),
 )
-def test_the_stored_trees_give_what_was_watched(rows, values, size, random_splits, row_share):
+def test_the_stored_trees_give_what_was_watched(rows, values, size, labelled, random_splits, row_share):
     generator = np.random.default_rng(rows)
     x, y = generator.integers(values, size=(rows, 3)).astype(np.float32), size * generator.standard_cauchy(rows)
     settings = Settings(Shape(9, 4, 2, 0.5, random_splits), 0.2, (0.1, 0.9), row_share)
-    booster = booster_of(x, y, settings, generator.exponential(size=rows) ** 4, watched=rows // 3)
-    booster.grow(5, size + 1e-6)
+    booster = booster_of(x, y, settings, generator.exponential(size=rows) ** 4, watched=rows // 3, labelled=labelled)
+    booster.grow(25, size + 1e-6)
     watched = booster.watched()
     booster.grow(5, size + 1e-6)
     np.testing.assert_allclose(predictions(booster, 1, x[: rows // 3]), watched, atol=1e-5 * size)

@@ -4,6 +4,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 from service.regression.model.batched_forest import BATCH_ROWS
 from service.regression.model.forest import FEWEST_BATCHED, Forest, add_forest
+from service.regression.model.label_orders import LabelOrders
 
 
 def sums(forest, rows):
@@ -17,7 +18,8 @@ def forest_of(model):
     tree, is_leaf = model.tree_, model.tree_.children_left < 0
     nodes = np.column_stack([tree.feature.clip(0), np.where(is_leaf, np.arange(tree.node_count), tree.children_left)])
     thresholds = np.where(is_leaf, np.inf, np.floor(tree.threshold)).astype(np.float32)
-    return Forest.of(np.zeros(1, np.int64), nodes.astype(np.uint32), thresholds, tree.value.ravel().astype(np.float32))
+    values = tree.value.ravel().astype(np.float32)
+    return Forest.of(np.zeros(1, np.int64), nodes.astype(np.uint32), thresholds, values, LabelOrders.of([]))
 
 
 @pytest.mark.parametrize(
@@ -29,7 +31,7 @@ def test_trees_give_scikit_learns_sums_and_the_same_bits_in_any_batch(leaves, va
     y = np.sin(x[:, 0] * x[:, 1]) + x[:, 2] / values + x[:, 3] % 2
     trees = [ExtraTreeRegressor(max_leaf_nodes=leaves, random_state=seed).fit(x, y) for seed in range(70)]
     trees.append(ExtraTreeRegressor(max_leaf_nodes=2).fit(x, np.ones(len(x))))
-    forest = Forest.sum_of([forest_of(tree) for tree in trees], [0.5] * len(trees))
+    forest = Forest.sum_of([forest_of(tree) for tree in trees], [0.5] * len(trees), 4)
     together = sums(forest, x)
     assert (len(forest.batched.offsets) > 1) == is_batched
     np.testing.assert_allclose(together, sum(tree.predict(x) for tree in trees) / 2, atol=1e-5)

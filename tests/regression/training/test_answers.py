@@ -75,3 +75,64 @@ def test_the_plain_vine_and_its_look_ahead_are_shown_whichever_candidate_won():
     chosen, other = summary.plain_vine.steps[0].tried
     assert (chosen.feature, chosen.partner) == tuple(plain.order)
     assert chosen.two_step_gain >= other.two_step_gain > other.one_step_gain
+
+
+def test_each_of_hundreds_of_labels_has_its_own_level_and_slope():
+    generator = np.random.default_rng(0)
+    (level, slope), shop, (x, noise) = (
+        generator.normal(size=(2, 200)),
+        np.arange(7000) % 200,
+        generator.normal(size=(2, 7000)),
+    )
+    truth = level[shop] + (1 + slope[shop]) * x
+    table = pd.DataFrame({"shop": [f"shop {at}" for at in shop], "x": x, "y": truth + 0.2 * noise})
+    model = quick(table[:6000])
+    assert np.abs(model.intervals(table[6000:]).median - truth[6000:]).mean() < 0.3
+    assert covered(model, table[6000:]) == pytest.approx(0.9, abs=0.04)
+    assert model.quantiles(table[6000:])[:3].tolist() == model.quantiles(table[6000:6003]).tolist()
+
+
+@pytest.mark.parametrize("boost", [False, True])
+def test_small_tables_cover_rows_outside_their_range(boost):
+    shares = []
+    for seed in range(12):
+        x, noise = np.random.default_rng(seed).normal(size=(2, 3000))
+        table = pd.DataFrame({"x": x, "y": 2 * x + 0.5 * noise})
+        model = quick(table[:30], options={"effort": "quick", "boost": boost})
+        shares.append(covered(model, table[~table.x.between(x[:30].min(), x[:30].max())]))
+    assert 0.84 < np.mean(shares) < 0.99
+
+
+def test_an_average_of_two_vines_is_one_distribution_and_beats_both():
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=(700, 4)) @ (np.eye(4) + 0.5)
+    table = pd.DataFrame(x, columns=list("abcd")).assign(
+        y=np.sin(x[:, 0]) + x[:, 1] * x[:, 2] / 6 + np.abs(x[:, 3]) / 2
+    )
+    table.y += 0.3 * generator.normal(size=700)
+    model, new = quick(table[:400], options={"boost": False}), table[400:].drop(columns="y")
+    members = [item for item in model.summary.contest if item.weight]
+    assert len(members) == 2
+    assert sum(item.weight for item in members) == 1
+    assert model.summary.validation.pinball < min(item.pinball for item in members)
+    new.iloc[::7, 0] = np.nan
+    child = model.recalibrate(table[400:].assign(y=table.y + 1))
+    assert np.mean(child.intervals(new).median - model.intervals(new).median) == pytest.approx(1, abs=0.25)
+    for own in (model, child):
+        for level in (0.02, 0.5, 0.9):
+            low, value, high = own.quantiles(new, [level - 1e-6, level, level + 1e-6]).T
+            assert own.cdf(new.assign(y=value))[:, 0] == pytest.approx(level, abs=1e-6)
+            ratios = own.density(new.assign(y=value))[:, 0] * (high - low) / 2e-6
+            assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx(1, abs=0.02)
+
+
+def test_the_plain_vine_follows_a_designed_experiment():
+    generator = np.random.default_rng(0)
+    size, glass = generator.integers(12, size=900), generator.integers(4, size=900)
+    truth = np.array([9, 14, 11, 20, 25, 18, 30, 36, 28, 33, 41, 38])[size] * (1 + glass / 10)
+    table = pd.DataFrame(
+        {"size": size / 8, "wall": size % 5 / 2, "glass": glass / 8, "y": truth + generator.normal(size=900) / 3}
+    )
+    models = [quick(table[:600], options={"boost": False, "vine": vine}) for vine in ("auto", "C")]
+    errors = [np.abs(model.intervals(table[600:]).median - truth[600:]).mean() for model in models]
+    assert errors[0] < 0.7 * errors[1]

@@ -10,7 +10,7 @@ from service.regression.model.regressor import scale_inputs
 from service.regression.numerics.arrays import Floats, Ints
 from service.regression.numerics.curves import Curve, Curves
 from service.regression.training.centre import Latent
-from service.regression.training.inputs import learnt_on
+from service.regression.training.inputs import Inputs, learnt_on
 from service.regression.training.later.panel import Panel
 from service.regression.training.later.power import latent_for_later
 from service.regression.training.later.trend import Series, fit_slow, thinning
@@ -40,8 +40,9 @@ class Stack:
 
 def stack_of(training: TrainingSet, tests: Backtests, panel: Panel, time: int) -> Stack:
     data, inputs, splits = training.data, training.inputs, tests.stacked(training.splits)
-    used = np.union1d(training.learnt_from, [time])
-    scaling = _scaling(inputs.values, used, time, tests.times[tests.final])
+    # A label's own effect moves with time, and is the continuation's to follow.
+    used = np.union1d(training.learnt_from[inputs.users[training.learnt_from] != Users.LABELS], [time])
+    scaling = _scaling(inputs, used, time, tests.times[tests.final])
     blocks, values = [], []
     for refit in tests.refits:
         block = learnt_on(data, inputs, training.scores, training.splits.parts, refit.fold)
@@ -96,9 +97,9 @@ def _last_stretch(times: Floats) -> float:
     return float(np.quantile(np.unique(times), 1 - LAST_STRETCH, method="lower"))
 
 
-def _scaling(values: Floats, used: Ints, time: int, times: Floats) -> Curves:
+def _scaling(inputs: Inputs, used: Ints, time: int, times: Floats) -> Curves:
     """The time is constant from its last stretch on. The other inputs may grow on, as prices and populations do."""
-    scaling, curves = scaling_of(values, used), []
+    values, scaling, curves = inputs.values, scaling_of(inputs.values, used, inputs.users), []
     for at, source in enumerate(used.tolist()):
         x, y = (axis[scaling.offsets[at] : scaling.offsets[at + 1]] for axis in (scaling.x, scaling.y))
         if source == time:
