@@ -1,7 +1,8 @@
-"""One row over HTTP: throughput under load, and latency while a fit takes every core. Needs `wrk`."""
+"""Over HTTP: one row under load, a large batch, and latency while a fit takes every core. Needs `wrk`."""
 
 import http.client
 import json
+import os
 import re
 import shutil
 import socket
@@ -12,16 +13,20 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from urllib.parse import urlsplit
 
 import numpy as np
+import psutil
 
-from benchmarks.reporting import duration, print_table
-from benchmarks.suite import csv_of, frame_of, split_of
+from benchmarks.peers import catboost
+from benchmarks.reporting import duration, in_turns, print_table
+from benchmarks.suite import arrays_of, csv_of, frame_of, split_of
 from harness.databases import free_port
 from harness.processes import Process, Server, wait_for
 from harness.series import daily
 from harness.tables import ROOT, csv
+from service.regression.insight.scores import LEVELS
 
 ROUNDS = 3
 
@@ -90,6 +95,27 @@ def forms(server: Server) -> Iterator[tuple[str, ...]]:
         yield from throughputs({name: f"{server.url}/models/{model['id']}/quantiles"}, body)
 
 
+def batch(server: Server, url: str) -> Iterator[tuple[str, ...]]:
+    """CatBoost has one thread in this process."""
+    (x, y), train = arrays_of("concrete"), split_of("concrete", 0, held=200)[0]
+    rows, peer, address = x[np.arange(10_000) % len(x)], catboost(x[train], y[train], LEVELS, 1), urlsplit(url)
+    body = json.dumps({"data": rows.tolist(), "levels": LEVELS.tolist()}).encode()
+    connection, process = http.client.HTTPConnection(address.netloc), psutil.Process(server.process.pid)
+
+    def ask() -> None:
+        connection.request("POST", address.path, body, {"Content-Type": "application/json"})
+        response = connection.getresponse()
+        if not response.read() or response.status != 200:
+            sys.exit(f"A prediction failed with {response.status}.")
+
+    cores = sorted(os.sched_getaffinity(0))
+    for name, allowed in (("one core", cores[:1]), ("all cores", cores)):
+        for thread in process.threads():
+            os.sched_setaffinity(thread.id, allowed)
+        ours, theirs = in_turns([ask, partial(peer, rows)], rounds=15)
+        yield name, duration(ours), duration(theirs), f"{ours / theirs:.2f}"
+
+
 def latencies(server: Server, url: str, body: str) -> Iterator[tuple[str, ...]]:
     x = np.random.default_rng(0).normal(size=(30, 20_000))
     table, idle, busy = (
@@ -119,6 +145,8 @@ if __name__ == "__main__":
         routes = {name: f"{service.url}/models/{model_id}/quantiles" for name, model_id in models.items()}
         print_table(["requests a second", "ours", "parsing alone", "share"], throughputs(routes, query))
         print_table(["with a date and a label", "ours", "parsing alone", "share"], forms(service))
+        header = ["10,000 rows at 13 levels", "ours", "CatBoost in process", "time ratio"]
+        print_table(header, batch(service, routes["boosted, the default"]))
         print_table(
             ["one row", "during a fit", "idle", "ratio"], latencies(service, routes["boosted, the default"], query)
         )

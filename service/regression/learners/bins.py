@@ -43,5 +43,5 @@ def _edges(column: Singles, most: int) -> Singles:
     if len(distinct) > most:
         shares = np.cumsum(np.minimum(sizes, len(column) / most))
         gaps = np.unique(np.searchsorted(shares, np.arange(1, most) * shares[-1] / most).clip(0, gaps[-1]))
-    halfway: Singles = distinct[gaps] / 2 + distinct[gaps + 1] / 2
+    halfway = (distinct[gaps] / 2 + distinct[gaps + 1] / 2).astype(np.float32)
     return np.where(halfway < distinct[gaps + 1], halfway, distinct[gaps])

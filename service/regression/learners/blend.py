@@ -45,7 +45,7 @@ class Blend:
         Fits that leave out two folds show how fast errors fall with the rows, and that rate is carried on.
         """
         folds, everything = self.task.splits.folds, self.task.splits.everything
-        if len(folds) < 4 or self.task.splits.is_dependent or not self.task.effort.has_both_trees:
+        if len(folds) < 4 or self.task.splits.is_dependent:
             return self.fit([everything], threads)[0], self.optimism
         left_out = [np.concatenate([folds[at].held, folds[at + 1].held]) for at in (0, 2)]
         final, *smaller = self.fit([everything, *(np.setdiff1d(everything, rows) for rows in left_out)], threads)
@@ -74,10 +74,8 @@ def smooth_jobs(task: Task) -> list[Callable[[], Tuned]]:
 
 
 def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]) -> Blend:
-    styles = (RANDOM, GREEDY, STURDY) if task.effort.has_both_trees else (GREEDY,)
-    # A lone style of trees has the threads to itself.
-    own = threads if len(styles) == 1 else ONE_THREAD
-    jobs: list[Callable[[], Tuned | Terms]] = [partial(tune_trees, task, style, own) for style in styles]
+    styles = (RANDOM, GREEDY, STURDY)[: task.effort.styles]
+    jobs: list[Callable[[], Tuned | Terms]] = [partial(tune_trees, task, style, ONE_THREAD) for style in styles]
     jobs += smooth_jobs(task)[::-1]
     if suits_networks(task):
         jobs.append(partial(train, task, task.splits.folds[0].training, 0))
@@ -88,7 +86,7 @@ def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]
         progress(len(done) / (len(jobs) + 1))
         return result
 
-    found = (ONE_THREAD if own is threads else threads).map(run, jobs)
+    found = threads.map(run, jobs)
     blend = _blend(task, learners := [item for item in found if isinstance(item, Tuned)])
     if isinstance(found[-1], Terms) and (networks := tune_networks(task, found[-1], blend.predictions, threads)):
         return _blend(task, [*learners, networks])

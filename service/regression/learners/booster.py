@@ -90,7 +90,7 @@ def draw_rows(taught: int, share: float, rows: Rows, riders: Rows) -> int:
     for row in range(len(riders)):
         drawn = drawn * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         rows[teaching], riders[row - teaching] = row, row
-        teaching += (row < taught) & (drawn >> np.uint64(32) < limit)
+        teaching += 1 if (row < taught) & (drawn >> np.uint64(32) < limit) else 0
     return teaching
 
 
@@ -182,7 +182,8 @@ class Booster:
                 places = (np.searchsorted(np.sort(means), means) * LABEL_BINS // count).astype(np.uint8)
                 state.by_row[:, column] = state.by_input[column] = places[labels]
                 self._orders.append((int(self._bins.labelled[at]), places))
-        return self._bins.scaled.shape[1] + np.arange(first, len(self._orders))
+        inputs: int = self._bins.scaled.shape[1]
+        return np.arange(inputs + first, inputs + len(self._orders))
 
     def watched(self) -> Floats:
         return self._state.predictions[len(self._state.target) :].astype(np.float64) + self.start

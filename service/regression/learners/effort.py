@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Effort(NamedTuple):
-    """`pace` multiplies the trees' learning rate, and `leaves` the most leaves of each style.
+    """`pace` multiplies the trees' learning rate, and `leaves` the most leaves of each of so many `styles`.
 
     Networks have two hidden layers of `width` units, or there are none. Each makes at most so many `passes` over its
     rows in at most so many `steps`, and each fold has `members` of them.
@@ -13,7 +13,7 @@ class Effort(NamedTuple):
     pace: float
     leaves: float
     has_surface: bool
-    has_both_trees: bool
+    styles: int
     width: int = 0
     passes: int = 0
     steps: int = 0
@@ -21,9 +21,9 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(pace=1.6, leaves=0.5, has_surface=False, has_both_trees=False),
-    "normal": Effort(pace=1.0, leaves=1.0, has_surface=True, has_both_trees=True, width=64, passes=100, steps=6000),
+    "quick": Effort(pace=2.0, leaves=0.5, has_surface=False, styles=2),
+    "normal": Effort(pace=1.0, leaves=1.0, has_surface=True, styles=3, width=64, passes=100, steps=6000),
     "thorough": Effort(
-        pace=0.4, leaves=3.0, has_surface=True, has_both_trees=True, width=128, passes=250, steps=30_000, members=2
+        pace=0.4, leaves=3.0, has_surface=True, styles=3, width=128, passes=250, steps=30_000, members=2
     ),
 }

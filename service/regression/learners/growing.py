@@ -91,7 +91,7 @@ def first_highest(bits: NDArray[np.int32]) -> int:
     """Scores are never negative, so their bits are in their order, and a maximum of integers is vectorised."""
     highest = 0
     for at in range(len(bits)):
-        highest = max(highest, (np.int64(bits[at]) << 32) - at)
+        highest = max(highest, bits[at] * 2**32 - at)
     return -highest & 0xFFFFFFFF
 
 
@@ -102,7 +102,7 @@ def find_split(offsets: Rows, histogram: Ints, shape: Shape, leaf: Ints, scores:
     if rows < 2 * shape.least_rows or leaf[DEPTH] >= shape.depth:
         return 0.0
     least = single(max((shape.least_rows - 0.5) * weight_of(total) / rows, 0.5))
-    best, place = single(0), np.int64(0)
+    best, place = single(0), 0
     if shape.random_splits:
         for k in range(len(offsets) - 1):
             tried = offsets[k] + int(np.random.random() * (offsets[k + 1] - offsets[k] - 1))
@@ -121,8 +121,7 @@ def find_split(offsets: Rows, histogram: Ints, shape: Shape, leaf: Ints, scores:
     while offsets[leaf[INPUT] + 1] <= place:
         leaf[INPUT] += 1
     leaf[BIN] = place - offsets[leaf[INPUT]]
-    gain: float = best - pull_of(total) * pull_of(total) / (weight_of(total) + penalty)
-    return gain
+    return float(best - pull_of(total) * pull_of(total) / (weight_of(total) + penalty))
 
 
 @kernel

@@ -43,7 +43,7 @@ class Style(NamedTuple):
 
 
 GREEDY = Style(False, rate=0.12, bend=2.0, size=0.6, most_leaves=96, input_shares=(0.5, 0.9), least_rows=2)
-RANDOM = Style(True, rate=0.14, bend=2.0, size=2.0, most_leaves=64, input_shares=(0.7, 1.0), least_rows=1)
+RANDOM = Style(True, rate=0.14, bend=2.0, size=2.0, most_leaves=96, input_shares=(0.7, 1.0), least_rows=1)
 STURDY = Style(
     False, rate=0.12, bend=0.7, size=0.25, most_leaves=32, input_shares=(0.5, 0.9), row_share=0.7, splits_labels=False
 )

@@ -46,7 +46,7 @@ class Imputer(NamedTuple):
 
     def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
         """Groups of rows in which the same features are unknown, each with DRAWS completed copies of its rows."""
-        rows = unknown.any(axis=1).nonzero()[0]
+        rows = np.flatnonzero(unknown.any(axis=1))
         if len(rows) > 1:
             _, kinds, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
             groups = np.split(rows[np.argsort(kinds.ravel(), kind="stable")], np.cumsum(sizes)[:-1])

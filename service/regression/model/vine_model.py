@@ -120,7 +120,7 @@ class VineModel:
             return average([(weight, member.distribution(x)) for weight, member in self.members])
         unknown = np.isnan(x) & self._unlearnt | (is_new := self._is_new(x))
         parts: list[tuple[Ints, LatentRows]] = []
-        if len(complete := (~unknown.any(axis=1)).nonzero()[0]):
+        if len(complete := np.flatnonzero(~unknown.any(axis=1))):
             parts.append((complete, self.rows_of(x[complete], x[complete])))
         for rows, drawn in self.imputer.completions(x, unknown):
             quantiles = self._latent_quantiles(drawn, x[rows].repeat(DRAWS, axis=0), MIXTURE_LEVELS)

@@ -100,7 +100,8 @@ def interpolate_all(curves: Curves, inputs: Floats) -> Floats:
 
 def logit(probabilities: Floats) -> Floats:
     clipped = np.minimum(np.maximum(probabilities, TRIM), 1 - TRIM)
-    return np.log(clipped / (1 - clipped))
+    logits: Floats = np.log(clipped / (1 - clipped))
+    return logits
 
 
 def expit(logits: Floats) -> Floats:

@@ -88,7 +88,7 @@ def _smoothest(design: sparse.csr_array, errors: Floats, stakes: Floats) -> Floa
     return None if best == len(PENALTIES) - 1 else np.asarray(axes @ (moments * kept[best]))
 
 
-def _moved(pair: Pair, move: Floats, rows: int) -> GridPair:
+def _moved(pair: Pair, move: Floats, rows: int) -> Pair:
     nodes = nodes_of(max(SIZE, pair.size if isinstance(pair, GridPair) else 0))
     edges = np.concatenate([[0.0], (nodes[1:] + nodes[:-1]) / 2, [1.0]])
     before = ndtr(ndtri(edges) - (_hats(nodes) @ move)[:, None])

@@ -42,11 +42,14 @@ class Latent(NamedTuple):
         start, end = training.levels
         return cls(link, lambda rows, share: from_logit(logit(start[rows] + (end[rows] - start[rows]) * share)))
 
-    def tamed(self) -> Floats:
-        """Each row's middle, with far outliers drawn in."""
+    def tamed(self, scaled: Singles, units: Ints) -> Floats:
+        """Each row's middle, with far outliers drawn in. One that a rare flag explains loses that effect instead."""
         middles = self.at(slice(None), 0.5)
         low, high = np.quantile(middles, [0.01, 0.99])
-        return middles.clip(low - (high - low) / 2, high + (high - low) / 2)
+        low, high = low - (high - low) / 2, high + (high - low) / 2
+        if (is_far := (middles < low) | (middles > high)).any():
+            middles = middles - is_far * rare_effects(scaled, middles, units).terms(scaled)
+        return middles.clip(low, high)
 
 
 class FinalCentre(NamedTuple):
@@ -83,10 +86,11 @@ class Centre:
 def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
     inputs, used, splits = training.inputs, training.learnt_from, training.splits
     latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used, inputs.users)
+    scaled = scale_inputs(scaling, inputs.values)
     task = Task(
-        scaled=scale_inputs(scaling, inputs.values),
+        scaled=scaled,
         users=inputs.users[used],
-        target=latent.tamed(),
+        target=latent.tamed(scaled, splits.units),
         weights=training.data.weights,
         splits=splits,
         seed=training.options.seed,

@@ -137,18 +137,22 @@ def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> O
     leaders = [contest.either_kind(leader, share) if leader.trial.loss <= near else leader for leader in leaders]
     if not leaders[0].boosted and leaders[0].trial.loss <= near:
         leaders[0] = contest.linked_or_not(leaders[0], plain, share)
-    leaders = [contest.averaged(leader) if leader.trial.loss <= near else leader for leader in leaders]
+    alone, leaders = leaders[-1], [contest.averaged(item) if item.trial.loss <= near else item for item in leaders]
     if splits.is_dependent:
         # The selection can't tell a unit's luck from an effect, so here it may lose to no predictors at all.
         contenders = leaders if options.order is not None or options.boost is True else [baseline, *leaders]
         return Outcome(min(contenders, key=lambda entry: entry.trial.loss), contest.entries)
-    is_boosted = len(leaders) == 2 and _is_clearly_better(leaders[1], leaders[0].trial, baseline.trial)
+    # An average is the best of several tries, so it must lead by twice as much.
+    is_boosted = len(leaders) == 2 and any(
+        _is_clearly_better(entry, leaders[0].trial, baseline.trial, BOOST_LEAD * (2 if entry.partner else 1))
+        for entry in (alone, leaders[1])
+    )
     return Outcome(leaders[is_boosted], contest.entries)
 
 
-def _is_clearly_better(boosted: Entry, plain: Trial, baseline: Trial) -> bool:
+def _is_clearly_better(boosted: Entry, plain: Trial, baseline: Trial, share: float) -> bool:
     lead, error = boosted.trial.lead_over(plain)
     signal, noise = boosted.trial.lead_over(baseline)
     if boosted.boosted and boosted.boosted.has_sharp_effects:
         return lead > -max(SHARP_LAG * plain.loss, BOOST_ERRORS * error)
-    return lead > max(BOOST_LEAD * plain.loss, BOOST_ERRORS * error) and signal > SIGNAL_ERRORS * noise
+    return lead > max(share * plain.loss, BOOST_ERRORS * error) and signal > SIGNAL_ERRORS * noise

@@ -27,6 +27,8 @@ from service.regression.training.training_set import TrainingSet
 from service.regression.training.validation import Trial
 from service.regression.vines.options import VineKind
 
+QUICK_CANDIDATES = 2
+
 
 class WithinFit(NamedTuple):
     """The model of rows like the training rows. `orders` has the features that each fold's plain vine chose."""
@@ -61,6 +63,8 @@ def fit(
     progress = Progress(listener)
     progress.stage("fitting the margins", 0.02)
     options = _settle_boost(options, len(data.features))
+    if options.effort == "quick" and not options.preset:
+        options = replace(options, candidates=options.candidates or QUICK_CANDIDATES)
     merged = merge_copies(data) if options.folds else data
     training = TrainingSet.of(merged, options, threads)
     within = _fit_within(training, progress.part(0.45 if data.time else 0.9))

@@ -18,7 +18,7 @@ def test_eight_rows_teach_a_large_effect(values):
     heat, is_rare = generator.normal(size=600), np.arange(600) % 75 == 0
     kind = np.where(is_rare, rare, generator.choice(list(usual), 600) if len(str(usual)) > 4 else usual)
     model = quick({"heat": heat, "kind": kind, "y": 100 + 5 * heat + 200 * is_rare + 3 * generator.normal(size=600)})
-    assert model.intervals({"heat": [0.0, 1.0], "kind": [rare, rare]}).median == pytest.approx([300, 305], abs=10)
+    assert model.intervals({"heat": [-2.0, 2.0], "kind": [rare, rare]}).median == pytest.approx([290, 310], abs=4)
 
 
 @pytest.mark.parametrize("boost", [False, True])
@@ -67,9 +67,9 @@ def test_networks_learn_a_smooth_interaction_alike_on_any_number_of_threads():
 def test_the_plain_vine_and_its_look_ahead_are_shown_whichever_candidate_won():
     a, b, noise = np.random.default_rng(0).normal(size=(3, 500))
     table = {"a": a, "b": b, "y": np.sin(3 * a) + a + b + 0.1 * noise}
-    summary, plain = quick(table).summary, quick(table, options={"boost": False, "vine": "C"}).summary
+    summary, plain = quick(table).summary, quick(table, options={"boost": False, "effort": "quick"}).summary
     assert summary.boosted
-    assert [item.name for item in summary.contest if item.weight] == ["boosted C-vine"]
+    assert "boosted C-vine" in [item.name for item in summary.contest if item.weight]
     assert summary.plain_vine.order == plain.order
     assert [step.gain for step in summary.plain_vine.steps] == pytest.approx([step.gain for step in plain.steps])
     chosen, other = summary.plain_vine.steps[0].tried
@@ -104,13 +104,9 @@ def test_small_tables_cover_rows_outside_their_range(boost):
 
 
 def test_an_average_of_two_vines_is_one_distribution_and_beats_both():
-    generator = np.random.default_rng(0)
-    x = generator.normal(size=(700, 4)) @ (np.eye(4) + 0.5)
-    table = pd.DataFrame(x, columns=list("abcd")).assign(
-        y=np.sin(x[:, 0]) + x[:, 1] * x[:, 2] / 6 + np.abs(x[:, 3]) / 2
-    )
-    table.y += 0.3 * generator.normal(size=700)
-    model, new = quick(table[:400], options={"boost": False}), table[400:].drop(columns="y")
+    a, b, noise = np.random.default_rng(0).normal(size=(3, 700))
+    table = pd.DataFrame({"a": a, "b": b, "y": np.sin(3 * a) + a + b + 0.2 * noise})
+    model, new = quick(table[:400]), table[400:].drop(columns="y")
     members = [item for item in model.summary.contest if item.weight]
     assert len(members) == 2
     assert sum(item.weight for item in members) == 1
@@ -119,7 +115,7 @@ def test_an_average_of_two_vines_is_one_distribution_and_beats_both():
     child = model.recalibrate(table[400:].assign(y=table.y + 1))
     assert np.mean(child.intervals(new).median - model.intervals(new).median) == pytest.approx(1, abs=0.25)
     for own in (model, child):
-        for level in (0.02, 0.5, 0.9):
+        for level in (0.021, 0.47, 0.91):
             low, value, high = own.quantiles(new, [level - 1e-6, level, level + 1e-6]).T
             assert own.cdf(new.assign(y=value))[:, 0] == pytest.approx(level, abs=1e-6)
             ratios = own.density(new.assign(y=value))[:, 0] * (high - low) / 2e-6

@@ -55,7 +55,7 @@ def _learners(stack: Stack, is_time: Flags, is_season: Flags, boost: bool) -> li
     detrended = timeless._replace(target=timeless.target - stack.slow)
     jobs: list[Callable[[], Tuned]] = []
     if boost and timeless.inputs_of(Users.TREES).any():
-        styles = ((detrended, GREEDY), (with_time, GREEDY), (timeless, RANDOM))[: 2 + timeless.effort.has_both_trees]
+        styles = ((detrended, GREEDY), (with_time, GREEDY), (timeless, RANDOM))[: timeless.effort.styles]
         jobs += [partial(tune_trees, task, style, ONE_THREAD) for task, style in styles]
     if boost and suits_networks(detrended):
         jobs.append(partial(networks_by_fold, detrended))
