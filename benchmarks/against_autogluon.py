@@ -24,11 +24,16 @@ def tables(name: str, is_long: bool, seed: int) -> tuple[pd.DataFrame, pd.DataFr
     return frame_of(name).iloc[train], frame_of(name).iloc[test]
 
 
+def with_hour(table: pd.DataFrame) -> pd.DataFrame:
+    """AutoGluon takes the year, month, day and weekday from a time by itself, but not the hour."""
+    return pd.concat([pd.to_datetime(table.time).dt.hour.rename("hour"), table], axis=1) if "time" in table else table
+
+
 def their_loss(name: str, is_long: bool, seed: int) -> float:
     from autogluon.tabular import TabularPredictor
 
     warnings.simplefilter("ignore")
-    train, test = tables(name, is_long, seed)
+    train, test = map(with_hour, tables(name, is_long, seed))
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         predictor = TabularPredictor(
             train.columns[-1], problem_type="quantile", quantile_levels=LEVELS.tolist(), path=folder, verbosity=0

@@ -92,12 +92,12 @@ def add_batched(forest: BatchedForest, scaled: Singles, out: Floats) -> None:
     """For up to BATCH_ROWS rows."""
     offsets, places, codes, values = forest.offsets, forest.places, forest.codes, forest.values
     columns, at_root = np.zeros((len(forest.inputs), BATCH_ROWS), np.int8), np.zeros(BATCH_ROWS, np.int8)
-    reached, totals = np.empty((GROUP, BATCH_ROWS), np.uint8), np.empty(BATCH_ROWS)
+    reached, totals, starts = np.empty(GROUP * BATCH_ROWS, np.uint8), np.empty(BATCH_ROWS), np.empty(GROUP, np.uint64)
     count_edges(forest, scaled, columns)
     for first in range(0, len(offsets) - 1, GROUP):
         trees = min(GROUP, len(offsets) - 1 - first)
         for tree in range(trees):
-            leaves = lanes.load(at_root, 0)
+            leaves, starts[tree] = lanes.load(at_root, 0), offsets[first + tree] + first + tree
             for at in range(index(offsets[first + tree]), index(offsets[first + tree + 1])):
                 goes_right = (leaves == codes[at, 0]) & (lanes.load(columns, places[at]) > codes[at, 1])
                 leaves = lanes.where(goes_right, codes[at, 2], leaves)
@@ -105,9 +105,11 @@ def add_batched(forest: BatchedForest, scaled: Singles, out: Floats) -> None:
         for row in range(0, len(out), 8):
             a = b = c = d = e = f = g = h = 0.0
             for tree in range(trees):
-                table, found = values[offsets[first + tree] + first + tree :], reached[tree, row:]
-                a, b, c, d = a + table[found[0]], b + table[found[1]], c + table[found[2]], d + table[found[3]]
-                e, f, g, h = e + table[found[4]], f + table[found[5]], g + table[found[6]], h + table[found[7]]
+                table, k = starts[tree], index(tree * BATCH_ROWS + row)
+                a, b = a + values[table + reached[k]], b + values[table + reached[k + index(1)]]
+                c, d = c + values[table + reached[k + index(2)]], d + values[table + reached[k + index(3)]]
+                e, f = e + values[table + reached[k + index(4)]], f + values[table + reached[k + index(5)]]
+                g, h = g + values[table + reached[k + index(6)]], h + values[table + reached[k + index(7)]]
             for step, value in enumerate((a, b, c, d, e, f, g, h)):
                 totals[row + step] = value
         for row in range(len(out)):

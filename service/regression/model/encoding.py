@@ -6,7 +6,7 @@ from typing import NamedTuple
 from service.regression.numerics.arrays import Floats, Ints, joined, offsets_of
 from service.regression.numerics.compiling import inlined, kernel
 
-VALUE, LOOKUP, MISSING, PHASE, WAVE, MONTH_DAY = range(6)
+VALUE, LOOKUP, MISSING, PHASE, WAVE, MONTH_DAY, OPEN_LOOKUP = range(7)
 # The code of a label that training never saw.
 NEW_LABEL = -1.0
 DAY = 86_400.0
@@ -19,7 +19,8 @@ class Encoding(NamedTuple):
     period in its table. WAVE is a cosine, whose table has its period and the phase of its peak. MONTH_DAY counts the
     days from the start of the month, or from its end if its table begins with -1, up to the table's second entry.
 
-    A missing feature gives the input's `fills`, which is NaN if the model has not learnt it. A new label gives NaN.
+    A missing feature gives the input's `fills`, which is NaN if the model has not learnt it. A new label gives NaN,
+    except to OPEN_LOOKUP, which gives 0 for it and is otherwise LOOKUP.
     """
 
     sources: Ints
@@ -56,16 +57,16 @@ def encode(encoding: Encoding, x: Floats, given: Floats, out: Floats) -> int:
     unknown = 0
     for at in range(len(encoding.sources)):
         source, kind, start = encoding.sources[at], encoding.kinds[at], encoding.offsets[at]
-        labels = encoding.offsets[at + 1] - start
+        labels, is_lookup = encoding.offsets[at + 1] - start, kind in (LOOKUP, OPEN_LOOKUP)
         for row in range(len(x)):
             value = given[row, source] if kind == MISSING else x[row, source]
-            if kind == LOOKUP and value == NEW_LABEL:
-                value = math.nan
-                unknown += 1
-            elif math.isnan(value) or (kind == LOOKUP and not 0 <= value < labels):
+            if is_lookup and value == NEW_LABEL:
+                value = math.nan if kind == LOOKUP else 0.0
+                unknown += kind == LOOKUP
+            elif math.isnan(value) or (is_lookup and not 0 <= value < labels):
                 value = encoding.fills[at]
                 unknown += math.isnan(value)
-            elif kind == LOOKUP:
+            elif is_lookup:
                 value = encoding.tables[start + int(value)]
             elif kind == MISSING:
                 value = 0.0

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from service.regression.model.bumps import Bumps
 from service.regression.model.dependence import Dependence
-from service.regression.model.encoding import LOOKUP, MONTH_DAY, PHASE, VALUE, WAVE, Encoding
+from service.regression.model.encoding import LOOKUP, MONTH_DAY, OPEN_LOOKUP, PHASE, VALUE, WAVE, Encoding
 from service.regression.model.forest import Forest
 from service.regression.model.imputation import FACTORS, LEVELS, Imputer
 from service.regression.model.label_orders import LabelOrders
@@ -84,7 +84,7 @@ class Reader:
 
     def encoding(self, features: int) -> Encoding:
         sources, tables = self.indices("encoding.sources", None, features), self.floats("encoding.tables", None)
-        kinds = self.indices("encoding.kinds", len(sources), MONTH_DAY + 1)
+        kinds = self.indices("encoding.kinds", len(sources), OPEN_LOOKUP + 1)
         offsets = self.offsets("encoding.offsets", len(sources), len(tables), least=0)
         fills = self.array("encoding.fills", np.float64, len(sources))
         for kind, entries in {VALUE: 0, PHASE: 1, WAVE: 2, MONTH_DAY: 2}.items():
@@ -96,7 +96,10 @@ class Reader:
     def imputer(self, features: int, encoding: Encoding) -> Imputer:
         """What it draws for a categorical feature must be one of the labels."""
         loadings = self.floats("imputer.loadings", features, None, largest=1.0)
-        quantiles, lookups = self.floats("imputer.quantiles", features, len(LEVELS)), encoding.kinds == LOOKUP
+        quantiles, lookups = (
+            self.floats("imputer.quantiles", features, len(LEVELS)),
+            np.isin(encoding.kinds, (LOOKUP, OPEN_LOOKUP)),
+        )
         drawn, labels = quantiles[encoding.sources[lookups]], np.diff(encoding.offsets)[lookups, None]
         require(loadings.shape[1] <= FACTORS and np.all((drawn >= 0) & (drawn < labels)), "imputer")
         return Imputer(loadings, quantiles)

@@ -8,7 +8,7 @@ import numpy as np
 from service.regression.dataset import LEARNED_MISSING, Dataset
 from service.regression.learners.rare import FEWEST_ROWS
 from service.regression.learners.task import Users
-from service.regression.model.encoding import LOOKUP, MISSING, VALUE, Encoding, encode
+from service.regression.model.encoding import LOOKUP, MISSING, OPEN_LOOKUP, VALUE, Encoding, encode
 from service.regression.numerics.arrays import Flags, Floats, Ints, joined, offsets_of
 from service.regression.splits import Fold
 from service.regression.training.calendar import Part, calendar_parts, published_parts
@@ -16,6 +16,8 @@ from service.regression.training.calendar import Part, calendar_parts, published
 # So few means leak less than the stopping rule allows for, and need no folds.
 FEW_LABELS = 4
 INDICATED_LABELS, INDICATED_ROWS, RARE_LABELS = 24, 10, 6
+# Where this share of the rows has a label of its own, validation has met new labels, and they need no mixture.
+LONE_SHARE = 0.5
 # The fewest and the most labels of a feature that trees split directly.
 CODED_LABELS = (9, 4000)
 
@@ -45,7 +47,7 @@ class Inputs(NamedTuple):
     def with_gaps(self, x: Floats) -> "Inputs":
         """Numbers that are missing in x stay so. Trees can single out a filled value, but a vine's copulas can't."""
         encoding, values = self.encoding, self.values
-        numeric = ~np.isin(encoding.kinds, (LOOKUP, MISSING))
+        numeric = ~np.isin(encoding.kinds, (LOOKUP, OPEN_LOOKUP, MISSING))
         if len(gappy := np.flatnonzero(numeric & np.take(np.isnan(x).any(axis=0), encoding.sources))):
             values = values.copy()
             values[gappy] = np.where(np.isnan(x[:, encoding.sources[gappy]]).T, np.nan, values[gappy])
@@ -110,10 +112,11 @@ def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights
     codes = np.where(np.isnan(column), labels, column).astype(np.int64)
     counts = np.bincount(codes, minlength=labels + 1)
     means, values = _cross_fit_means(codes, labels + 1, scores, weights, folds)
+    kind = OPEN_LOOKUP if np.count_nonzero(counts == 1) >= LONE_SHARE * len(codes) else LOOKUP
 
     def lookup(table: Floats, values: Floats, users: Users) -> Input:
         fill = table[labels] if counts[labels] >= LEARNED_MISSING else math.nan
-        return Input(source, LOOKUP, values, fill, table[:labels], users=users)
+        return Input(source, kind, values, fill, table[:labels], users=users)
 
     inputs = [lookup(means, values, Users.ALL)]
     commonest = np.argsort(-counts, kind="stable")[:INDICATED_LABELS]

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ndtri
 
 import vinequant
-from harness.fitted import quick
+from harness.fitted import Fitted, quick
 from harness.series import covered
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
@@ -132,3 +132,14 @@ def test_the_plain_vine_follows_a_designed_experiment():
     models = [quick(table[:600], options={"boost": False, "vine": vine}) for vine in ("auto", "C")]
     errors = [np.abs(model.intervals(table[600:]).median - truth[600:]).mean() for model in models]
     assert errors[0] < 0.7 * errors[1]
+
+
+def test_new_labels_are_covered_without_a_mixture_where_most_training_labels_were_new():
+    generator = np.random.default_rng(0)
+    names, (x, noise) = generator.integers(900, size=2400), generator.normal(size=(2, 2400))
+    table = pd.DataFrame({"name": [f"car {at}" for at in names], "x": x, "y": x + np.sin(names) + 0.3 * noise})
+    model = Fitted(table[:400], options={"effort": "quick", "boost": True}, columns={"name": {"type": "categorical"}})
+    new = table[~table.name.isin(table.name[:400])]
+    assert "name" in model.summary.required_features
+    assert not model.model.within.unknown(model.rows(new.to_csv(index=False).encode())[0]).any()
+    assert covered(model.public, new) == pytest.approx(0.9, abs=0.05)
