@@ -17,7 +17,14 @@ from service.regression.numerics.threads import ONE_THREAD, Threads
 SPLITS = 5
 # The paper's own search sizes for Riboflavin. Its full search would take hours there.
 PAPER_WIDE = {"candidates": 10, "lookahead_top": 0.15, "lookahead_random": 0.1}
-TIMED, BESIDE = ("ours", "CatBoost"), ("VineRegressor", "paper preset")
+OPTIONS = {
+    "ours": {},
+    "quick": {"effort": "quick"},
+    "thorough": {"effort": "thorough"},
+    "plain vine": {"boost": False},
+    "paper preset": {"preset": "paper"},
+}
+TIMED, BESIDE = ("ours", "quick", "thorough", "CatBoost"), ("quick", "plain vine", "VineRegressor", "paper preset")
 
 
 def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) -> tuple[float, ...]:
@@ -25,8 +32,8 @@ def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) ->
     warnings.simplefilter("ignore")
     (x, y), (train, test), reported = arrays_of(name), split_of(name, seed), np.nan
     table, start = csv_of(name, train), time.perf_counter()
-    if method in ("ours", "paper preset"):
-        options = {} if method == "ours" else {"preset": "paper", **(PAPER_WIDE if x.shape[1] > 50 else {})}
+    if method in OPTIONS:
+        options = OPTIONS[method] | (PAPER_WIDE if method == "paper preset" and x.shape[1] > 50 else {})
         model = Fitted(table, frame_of(name).columns[-1], options, threads)
         predict = partial(model.quantiles, csv_of(name, test), LEVELS)
         validation = model.summary.timeline.within if model.summary.timeline else model.summary.validation
@@ -45,7 +52,8 @@ def results() -> dict[tuple[str, str], np.ndarray]:
     for method in TIMED:
         measure("mcycle", 0, method, threads)
     for name, seed, method in [(name, seed, method) for name in SUITE for seed in range(SPLITS) for method in TIMED]:
-        found[name, method].append(measure(name, seed, method, threads))
+        if method != "thorough" or not seed:
+            found[name, method].append(measure(name, seed, method, threads))
     others = [method for method in [*PEERS, *BESIDE] if method not in TIMED]
     jobs = [(name, seed, method) for name in SUITE for seed in range(SPLITS) for method in others]
     for (name, _, method), result in zip(jobs, on_all_cores(measure, jobs), strict=True):
@@ -64,12 +72,12 @@ def report(found: dict[tuple[str, str], np.ndarray]) -> None:
         print_table([title, "best peer", *methods], cells)
     covered = [f"{np.nanmean([found[name, method][2] for name in SUITE]):.1%}" for method in methods]
     print_table(["mean coverage of 95% intervals", *methods], [("", *covered)])
-    ours, times = {name: found[name, "ours"] for name in SUITE}, {name: found[name, "CatBoost"][3] for name in SUITE}
-    rows = [
-        (name, ours[name][3], times[name], ours[name][3] / times[name], ours[name][4] / ours[name][0]) for name in SUITE
-    ]
+    rows = []
+    for name in SUITE:
+        ours, theirs = found[name, "ours"], found[name, "CatBoost"][3]
+        rows.append((name, theirs, *(found[name, method][3] / theirs for method in TIMED[:3]), ours[4] / ours[0]))
     rows.append(("geometric mean", *map(geometric_mean, list(zip(*rows, strict=True))[1:])))
-    header = ["table", "our fit, s", "CatBoost, s", "time ratio", "reported / test loss"]
+    header = ["table", "CatBoost, s", "ours / that", "quick", "thorough", "reported / test loss"]
     print_table(header, [(name, *(f"{value:.2f}" for value in values)) for name, *values in rows])
 
 

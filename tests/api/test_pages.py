@@ -99,7 +99,7 @@ def test_a_table_goes_from_the_form_to_a_report_whose_command_works(page, site):
     assert page.locator("#vine text", has_text=MARKUP[:20]).count() > 0
     assert page.locator("img").count() == 0
     expect(page.locator("main")).to_contain_text("less error than using no predictors")
-    expect(page.locator("#contest .chosen")).to_contain_text("plain")
+    expect(page.locator("#contest .chosen").first).to_contain_text("plain")
     assert all(page.locator(shape).count() for shape in ("polygon.band", "rect.band", ".arc", ".contour", ".tried"))
     assert fits_a_phone(page)
     answer = subprocess.check_output(["sh", "-c", command], env={"PATH": os.environ["PATH"], "VINEQUANT_KEY": KEY})

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.compiling import kernel
@@ -58,7 +58,9 @@ class Imputer(NamedTuple):
             slopes, deviations = plan(self.loadings.tobytes(), missing.tobytes())
             for start in range(0, len(group), GROUP_ROWS):
                 some = group[start : start + GROUP_ROWS]
-                yield some, complete(self.quantiles, missing, slopes, deviations, np.ascontiguousarray(x[some]))
+                own = np.ascontiguousarray(x[some])
+                levels = ndtr(drawn_scores(self.quantiles, missing, slopes, deviations, own))
+                yield some, completed(self.quantiles, missing, levels, own)
 
 
 @lru_cache(maxsize=128)
@@ -81,10 +83,11 @@ def _plan(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
 
 
 @kernel
-def complete(quantiles: Floats, missing: Flags, slopes: Floats, deviations: Floats, x: Floats) -> Floats:
-    completed, scores = np.empty((len(x) * DRAWS, x.shape[1])), np.empty(slopes.shape[1])
+def drawn_scores(quantiles: Floats, missing: Flags, slopes: Floats, deviations: Floats, x: Floats) -> Floats:
+    """By row, missing feature and draw."""
+    drawn, scores = np.empty((len(x), len(slopes), DRAWS)), np.empty(slopes.shape[1])
     for row in range(len(x)):
-        known = drawn = 0
+        known = 0
         for at in range(x.shape[1]):
             if not missing[at]:
                 rank = 0
@@ -92,15 +95,23 @@ def complete(quantiles: Floats, missing: Flags, slopes: Floats, deviations: Floa
                     rank += (mark < x[row, at]) + (mark <= x[row, at])
                 scores[known] = 0.0 if math.isnan(x[row, at]) else RANK_SCORES[rank]
                 known += 1
-        for at in range(x.shape[1]):
+        for feature in range(len(slopes)):
             mean = 0.0
-            for other in range(known * missing[at]):
-                mean += slopes[drawn, other] * scores[other]
+            for k in range(len(scores)):
+                mean += slopes[feature, k] * scores[k]
             for draw in range(DRAWS):
-                value = x[row, at]
-                if missing[at]:
-                    level = 0.5 * math.erfc(-(mean + deviations[drawn, draw]) * math.sqrt(0.5))
-                    value = quantiles[at, int(clipped(level) * len(LEVELS))]
-                completed[row * DRAWS + draw, at] = value
-            drawn += missing[at]
-    return completed
+                drawn[row, feature, draw] = mean + deviations[feature, draw]
+    return drawn
+
+
+@kernel
+def completed(quantiles: Floats, missing: Flags, levels: Floats, x: Floats) -> Floats:
+    copies = np.empty((len(x) * DRAWS, x.shape[1]))
+    for row in range(len(copies)):
+        feature = 0
+        for at in range(x.shape[1]):
+            copies[row, at] = x[row // DRAWS, at]
+            if missing[at]:
+                copies[row, at] = quantiles[at, int(clipped(levels[row // DRAWS, feature, row % DRAWS]) * len(LEVELS))]
+                feature += 1
+    return copies

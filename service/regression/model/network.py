@@ -34,7 +34,13 @@ def layer_at(weights: Singles, inputs: Singles, unit: int) -> Any:
     """The outputs of the UNITS units from this one on."""
     width = weights.shape[1]
     sums = lanes.load(weights, len(inputs) * width + unit)
-    for at in range(len(inputs)):
+    # Four inputs at a time, so that an addition seldom waits on the one before it.
+    for at in range(0, len(inputs) - 3, 4):
+        start = at * width + unit
+        a, b = lanes.load(weights, start), lanes.load(weights, start + width)
+        c, d = lanes.load(weights, start + 2 * width), lanes.load(weights, start + 3 * width)
+        sums = sums + ((a * inputs[at] + b * inputs[at + 1]) + (c * inputs[at + 2] + d * inputs[at + 3]))
+    for at in range(len(inputs) - len(inputs) % 4, len(inputs)):
         sums = sums + lanes.load(weights, at * width + unit) * inputs[at]
     return sums + lanes.sqrt(sums * sums + 1)
 
