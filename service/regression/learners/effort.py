@@ -21,7 +21,7 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(pace=2.0, leaves=0.5, has_surface=False, styles=2),
+    "quick": Effort(pace=3.0, leaves=0.5, has_surface=False, styles=2),
     "normal": Effort(pace=1.0, leaves=1.0, has_surface=True, styles=3, width=64, passes=100, steps=6000),
     "thorough": Effort(
         pace=0.4, leaves=3.0, has_surface=True, styles=3, width=128, passes=250, steps=30_000, members=2

@@ -15,7 +15,9 @@ from service.regression.vines.pairs.copulas import GridPair, Pair
 from service.regression.vines.pairs.grid import SIZES, nodes_of
 from service.regression.vines.pairs.gridding import FLOOR_ROWS, make_margins_uniform
 
-KNOTS, ROUNDS, MOST_ROWS, SIZE = 32, 3, 20_000, SIZES[2]
+KNOTS, ROUNDS, SIZE = 32, 3, SIZES[2]
+# The time grows with the cube of the pairs, so a longer vine stays as it is.
+MOST_ROWS, MOST_PAIRS = 20_000, 24
 PENALTIES = 10 ** np.arange(-2, 6, 0.5)
 # A degree of freedom is charged this many times in generalised cross-validation, which alone smooths too little.
 CAUTION = 1.6
@@ -28,6 +30,8 @@ ROUGHNESS = sum(
 
 def backfit(pairs: list[Pair], given: Floats, response: Floats, weights: Floats, output: OutputMap) -> list[Pair]:
     """`given` has a row for each pair. `output` leads from the response to the target."""
+    if len(pairs) > MOST_PAIRS:
+        return pairs
     some = slice(None, None, -(-len(response) // MOST_ROWS))
     given, scores, weights = np.ascontiguousarray(given[:, some]), _scores(response[some]), weights[some]
     hats = [_hats(values) for values in given]

@@ -98,20 +98,21 @@ class Contest:
     def linked_or_not(self, entry: Entry, plain: Problem, share: float) -> Entry:
         """The paper's vine stays unless one without links is clearly better."""
         options, has_steps = self.training.options, any(fold.steps for fold in entry.trial.selections)
-        if len(kinds_of(options)) == 1 or options.preset or options.order is not None or not has_steps:
+        is_free = len(kinds_of(options)) > 1 and options.pair_copulas == "adaptive" and options.order is None
+        if options.preset or not (is_free and has_steps):
             return entry
         rival = self.enter("plain vine without links", without_links(plain), "C", share)
         lead, error = rival.trial.lead_over(entry.trial)
         return rival if lead > error else entry
 
     def averaged(self, entry: Entry) -> Entry:
-        """With the plain vine that adds most to it, if any does."""
-        trial, boosted = entry.trial, entry.boosted
+        """With the plain vine that adds most to it, if any does. Two vines could have more than `max_features`."""
+        trial, boosted, options = entry.trial, entry.boosted, self.training.options
         near = [other for other in self.entries[1:] if other.trial.loss < (1 + NEAR) * trial.loss]
         tries = [
             (other, share) for other in near if not other.boosted and other is not entry for share in PARTNER_WEIGHTS
         ]
-        if not tries or self.training.options.preset or (boosted and boosted.has_sharp_effects):
+        if not tries or options.preset or options.max_features or (boosted and boosted.has_sharp_effects):
             return entry
         partner, weight = min(tries, key=lambda tried: trial.loss_beside(tried[0].trial, tried[1]))
         if trial.loss_beside(partner.trial, weight) >= (1 - AVERAGE_LEAD) * trial.loss:

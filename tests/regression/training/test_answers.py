@@ -143,3 +143,12 @@ def test_new_labels_are_covered_without_a_mixture_where_most_training_labels_wer
     assert "name" in model.summary.required_features
     assert not model.model.within.unknown(model.rows(new.to_csv(index=False).encode())[0]).any()
     assert covered(model.public, new) == pytest.approx(0.9, abs=0.05)
+
+
+def test_options_that_limit_the_vine_hold_for_every_candidate():
+    x = np.random.default_rng(0).normal(size=(300, 5))
+    table = pd.DataFrame(x[:, :4] + x[:, :1], columns=list("abcd")).assign(y=x.sum(axis=1))
+    summary = quick(table, options={"max_features": 2, "pair_copulas": "tll", "folds": 2}).summary
+    assert len(summary.required_features) == 2
+    assert [item.weight for item in summary.contest if item.weight] == [1]
+    assert not any("without links" in item.name for item in summary.contest)
