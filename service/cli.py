@@ -42,21 +42,25 @@ def _parser() -> argparse.ArgumentParser:
 
 def _work_on_files(arguments: argparse.Namespace) -> None:
     """A signal unwinds the work, which removes any draft of a file, and then ends the process as it would have."""
-    received = signal.SIGINT
+    received: signal.Signals | None = None
 
     def interrupt(number: int, _: object) -> NoReturn:
         nonlocal received
         received = signal.Signals(number)
         raise KeyboardInterrupt
 
-    signal.signal(signal.SIGTERM, interrupt)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, interrupt)
     try:
         from service.commands import running
 
         running.run(arguments)
-    except KeyboardInterrupt:
-        signal.signal(received, signal.SIG_DFL)
-        signal.raise_signal(received)
+    finally:
+        # Compiled code may have turned the interruption into another error.
+        if received:
+            signal.signal(received, signal.SIG_DFL)
+            signal.raise_signal(received)
 
 
 def main() -> None:
