@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -79,6 +80,11 @@ class Process:
                 with suppress(psutil.Error):
                     found += [child] if child.status() != "zombie" and module in " ".join(child.cmdline()) else []
         return found
+
+    def freeze(self):
+        """A signal only asks. Each thread stops when it next runs, and may take a lock until then."""
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
 
     def kill_all(self):
         family = self.family()

@@ -141,7 +141,7 @@ def test_another_worker_takes_over_from_a_killed_one_and_from_a_frozen_one(datab
             with connected(database) as connection:
                 connection.execute(sa.text("UPDATE workers SET seen_at = seen_at"))
                 connection.execute(sa.text("UPDATE models SET stage = stage"))
-                second.process.send_signal(signal.SIGSTOP)
+                second.freeze()
             child.resume()
             with worker("--concurrency", "1" if database.startswith("sqlite") else "2"):
                 finished = api.ended(model_id)
