@@ -3,7 +3,7 @@
 import asyncio
 import os
 import time
-from typing import Any
+from typing import Any, cast
 
 import httptools
 from starlette.exceptions import HTTPException
@@ -11,6 +11,7 @@ from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from service import logs
 from service.api.problems import problem_response
+from service.api.transport import GatheringTransport
 
 # Closing a socket with unread bytes resets it, and the client would lose the refusal.
 LINGER_SECONDS = 2
@@ -30,7 +31,8 @@ class Protocol(HttpToolsProtocol):
         self._read_at = self._written_at = time.monotonic()
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
+        self._gathering = GatheringTransport(transport, self.loop)
+        super().connection_made(cast(asyncio.Transport, self._gathering))
         self.timeout_keep_alive_task = self.loop.call_later(self.timeout_keep_alive, self.timeout_keep_alive_handler)
         self._timer = self.loop.call_later(self._pause_seconds / LOOKS_PER_PAUSE, self._look)
 
@@ -38,6 +40,10 @@ class Protocol(HttpToolsProtocol):
         self._timer.cancel()
         self._unset_keepalive_if_required()
         super().connection_lost(exc)
+
+    def eof_received(self) -> None:
+        """The loop closes the connection next, and the client may still be reading."""
+        self._gathering.flush()
 
     def data_received(self, data: bytes) -> None:
         self._unset_keepalive_if_required()

@@ -149,6 +149,15 @@ def test_a_client_that_never_reads_its_answer_loses_its_heavy_place(impatient):
         wait_for(lambda: heavy() == 200, seconds=30)
 
 
+def test_a_small_answer_comes_in_one_piece_also_to_a_client_that_has_ended_its_sending(server):
+    for ends in (False, True) * 20:
+        with connect(server) as connection:
+            connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n")
+            if ends:
+                connection.shutdown(socket.SHUT_WR)
+            assert connection.recv(4096).endswith(b"\r\n\r\n" + server.http.get("/healthz").content)
+
+
 def test_head_is_get_without_the_body(server, model):
     for path in (
         "/healthz",
