@@ -1,4 +1,4 @@
-"""Where nothing drifts: what recalibration costs, the false alarms, and what small tables and totals cover."""
+"""Where nothing drifts: what recalibration costs, the false alarms, and what totals cover."""
 
 import time
 import tracemalloc
@@ -11,7 +11,7 @@ from benchmarks.recalibration import batches_of, followed
 from benchmarks.reporting import on_all_cores, print_table
 from benchmarks.suite import SUITE, frame_of, split_of
 from harness.fitted import quick
-from harness.series import covered, daily
+from harness.series import daily
 from harness.tables import linear
 from service.regression.insight.scores import LEVELS, pinball
 
@@ -39,14 +39,6 @@ def steady(kind: str, seed: int) -> tuple[float, float, float]:
         for shift in (0, sigma / 2)
     ]
     return next(losses) / next(losses), *alarms
-
-
-def small_table(rows: int, seed: int) -> tuple[float, float]:
-    """The coverage of new rows, and of those outside the training range."""
-    table, new = pd.DataFrame(linear(rows, seed)), pd.DataFrame(linear(1000, 10_000 + seed))
-    model, used = quick(table, options={}), ["a", "b"]
-    outside = ((new[used] < table[used].min()) | (new[used] > table[used].max())).any(axis=1)
-    return covered(model, new), covered(model, new[outside])
 
 
 def shuffled_totals(name: str, seed: int) -> float:
@@ -82,6 +74,5 @@ def means(work, keys, runs) -> list[tuple]:
 if __name__ == "__main__":
     header = ["steady table", "loss / without recalibration", "false alarms", "alarms at a shift of half a deviation"]
     print_table(header, means(steady, ["no time", "independent errors", "lasting errors"], MODELS))
-    print_table(["training rows", "90% coverage", "outside the training range"], means(small_table, [20, 30, 50], 30))
     print_table(["table", "totals covered"], means(shuffled_totals, SUITE, 5))
     print_table(["rows of a total", "time", "peak memory"], map(total_cost, (10_000, 100_000)))

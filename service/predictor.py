@@ -40,12 +40,15 @@ class Predictor:
             open_ended=[description.time] if description.time else [],
         )
         self._calendar = Calendar.of(artifact)
-        chains = [own.vine.chain for part in self.model.parts for _, own in part.members if own.vine.chain]
+        members = [own for part in self.model.parts for _, own in part.members]
+        chains = [own.vine.chain for own in members if own.vine.chain]
+        forests = [learnt.terms.forest for own in members for learnt in (own.input_map.centre, own.input_map.spread)]
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
         # Each pair may come to hold a table of its own beside its part of the chain.
         self.size = (
             arrays
             + sum(2 * chain.tables.nbytes + chain.guesses.nbytes for chain in chains)
+            + sum(array.nbytes for forest in forests for array in forest.batched)
             + OBJECT_FACTOR * len(description.model_dump_json())
         )
 

@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 from harness.tables import QUICK, csv, linear, split
 from service.artifacts import Artifact
+from service.predictor import PART_ROWS
 
 ROWS = [{"a": 0.3, "b": -0.5, "c": 0}, {"a": -1.2, "b": 0.8, "c": 1}, {"a": None, "b": 0.1, "c": 0}]
 KINDS = {
@@ -92,6 +93,13 @@ def test_an_exported_model_predicts_the_same_after_import(server, each):
     assert (copy["status"], copy["summary"]) == ("ready", each["summary"])
     assert server.ask(copy, "quantiles", ROWS)["quantiles"] == server.ask(each, "quantiles", ROWS)["quantiles"]
     assert server.http.get(f"/models/{copy['id']}/artifact").content == artifact
+
+
+def test_a_batch_that_is_shared_among_threads_has_the_answers_of_its_parts(server, each):
+    rows = [{**row, "b": None if at % 500 == 7 else at / 2000} for at, row in enumerate(ROWS[:2] * PART_ROWS + ROWS)]
+    parts = [server.ask(each, "quantiles", rows[start : start + 700]) for start in range(0, len(rows), 700)]
+    whole = server.ask(each, "quantiles", rows)["quantiles"]
+    np.testing.assert_allclose(whole, np.concatenate([part["quantiles"] for part in parts]), rtol=1e-12)
 
 
 def test_every_form_of_a_table_gives_the_same_answer(server, model):

@@ -1,4 +1,4 @@
-"""What each level of `options.effort` asks of the learners."""
+"""What each level of `options.effort` asks of the learners and of the vines."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ class Effort(NamedTuple):
 
     Networks have two hidden layers of `width` units, or there are none. Each makes at most so many `passes` over its
     rows in at most so many `steps`, and each fold has `members` of them.
+
+    Unless the options say otherwise, D-vines are tried if it `tries_d_vines`, and a step has so many `candidates`.
     """
 
     pace: float
@@ -18,10 +20,12 @@ class Effort(NamedTuple):
     passes: int = 0
     steps: int = 0
     members: int = 1
+    tries_d_vines: bool = True
+    candidates: int | None = None
 
 
 EFFORTS = {
-    "quick": Effort(pace=3.0, leaves=0.5, has_surface=False, styles=2),
+    "quick": Effort(pace=3.0, leaves=0.5, has_surface=False, styles=2, tries_d_vines=False, candidates=2),
     "normal": Effort(pace=1.0, leaves=1.0, has_surface=True, styles=3, width=64, passes=100, steps=6000),
     "thorough": Effort(
         pace=0.4, leaves=3.0, has_surface=True, styles=3, width=128, passes=250, steps=30_000, members=2

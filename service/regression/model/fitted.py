@@ -77,6 +77,10 @@ class Model:
         return x[:, self.later.model.input_map.outlook.time] > self.later.last
 
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
+        # A lone row is sorted without arrays, which would take half as long as its prediction.
+        if self.later and len(x) == 1:
+            is_later = x.item(self.later.model.input_map.outlook.time) > self.later.last
+            return self.parts[is_later].quantiles(x, levels)
         if not self.later or not (count := np.count_nonzero(later := self.is_later(x))):
             return self.within.quantiles(x, levels)
         if count == len(x):

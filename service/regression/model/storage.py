@@ -11,7 +11,7 @@ from service.regression.model.kernel import InputMap, OutputMap
 from service.regression.model.outlook import NO_TIME, Outlook
 from service.regression.model.stored_parts import LARGEST_TERM, Arrays, InvalidModel, Reader, require
 from service.regression.model.vine_model import Partner, VineModel
-from service.regression.numerics.arrays import joined
+from service.regression.numerics.arrays import Floats, joined
 from service.regression.numerics.curves import LOGIT_REACH
 from service.regression.vines.pairs.copulas import GridPair, Pair
 from service.regression.vines.vine import Vine
@@ -29,13 +29,15 @@ def _flatten(name: str, part: Any, arrays: Arrays) -> None:
 
 def model_to_parts(model: Model) -> tuple[dict[str, Any], Arrays]:
     metadata, arrays = _parts_of(model.within)
+
+    def add(part: str, other: VineModel, **more: Floats) -> None:
+        metadata[part], own = _parts_of(other)
+        arrays.update({f"{part}.{name}": array for name, array in (own | more).items()})
+
     if model.later:
-        described, own = _parts_of(model.later.model)
-        metadata["later"] = described
-        arrays |= {f"later.{name}": array for name, array in {**own, "last": np.array([model.later.last])}.items()}
+        add("later", model.later.model, last=np.array([model.later.last]))
     if partner := model.within.partner:
-        metadata["partner"], own = _parts_of(partner.model)
-        arrays |= {f"partner.{name}": array for name, array in {**own, "weight": np.array([partner.weight])}.items()}
+        add("partner", partner.model, weight=np.array([partner.weight]))
     _flatten("memory", model.memory, arrays)
     return {**metadata, "knows_new_labels": model.knows_new_labels}, arrays
 

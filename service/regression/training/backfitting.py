@@ -39,7 +39,7 @@ def backfit(pairs: list[Pair], given: Floats, response: Floats, weights: Floats,
     def target_of(some_scores: Floats) -> Floats:
         return output.scale(output.residual(logit(ndtr(some_scores))))
 
-    medians, slopes = _medians(pairs, given)
+    target, (medians, slopes) = target_of(scores), _medians(pairs, given)
     for _ in range(ROUNDS):
         errors = scores - medians
         # An error costs as much as the margin is steep there, and large ones count by their size and not its square.
@@ -53,10 +53,7 @@ def backfit(pairs: list[Pair], given: Floats, response: Floats, weights: Floats,
         moved = [_moved(pair, move, len(scores)) for pair, move in zip(pairs, moves.reshape(-1, KNOTS), strict=True)]
         found, slopes = _medians(moved, given)
         # Making a moved pair's margins uniform again can undo more than the move gained.
-        if (
-            weights @ (np.abs(target_of(scores) - target_of(found)) - np.abs(target_of(scores) - target_of(medians)))
-            >= 0
-        ):
+        if weights @ (np.abs(target - target_of(found)) - np.abs(target - target_of(medians))) >= 0:
             break
         pairs, medians = moved, found
     return pairs

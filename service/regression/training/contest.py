@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from service.regression.learners.effort import EFFORTS
 from service.regression.model.scale import link_of
 from service.regression.options import Options
 from service.regression.splits import Splits
@@ -54,7 +55,7 @@ class Outcome(NamedTuple):
 def kinds_of(options: Options) -> list[VineKind]:
     if options.vine != "auto":
         return [options.vine]
-    return ["C"] if options.effort == "quick" else ["C", "D"]
+    return ["C", "D"] if EFFORTS[options.effort].tries_d_vines else ["C"]
 
 
 @dataclass

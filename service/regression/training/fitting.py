@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from service.regression.dataset import Dataset
 from service.regression.insight.effects import Effect, effects_of
 from service.regression.insight.importance import Importance, importance_of
+from service.regression.learners.effort import EFFORTS
 from service.regression.model.fitted import Later, Model
 from service.regression.model.vine_model import Partner, VineModel
 from service.regression.numerics.threads import ONE_THREAD, Threads
@@ -26,8 +27,6 @@ from service.regression.training.steps import StepSummary, VineView, summarise_s
 from service.regression.training.training_set import TrainingSet
 from service.regression.training.validation import Trial
 from service.regression.vines.options import VineKind
-
-QUICK_CANDIDATES = 2
 
 
 class WithinFit(NamedTuple):
@@ -63,8 +62,8 @@ def fit(
     progress = Progress(listener)
     progress.stage("fitting the margins", 0.02)
     options = _settle_boost(options, len(data.features))
-    if options.effort == "quick" and not options.preset:
-        options = replace(options, candidates=options.candidates or QUICK_CANDIDATES)
+    if not options.preset:
+        options = replace(options, candidates=options.candidates or EFFORTS[options.effort].candidates)
     merged = merge_copies(data) if options.folds else data
     training = TrainingSet.of(merged, options, threads)
     within = _fit_within(training, progress.part(0.45 if data.time else 0.9))

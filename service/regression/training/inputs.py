@@ -119,7 +119,8 @@ def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights
         return Input(source, kind, values, fill, table[:labels], users=users)
 
     inputs = [lookup(means, values, Users.ALL)]
-    commonest = np.argsort(-counts, kind="stable")[:INDICATED_LABELS]
+    by_count = np.argsort(-counts, kind="stable")
+    commonest = by_count[:INDICATED_LABELS]
     frequent, seen = commonest[counts[commonest] >= INDICATED_ROWS], np.count_nonzero(counts)
     # The learners have no use for these, but a label may have a width of its own, and a rare one an effect.
     is_rare = (counts >= FEWEST_ROWS) & ~np.isin(np.arange(labels + 1), frequent)
@@ -130,7 +131,7 @@ def _of_labels(source: int, column: Floats, labels: int, scores: Floats, weights
         is_learnt = seen > FEW_LABELS and not is_rare[code]
         inputs.append(lookup(table, table[codes], Users.PLANE | Users.TREES if is_learnt else Users.NOBODY))
     # All other labels share the code 0.
-    coded = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts >= FEWEST_ROWS), CODED_LABELS[1])]
+    coded = by_count[: min(np.count_nonzero(counts >= FEWEST_ROWS), CODED_LABELS[1])]
     if len(coded) >= CODED_LABELS[0]:
         table = np.bincount(coded, 1.0 + np.arange(len(coded)), labels + 1).astype(np.float64)
         inputs.append(lookup(table, table[codes], Users.LABELS))
