@@ -13,6 +13,7 @@ from markupsafe import Markup
 from service.artifacts import Artifact
 from service.report import frames, plots, time_plots, vine_plots, wording
 from service.report.typical import Entry, typical_row
+from service.summaries import Summary
 
 SHOWN_FEATURES = 12
 SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js")
@@ -87,6 +88,7 @@ def _report(artifact: Artifact, **page: Any) -> str:
         target=description.columns[-1],
         options=description.options,
         shown=SHOWN_FEATURES,
+        is_plain_own=_is_plain_own(summary),
         validated_rows=wording.validated_rows(description, summary),
         effects=plots.effect_plots(artifact.effects[:SHOWN_FEATURES], types),
         coverage=summary.validation and plots.coverage_plot(summary.validation),
@@ -96,6 +98,12 @@ def _report(artifact: Artifact, **page: Any) -> str:
         trees=vine_plots.tree_plots(edges),
         contours=list(map(vine_plots.contour_plot, edges)),
     )
+
+
+def _is_plain_own(summary: Summary) -> bool:
+    """Whether `plain_vine` is the vine that the summary's own steps describe."""
+    plain = summary.plain_vine
+    return plain is not None and [step.gain for step in plain.steps] == [step.gain for step in summary.steps]
 
 
 def curl_command(row: list[Entry], url: str, has_keys: bool) -> str:

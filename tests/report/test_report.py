@@ -72,6 +72,12 @@ def test_a_model_for_new_units_says_so():
     assert "Its coverage holds for <b>rows of new units (by shop)</b>" in fitted.public.report()
 
 
+@pytest.mark.parametrize(("name", "is_said"), [("averaged", True), ("boosted", False)])
+def test_an_average_says_so(name, is_said):
+    artifact = Artifact.from_bytes((ROOT / "tests" / "fixtures" / "v2" / f"{name}.vinequant").read_bytes())
+    assert ("Its quantiles are averaged" in pages.standalone_report(artifact)) == is_said
+
+
 def test_a_track_record_has_a_dot_for_each_batch(weekdays):
     record = [Batch(number=at, rows=10 * at, last=None, pinball=at, coverage=1 - at / 10) for at in (1, 2, 3)]
     child = replace(weekdays.artifact, summary=weekdays.summary.model_copy(update={"track_record": record}))

@@ -104,12 +104,13 @@ def _fit_within(training: TrainingSet, progress: Progress) -> WithinFit:
     boosted = winner.boosted if winner else _unvalidated(training, progress)
     problem = boosted.problem if boosted else plain
     own = _solved(training, problem, winner.trial if winner else None, progress)
-    model, shown = assemble(training, *own, boosted), None if boosted or own.problem.order != plain.order else own
+    model, plains = assemble(training, *own, boosted), [] if boosted or own.problem.order != plain.order else [own]
     if winner and winner.trial.partner:
         weight, trial = winner.trial.partner
         other = _solved(training, plain, trial, progress)
         model, partner = side_by_side(training, [model, assemble(training, *other, None)])
-        model, shown = replace(model, partner=Partner(weight, partner)), shown or other
+        model, plains = replace(model, partner=Partner(weight, partner)), [*plains, other]
+    shown = next((solved for solved in plains if solved.problem.sample.is_linked), None)
     sources = training.inputs.encoding.sources
     folded = [] if boosted else winner.trial.selections if winner else [own.selection]
     return WithinFit(

@@ -132,6 +132,10 @@ def test_the_plain_vine_follows_a_designed_experiment():
     models = [quick(table[:600], options={"boost": False, "vine": vine}) for vine in ("auto", "C")]
     errors = [np.abs(model.intervals(table[600:]).median - truth[600:]).mean() for model in models]
     assert errors[0] < 0.7 * errors[1]
+    # The vine without links has won, and the paper's is the one on show.
+    assert models[0].summary.plain_vine.steps == models[1].summary.plain_vine.steps
+    for words in ("without links between the features", "Another candidate won"):
+        assert [words in model.report() for model in models] == [True, False]
 
 
 def test_new_labels_are_covered_without_a_mixture_where_most_training_labels_were_new():
