@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.fitted import Fitted
-from harness.tables import csv, linear, read, split
+from harness.tables import ROOT, csv, linear, read, split
 from models_store import container
 from models_store.container import DamagedFile, pack, unpack
 from service.artifacts import Artifact
@@ -92,6 +92,13 @@ def test_altered_bytes_are_refused_or_answer(place, piece, in_directory):
     at = len(content) - 1 - int(place * (3000 if in_directory else len(content) - 1))
     content[at : at + len(piece) + (not piece)] = piece
     check(bytes(content))
+
+
+def test_a_forest_with_nodes_before_its_first_tree_is_refused():
+    metadata, arrays = unpack("vinequant-model", (ROOT / "tests/fixtures/v2/labels.vinequant").read_bytes())
+    arrays["centre.terms.forest.roots"] = arrays["centre.terms.forest.roots"][1:]
+    with pytest.raises(DamagedFile, match="forest"):
+        Artifact.from_bytes(pack("vinequant-model", metadata, arrays, compress=False))
 
 
 def test_a_later_format_version_is_named(monkeypatch):

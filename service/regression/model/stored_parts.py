@@ -187,7 +187,7 @@ class Reader:
         nodes = self.array(f"{name}.nodes", np.uint32, None, 2)
         thresholds, values = (self.array(f"{name}.{part}", np.float32, len(nodes)) for part in ("thresholds", "values"))
         roots, places = self.indices(f"{name}.roots", None, len(nodes)), np.arange(len(nodes))
-        require(np.all(np.diff(roots) > 0) and np.isfinite(values).all(), name)
+        require(not roots[:1].any() and np.all(np.diff(roots) > 0) and np.isfinite(values).all(), name)
         orders = self.orders(f"{name}.orders", inputs)
         require(np.all(nodes[:, 0] < inputs + len(orders.sources)), name)
         ends, lefts = (
