@@ -12,6 +12,7 @@ from typing import Any
 
 import psycopg
 import sqlalchemy as sa
+from psycopg.errors import ConnectionTimeout
 
 MIGRATION_LOCK = 0x76696E65
 # These find a host that has gone. One that still acknowledges packets, as a proxy or a frozen server does, passes them.
@@ -22,9 +23,9 @@ QUIET_SECONDS, SLOWEST_SECONDS = 3, 120
 TURN_SECONDS = 0.05
 
 
-class Silent(psycopg.OperationalError):
-    def __init__(self) -> None:
-        super().__init__("the database does not answer")
+def silence() -> ConnectionTimeout:
+    """The queue's library waits out only the errors whose class is the driver's own."""
+    return ConnectionTimeout("the database does not answer")
 
 
 class _Connection(psycopg.Connection[Any]):
@@ -34,7 +35,7 @@ class _Connection(psycopg.Connection[Any]):
     def wait(self, gen: Any, *arguments: Any, **settings: Any) -> Any:
         try:
             return super().wait(self._watched(gen), *arguments, **settings)
-        except Silent:
+        except ConnectionTimeout:
             self.close()
             raise
 
@@ -48,7 +49,7 @@ class _Connection(psycopg.Connection[Any]):
                     heard = asked = time.monotonic()
                 elif time.monotonic() - asked > self.quiet_seconds:
                     if asked - heard > SLOWEST_SECONDS or not (self.server_answers and self.server_answers()):
-                        raise Silent
+                        raise silence()
                     asked = time.monotonic()
                 wanted = exchange.send(ready)
         except StopIteration as end:
@@ -74,7 +75,7 @@ class _Connector:
         if not self._is_silent:
             return self._open()
         if not self._trying.acquire(timeout=TURN_SECONDS):
-            raise Silent
+            raise silence()
         try:
             return self._open()
         finally:
@@ -87,7 +88,7 @@ class _Connector:
             # A pooler takes a connection whether or not its server is there.
             connection.ping()
         except psycopg.OperationalError as error:
-            self._is_silent = isinstance(error, Silent | psycopg.errors.ConnectionTimeout)
+            self._is_silent = isinstance(error, ConnectionTimeout)
             raise
         self._is_silent, connection.server_answers = False, self._server_answers
         return connection

@@ -108,8 +108,14 @@ class Receiver:
         def fit_model(model_id: str) -> None:
             attempt_fit(model_id)
 
-    def start(self) -> None:
-        DBOS.launch()
+        try:
+            DBOS.launch()
+        except Exception:
+            # A launch that has failed counts as done, and would make the next one do nothing.
+            DBOS.destroy(destroy_registry=True)
+            raise
+
+    def listen(self) -> None:
         DBOS.register_queue(QUEUE, worker_concurrency=1, polling_interval_sec=POLL_SECONDS)
 
     def _list(self, status: list[str], **filters: Any) -> list[Any]:

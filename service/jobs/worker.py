@@ -48,7 +48,7 @@ class Worker:
         try:
             persistently(self._beat)
             self._queue = persistently(lambda: Receiver(self._database, self._id, self._runner.run))
-            self._queue.start()
+            persistently(self._queue.listen)
         except Exception as error:
             logs.event("worker can't start", logging.ERROR, **logs.trace_of(error))
             os._exit(1)

@@ -1,6 +1,7 @@
 """Real processes, killed, frozen and starved in the middle of a fit."""
 
 import signal
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -12,7 +13,7 @@ import sqlalchemy as sa
 
 from harness import databases
 from harness.processes import Process, Server, wait_for
-from harness.tables import LIMITS, QUICK, csv, linear
+from harness.tables import LIMITS, QUICK, ROOT, csv, linear
 from models_store.database import Database
 from models_store.fits import Attempt
 from service.fields import Training
@@ -206,6 +207,18 @@ def test_the_service_rides_out_a_crash_and_a_silence_of_its_database(need):
         with postgres.silent():
             assert server.terminate() == 0
         assert all(map(is_gone, family))
+
+
+def test_a_worker_starts_and_fits_wherever_a_silence_meets_it(postgres):
+    command = [sys.executable, "-m", "harness.unlucky_worker"]
+    with (
+        Server("--no-worker", database=postgres) as api,
+        Process(command=command, cwd=ROOT, database=postgres) as worker,
+    ):
+        model_id = api.submit(csv(**linear()), options=QUICK).json()["id"]
+        worker.wait_for_event("fit ready")
+        assert_ready(api, postgres, model_id, attempts=1)
+        assert len(worker.events("silence")) > 10
 
 
 def test_a_damaged_artifact_harms_its_own_model_alone(server):
