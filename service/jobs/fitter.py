@@ -87,7 +87,7 @@ class Fitter:
 
     def _watch(self, go_on: Callable[[float, str], bool]) -> Fitted:
         seconds, memory = self._settings.fit_timeout_seconds, self._settings.fit_memory_bytes
-        deadline, progress = time.monotonic() + seconds, (0.0, "starting")
+        deadline, progress = time.monotonic() + seconds, (0.0, "reading the table")
         while True:
             message = self._receive()
             progress = message.get("progress", progress)

@@ -54,7 +54,8 @@ def begin_held(server, worker=None):
     (child,) = wait_for(lambda: (worker or server).family("jobs.child"))
     child.suspend()
     model_id = server.submit(csv(**linear()), options=QUICK).json()["id"]
-    wait_for(lambda: state(server, model_id)["status"] == "running")
+    # A child that dies while the fit is still "starting" is replaced at no cost, so being claimed is not enough.
+    wait_for(lambda: state(server, model_id)["progress"]["stage"] not in ("queued", "starting"))
     return model_id, child
 
 
