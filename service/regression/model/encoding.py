@@ -60,7 +60,10 @@ def encode(encoding: Encoding, x: Floats, given: Floats, out: Floats) -> int:
         labels, is_lookup = encoding.offsets[at + 1] - start, kind in (LOOKUP, OPEN_LOOKUP)
         for row in range(len(x)):
             value = given[row, source] if kind == MISSING else x[row, source]
-            if is_lookup and value == NEW_LABEL:
+            if kind in (PHASE, WAVE, MONTH_DAY) and row and value == x[row - 1, source]:
+                # Neighbours often share a time, and a mixture's completions always do.
+                value = out[at, row - 1]
+            elif is_lookup and value == NEW_LABEL:
                 value = math.nan if kind == LOOKUP else 0.0
                 unknown += kind == LOOKUP
             elif math.isnan(value) or (is_lookup and not 0 <= value < labels):

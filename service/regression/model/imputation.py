@@ -11,7 +11,6 @@ from scipy.special import ndtr, ndtri
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.compiling import kernel
 from service.regression.vines.margins import random_ranks
-from service.regression.vines.pairs.grid import clipped
 
 DRAWS = 32
 FACTORS = 12
@@ -20,6 +19,32 @@ LEVELS = (np.arange(64) + 0.5) / 64
 # The normal score of a value, by the count of a feature's quantiles below it plus the count of those up to it.
 RANK_SCORES = ndtri((np.arange(2 * len(LEVELS) + 1) + 1) / (2 * len(LEVELS) + 2))
 SAMPLE_ROWS, GROUP_ROWS, REMEMBERED_FEATURES = 5000, 100, 200
+
+
+def _level_steps() -> Floats:
+    """The least normal score that takes each of LEVELS but the first.
+
+    Draws can fall right on a step, so its last bit is found by bisection: a stored model keeps its answers.
+    """
+    shares = np.arange(1, len(LEVELS)) / len(LEVELS)
+    low, high = ndtri(shares) - 1e-9, ndtri(shares) + 1e-9
+    for _ in range(100):
+        middle = (low + high) / 2
+        is_past = ndtr(middle) >= shares
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    return np.asarray(high)
+
+
+LEVEL_STEPS = _level_steps()
+
+
+class Plan(NamedTuple):
+    """For rows that lack the same features: the slopes of each one's score on the known ones', and its deviations."""
+
+    quantiles: Floats
+    missing: Flags
+    slopes: Floats
+    deviations: Floats
 
 
 class Imputer(NamedTuple):
@@ -44,8 +69,12 @@ class Imputer(NamedTuple):
         directions, sizes, _ = np.linalg.svd(scores, full_matrices=False)
         return cls(np.ascontiguousarray((directions * sizes)[:, :FACTORS]) * np.sqrt(1 - LEAST_NOISE), quantiles)
 
-    def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
-        """Groups of rows in which the same features are unknown, each with DRAWS completed copies of its rows."""
+    def plan(self, missing: Flags) -> Plan:
+        planned = _planned if len(missing) <= REMEMBERED_FEATURES else _planned.__wrapped__
+        return Plan(self.quantiles, missing, *planned(self.loadings.tobytes(), missing.tobytes()))
+
+    def groups(self, unknown: Flags) -> Iterator[tuple[Ints, Plan]]:
+        """Rows in which the same features are unknown."""
         rows = np.flatnonzero(unknown.any(axis=1))
         if len(rows) > 1:
             _, kinds, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
@@ -53,19 +82,17 @@ class Imputer(NamedTuple):
         else:
             groups = [rows] * len(rows)
         for group in groups:
-            missing = unknown[group[0]].copy()
-            plan = _plan if len(missing) <= REMEMBERED_FEATURES else _plan.__wrapped__
-            slopes, deviations = plan(self.loadings.tobytes(), missing.tobytes())
+            plan = self.plan(unknown[group[0]].copy())
             for start in range(0, len(group), GROUP_ROWS):
-                some = group[start : start + GROUP_ROWS]
-                own = np.ascontiguousarray(x[some])
-                levels = ndtr(drawn_scores(self.quantiles, missing, slopes, deviations, own))
-                yield some, completed(self.quantiles, missing, levels, own)
+                yield group[start : start + GROUP_ROWS], plan
+
+    def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
+        """Each group, with DRAWS completed copies of each of its rows."""
+        return ((rows, completed(plan, np.ascontiguousarray(x[rows]))) for rows, plan in self.groups(unknown))
 
 
 @lru_cache(maxsize=128)
-def _plan(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
-    """For each missing feature, the slopes of its normal score on the known ones', and its DRAWS deviations."""
+def _planned(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
     missing = np.frombuffer(pattern, bool)
     loadings = np.frombuffer(all_loadings).reshape(len(missing), -1)
     noise = np.maximum(1 - np.square(loadings).sum(axis=1), LEAST_NOISE)
@@ -83,11 +110,12 @@ def _plan(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
 
 
 @kernel
-def drawn_scores(quantiles: Floats, missing: Flags, slopes: Floats, deviations: Floats, x: Floats) -> Floats:
-    """By row, missing feature and draw."""
-    drawn, scores = np.empty((len(x), len(slopes), DRAWS)), np.empty(slopes.shape[1])
+def completed(plan: Plan, x: Floats) -> Floats:
+    """DRAWS copies of each row."""
+    quantiles, missing, slopes, deviations = plan
+    copies, scores = np.empty((len(x) * DRAWS, x.shape[1])), np.empty(slopes.shape[1])
     for row in range(len(x)):
-        known = 0
+        known = unknown = 0
         for at in range(x.shape[1]):
             if not missing[at]:
                 rank = 0
@@ -95,23 +123,17 @@ def drawn_scores(quantiles: Floats, missing: Flags, slopes: Floats, deviations: 
                     rank += (mark < x[row, at]) + (mark <= x[row, at])
                 scores[known] = 0.0 if math.isnan(x[row, at]) else RANK_SCORES[rank]
                 known += 1
-        for feature in range(len(slopes)):
-            mean = 0.0
-            for k in range(len(scores)):
-                mean += slopes[feature, k] * scores[k]
-            for draw in range(DRAWS):
-                drawn[row, feature, draw] = mean + deviations[feature, draw]
-    return drawn
-
-
-@kernel
-def completed(quantiles: Floats, missing: Flags, levels: Floats, x: Floats) -> Floats:
-    copies = np.empty((len(x) * DRAWS, x.shape[1]))
-    for row in range(len(copies)):
-        feature = 0
+                for draw in range(DRAWS):
+                    copies[row * DRAWS + draw, at] = x[row, at]
         for at in range(x.shape[1]):
-            copies[row, at] = x[row // DRAWS, at]
             if missing[at]:
-                copies[row, at] = quantiles[at, int(clipped(levels[row // DRAWS, feature, row % DRAWS]) * len(LEVELS))]
-                feature += 1
+                mean = 0.0
+                for k in range(len(scores)):
+                    mean += slopes[unknown, k] * scores[k]
+                for draw in range(DRAWS):
+                    level = 0
+                    for step in range(len(LEVEL_STEPS)):
+                        level += LEVEL_STEPS[step] <= mean + deviations[unknown, draw]
+                    copies[row * DRAWS + draw, at] = quantiles[at, level]
+                unknown += 1
     return copies

@@ -168,13 +168,6 @@ def asked_for(calibration: Curve, levels: Floats) -> Floats:
 
 
 @kernel
-def predict_latent(native: Native, x: Floats, given: Floats, levels: Floats) -> Floats:
-    """Of the first vine alone, with a column for each row."""
-    _, input_map, chain, output_map = native[0]
-    return latent_quantiles(input_map, chain, output_map, x, given, asked_for(output_map.calibration, levels))[0]
-
-
-@kernel
 def predict_quantiles(native: Native, x: Floats, levels: Floats) -> tuple[Floats, int]:
     """A row of quantiles for each row, and the count of unknown inputs, whose rows' quantiles are void."""
     out, unknown, shared = np.empty((len(x), len(levels))), 0, native[0][3]

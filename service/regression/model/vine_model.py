@@ -11,8 +11,8 @@ from service.regression.model.averaging import average
 from service.regression.model.conditional import LatentRows, VineRows
 from service.regression.model.dependence import Dependence
 from service.regression.model.distribution import VineDistribution
-from service.regression.model.encoding import LOOKUP, NEW_LABEL, Encoding
-from service.regression.model.imputation import DRAWS, Imputer
+from service.regression.model.encoding import LOOKUP, Encoding
+from service.regression.model.imputation import DRAWS, Imputer, Plan, completed
 from service.regression.model.kernel import (
     InputMap,
     Native,
@@ -20,10 +20,9 @@ from service.regression.model.kernel import (
     as_native,
     join_native,
     locate_rows,
-    predict_latent,
     predict_quantiles,
 )
-from service.regression.model.mixture import MIXTURE_LEVELS, MixedRows, pooled
+from service.regression.model.mixture import MixedRows, mixed_knots, novelties, predict_mixed, unknown_features
 from service.regression.model.outlook import NO_TIME
 from service.regression.model.reach import stretches_of
 from service.regression.numerics.arrays import Flags, Floats, Ints
@@ -34,6 +33,8 @@ Answer = TypeVar("Answer")
 # Working arrays hold about this many numbers, however large a request is.
 CHUNK_VALUES = 200_000
 CHUNK_ROWS = 1000
+# Kernels are chosen by the types of its arrays.
+ANY_PLAN = Plan(np.empty((1, 1)), np.empty(1, bool), np.empty((1, 1)), np.empty((1, 1)))
 
 
 def chunks_of(x: Floats, width: int) -> list[slice]:
@@ -85,9 +86,12 @@ class VineModel:
         x, levels = np.ascontiguousarray(x, np.float64), np.ascontiguousarray(levels, np.float64)
         if x.shape[1] != len(self.features):
             raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
+        if len(x) == 1 and any(unknown_features(self._unlearnt, self.has_labels, x).tobytes()):
+            plans = [self.imputer.plan(member.unknown(x)[0]) for _, member in self.members]
+            return self._mixing_kernel((plans[0], plans[-1]), self.novelty, x, levels)
         quantiles, unknown = self._kernel(x, levels)
         if unknown:
-            mixed = self.unknown(x).any(axis=1) if len(x) > 1 else slice(None)
+            mixed = self.unknown(x).any(axis=1)
             quantiles[mixed] = self._slow_quantiles(x[mixed], levels)
         return quantiles
 
@@ -109,22 +113,29 @@ class VineModel:
         return partial(specialised(predict_quantiles, self._native, np.empty((1, 1)), np.empty(1)), self._native)
 
     @cached_property
-    def _latent_quantiles(self) -> Callable[[Floats, Floats, Floats], Floats]:
-        if not self.is_compiled:
-            return lambda x, given, levels: self.rows_of(x, given).quantiles(np.repeat(levels[:, None], len(x), axis=1))
-        matrix = np.empty((1, 1))
-        return partial(specialised(predict_latent, self._native, matrix, matrix, np.empty(1)), self._native)
+    def _mixing_kernel(self) -> Callable[[tuple[Plan, Plan], Floats, Floats, Floats], Floats]:
+        example = (ANY_PLAN, ANY_PLAN), self.novelty, np.empty((1, 1)), np.empty(1)
+        return partial(specialised(predict_mixed, self._native, *example), self._native)
+
+    @cached_property
+    def _knots_kernel(self) -> Callable[[Plan, Floats, Floats], Floats]:
+        example = ANY_PLAN, self.novelty, np.empty((1, 1))
+        return partial(specialised(mixed_knots, self._native, 0, *example), self._native, 0)
+
+    def _mixed_rows(self, plan: Plan, x: Floats) -> MixedRows:
+        if self.is_compiled:
+            return MixedRows(self._knots_kernel(plan, self.novelty, x))
+        completions = self.rows_of(completed(plan, x), x.repeat(DRAWS, axis=0))
+        return MixedRows.of(completions, novelties(plan.missing, self.novelty, x))
 
     def distribution(self, x: Floats) -> VineDistribution:
         if self.partner:
             return average([(weight, member.distribution(x)) for weight, member in self.members])
-        unknown = np.isnan(x) & self._unlearnt | (is_new := self._is_new(x))
+        unknown = self.unknown(x := np.ascontiguousarray(x, np.float64))
         parts: list[tuple[Ints, LatentRows]] = []
         if len(complete := np.flatnonzero(~unknown.any(axis=1))):
             parts.append((complete, self.rows_of(x[complete], x[complete])))
-        for rows, drawn in self.imputer.completions(x, unknown):
-            quantiles = self._latent_quantiles(drawn, x[rows].repeat(DRAWS, axis=0), MIXTURE_LEVELS)
-            parts.append((rows, MixedRows(pooled(quantiles, np.where(is_new[rows], self.novelty, 1.0).max(axis=1)))))
+        parts += [(rows, self._mixed_rows(plan, x[rows])) for rows, plan in self.imputer.groups(unknown)]
         return VineDistribution(len(x), parts, self.output_map)
 
     def rows_of(self, x: Floats, given: Floats) -> VineRows:
@@ -136,10 +147,9 @@ class VineModel:
         return rows.stretched(stretches_of(self.input_map.reach, self.output_map.stretch, x))
 
     def unknown(self, x: Floats) -> Flags:
-        return np.isnan(x) & self._unlearnt | self._is_new(x)
-
-    def _is_new(self, x: Floats) -> Flags:
-        return np.asarray((x == NEW_LABEL) & self.has_labels)
+        if x.shape[1] != len(self.features):
+            raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
+        return unknown_features(self._unlearnt, self.has_labels, np.ascontiguousarray(x, np.float64))
 
     @cached_property
     def has_labels(self) -> Flags:

@@ -40,5 +40,6 @@ def warm_prediction() -> None:
     rows = np.array([[0.5], [np.nan]])
     with compiling_alone("prediction"):
         replace(model, partner=Partner(0.5, model)).quantiles(rows, LEVELS)
+        model.quantiles(rows[1:], LEVELS)
         model.distribution(rows).density(LEVELS)
         vine.pairs[0].hinv(LEVELS, LEVELS)

@@ -13,6 +13,7 @@ from service.tables.kinds.spelling import narrow
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.A)
 # Codes such as 007, 1.10, +44 and 12E3 would lose something as numbers.
 _CODE = re.compile(r"0\d+(\.\d+)?|\d+\.\d*[1-9]0+|\+\d+|\d+[eE][1-9]\d*|\d+E0\d*", re.A)
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _GENOTYPE = re.compile(r"(?:([a-z])/?\1)+", re.I)
 TRUTHS = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1", "wahr", "vrai", "verdadero"), True),
@@ -48,7 +49,8 @@ def folded(label: str) -> str:
 
 
 def _value(label: str) -> str:
-    return as_number(re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", narrow(label)))
+    text = narrow(label)
+    return as_number(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
 
 
 class Levels:
