@@ -9,7 +9,17 @@ import numpy as np
 from service.regression.learners.networks import suits_networks, train, tune_networks
 from service.regression.learners.smooth import tune_plane, tune_surface
 from service.regression.learners.task import Task, Tuned, Users
-from service.regression.learners.trees import GREEDY, RANDOM, SHALLOW, STURDY, tune_trees
+from service.regression.learners.trees import (
+    DETAILED,
+    GREEDY,
+    LARGE,
+    RANDOM,
+    SHALLOW,
+    STURDY,
+    ran_out_of_rounds,
+    suits_large_trees,
+    tune_trees,
+)
 from service.regression.model.regressor import Terms
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.threads import ONE_THREAD, Threads
@@ -87,7 +97,10 @@ def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]
         return result
 
     found = threads.map(run, jobs)
-    blend = _blend(task, learners := [item for item in found if isinstance(item, Tuned)])
+    learners = [item for item in found if isinstance(item, Tuned)]
+    if suits_large_trees(task) and ran_out_of_rounds(task, RANDOM, learners[0]):
+        learners += threads.map(lambda style: tune_trees(task, style, ONE_THREAD), LARGE)
+    blend = _blend(task, learners)
     if isinstance(found[-1], Terms) and (networks := tune_networks(task, found[-1], blend.predictions, threads)):
         return _blend(task, [*learners, networks])
     return blend
@@ -131,6 +144,6 @@ def learn_spread(task: Task, threads: Threads) -> Blend:
     sizes = np.abs(task.target)
     logs = np.log(sizes + 0.2 * np.median(sizes) + 0.01 * sizes.mean() + 1e-300)
     task = task._replace(target=logs - logs.mean())
-    return Blend(
-        task, [tune_trees(task, SHALLOW, threads) if task.inputs_of(Users.TREES).any() else Tuned.zero(task)], [1.0]
-    )
+    style = DETAILED if suits_large_trees(task) else SHALLOW
+    learner = tune_trees(task, style, threads) if task.inputs_of(Users.TREES).any() else Tuned.zero(task)
+    return Blend(task, [learner], [1.0])

@@ -14,8 +14,7 @@ from service.regression.numerics.arrays import Ints
 from service.regression.numerics.threads import Threads
 
 STRIDE = 20
-# A stride must lower the out-of-fold loss by this share, or be followed by one that does.
-LEAST_GAIN, PATIENCE = 0.0015, 2
+PATIENCE = 2
 # Past this many inputs, those without merit are seldom offered to a tree.
 WIDE, WIDE_SHARE = 20, 0.15
 # Between these numbers of rows, trees get more rounds. Past them time matters more, and a tree sees a sample.
@@ -27,7 +26,8 @@ class Style(NamedTuple):
     """`bend` is where the loss turns from squared to absolute, in median out-of-fold errors.
 
     A tree has `size` times the root of the rows as leaves, up to `most_leaves`. Without `least_rows`, a leaf's
-    least rows grow with the table.
+    least rows grow with the table. A stride must lower the out-of-fold loss by the share `least_gain`, or be followed
+    by one that does.
     """
 
     random_splits: bool
@@ -40,6 +40,8 @@ class Style(NamedTuple):
     row_share: float = 1.0
     splits_labels: bool = True
     rounds: int = 500
+    depth: int = 16
+    least_gain: float = 0.0015
 
 
 GREEDY = Style(False, rate=0.12, bend=2.0, size=0.6, most_leaves=96, input_shares=(0.5, 0.9), least_rows=2)
@@ -50,6 +52,12 @@ STURDY = Style(
 SHALLOW = Style(
     True, rate=0.1, bend=100.0, size=1.0, most_leaves=8, input_shares=(1.0, 1.0), splits_labels=False, rounds=120
 )
+# Styles for long tables: the centre's where the others run out of rounds, and the spread's.
+LARGE = (
+    RANDOM._replace(most_leaves=BYTE_VALUES, depth=40, least_gain=0.0005),
+    GREEDY._replace(rate=0.06, size=1.5, most_leaves=BYTE_VALUES, row_share=0.7, depth=40, least_gain=0.0005),
+)
+DETAILED = SHALLOW._replace(rate=0.05, most_leaves=64, rounds=250)
 
 
 def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
@@ -62,14 +70,13 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     tried = [np.concatenate([run.watched() for run in runs])]
     bends: list[float] = []
     kept = 0
-    stride = max(round(STRIDE / task.effort.pace), STRIDE)
-    rounds = style.rounds * (1 + _grows(task)) / task.effort.pace
-    while len(bends) * stride < rounds and len(bends) - kept < PATIENCE:
+    stride, most_strides = _schedule(task, style)
+    while len(bends) < most_strides and len(bends) - kept < PATIENCE:
         errors = np.abs(truth - tried[-1])
         bends.append(style.bend * max(float(np.median(errors)), 0.1 * float(errors.mean()), 1e-6))
         threads.map(lambda run: run.grow(stride, bends[-1]), runs)
         tried.append(np.concatenate([run.watched() for run in runs]))
-        if task.loss(tried[-1]) < (1 - LEAST_GAIN) * task.loss(tried[kept]):
+        if task.loss(tried[-1]) < (1 - style.least_gain) * task.loss(tried[kept]):
             kept = len(bends)
 
     for run in runs:
@@ -87,6 +94,21 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     return Tuned(tried[kept], tried, fit, lambda fold: terms_of(runs[fold]))
 
 
+def suits_large_trees(task: Task) -> bool:
+    """Where rows depend on each other, large trees would learn their units' or days' luck."""
+    return _grows(task) and task.effort.pace <= 1 and not task.splits.is_dependent
+
+
+def ran_out_of_rounds(task: Task, style: Style, tuned: Tuned) -> bool:
+    return len(tuned.tried) > _schedule(task, style)[1]
+
+
+def _schedule(task: Task, style: Style) -> tuple[int, float]:
+    """The rounds of a stride, and the most strides."""
+    stride = max(round(STRIDE / task.effort.pace), STRIDE)
+    return stride, style.rounds * (1 + _grows(task)) / task.effort.pace / stride
+
+
 def _grows(task: Task) -> bool:
     rows = len(task.splits.everything)
     return rows > LONG_ROWS[0] and (rows <= LONG_ROWS[1] or task.effort.pace < 1)
@@ -98,7 +120,7 @@ def _settings(task: Task, style: Style) -> Settings:
     least_rows = None if task.splits.is_dependent else style.least_rows
     shape = Shape(
         leaves=int(np.clip(style.size * rows**0.5, 4, min(style.most_leaves * task.effort.leaves, BYTE_VALUES))),
-        depth=16,
+        depth=style.depth,
         least_rows=least_rows + rows // 20_000 if least_rows else int(np.clip(rows // 200, 2, 20)),
         penalty=PENALTY,
         random_splits=style.random_splits,
