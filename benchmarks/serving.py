@@ -29,6 +29,8 @@ from harness.tables import ROOT, csv
 from service.regression.insight.scores import LEVELS
 
 ROUNDS = 3
+# The speed of a shared host drifts within seconds, so loads are short, and each is compared with the one beside it.
+LOAD_ROUNDS = 21
 
 
 def requests_a_second(url: str, body: str) -> float:
@@ -37,7 +39,7 @@ def requests_a_second(url: str, body: str) -> float:
             f'wrk.method = "POST"\nwrk.body = [==[{body}]==]\nwrk.headers["Content-Type"] = "application/json"\n'
         )
         script.flush()
-        report = subprocess.check_output(["wrk", "-t1", "-c32", "-d2s", "-s", script.name, url], text=True)
+        report = subprocess.check_output(["wrk", "-t1", "-c32", "-d1s", "-s", script.name, url], text=True)
     if "Non-2xx" in report:
         sys.exit(report)
     return float(re.findall(r"Requests/sec:\s*([\d.]+)", report)[0])
@@ -69,9 +71,9 @@ def throughputs(urls: dict[str, str], body: str) -> Iterator[tuple[str, ...]]:
     with Process("--port", str(port), "--no-access-log", command=command, cwd=ROOT):
         wait_for(lambda: is_listening(port))
         everything = [f"http://127.0.0.1:{port}/quantiles", *urls.values()]
-        bare, *ours = np.median([[requests_a_second(url, body) for url in everything] for _ in range(ROUNDS)], axis=0)
-    for name, rate in zip(urls, ours, strict=True):
-        yield name, f"{rate:,.0f}", f"{bare:,.0f}", f"{rate / bare:.0%}"
+        bare, *ours = np.transpose([[requests_a_second(url, body) for url in everything] for _ in range(LOAD_ROUNDS)])
+    for name, rates in zip(urls, ours, strict=True):
+        yield name, f"{np.median(rates):,.0f}", f"{np.median(bare):,.0f}", f"{np.median(rates / bare):.0%}"
 
 
 def forms(server: Server) -> Iterator[tuple[str, ...]]:
