@@ -89,12 +89,18 @@ def locate_rows(input_map: InputMap, x: Floats, given: Floats) -> tuple[Floats, 
 
 
 @kernel
-def calibrated(calibration: Curve, levels: Floats) -> Floats:
-    """The levels to ask of the vine."""
+def nudged_logits(levels: Floats) -> Floats:
     logits = np.empty(len(levels))
     for at in range(len(levels)):
         level = clipped(levels[at])
         logits[at] = math.log(level / (1 - level)) - NUDGE
+    return logits
+
+
+@kernel
+def calibrated(calibration: Curve, levels: Floats) -> Floats:
+    """The levels to ask of the vine."""
+    logits = nudged_logits(levels)
     interpolate(calibration.x, calibration.y, logits)
     for at in range(len(levels)):
         logits[at] = 1 / (1 + math.exp(-logits[at]))

@@ -10,11 +10,10 @@ from scipy.special import ndtr
 from service.regression.model.conditional import VineRows
 from service.regression.model.encoding import NEW_LABEL
 from service.regression.model.imputation import DRAWS, Plan, completed
-from service.regression.model.kernel import NUDGE, Native, asked_for, latent_quantiles, to_target
+from service.regression.model.kernel import NUDGE, Native, asked_for, latent_quantiles, nudged_logits, to_target
 from service.regression.numerics.arrays import Flags, Floats, Ints
 from service.regression.numerics.compiling import inlined, kernel
 from service.regression.numerics.curves import LOGIT_REACH, Curve, expit, interpolate, logit
-from service.regression.vines.pairs.grid import clipped
 
 _SCORES = np.linspace(-5, 5, 41)
 MIXTURE_LOGITS = np.concatenate([[-LOGIT_REACH], logit(ndtr(_SCORES)), [LOGIT_REACH]])
@@ -139,10 +138,8 @@ def predict_mixed(native: Native, plans: tuple[Plan, Plan], novelty: Floats, x: 
     for member in range(len(native)):
         weight, input_map, chain, output_map = native[member]
         if len(plans[member].slopes):
-            own = np.empty((1, len(levels)))
-            for at in range(len(levels)):
-                own[0, at] = math.log(clipped(levels[at]) / (1 - clipped(levels[at]))) - NUDGE
-            own = read_off(mixed_knots(native, member, plans[member], novelty, x), own)
+            knots = mixed_knots(native, member, plans[member], novelty, x)
+            own = read_off(knots, nudged_logits(levels).reshape(1, -1))
         else:
             own = latent_quantiles(input_map, chain, output_map, x, x, asked_for(shared.calibration, levels))[0]
         for at, value in enumerate(own.flat):

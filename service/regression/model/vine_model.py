@@ -83,9 +83,7 @@ class VineModel:
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
         if not self.is_compiled:
             return self._slow_quantiles(x, levels)
-        x, levels = np.ascontiguousarray(x, np.float64), np.ascontiguousarray(levels, np.float64)
-        if x.shape[1] != len(self.features):
-            raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
+        x, levels = self._for_kernels(x), np.ascontiguousarray(levels, np.float64)
         if len(x) == 1 and any(unknown_features(self._unlearnt, self.has_labels, x).tobytes()):
             plans = [self.imputer.plan(member.unknown(x)[0]) for _, member in self.members]
             return self._mixing_kernel((plans[0], plans[-1]), self.novelty, x, levels)
@@ -131,7 +129,7 @@ class VineModel:
     def distribution(self, x: Floats) -> VineDistribution:
         if self.partner:
             return average([(weight, member.distribution(x)) for weight, member in self.members])
-        unknown = self.unknown(x := np.ascontiguousarray(x, np.float64))
+        unknown = self.unknown(x := self._for_kernels(x))
         parts: list[tuple[Ints, LatentRows]] = []
         if len(complete := np.flatnonzero(~unknown.any(axis=1))):
             parts.append((complete, self.rows_of(x[complete], x[complete])))
@@ -147,9 +145,12 @@ class VineModel:
         return rows.stretched(stretches_of(self.input_map.reach, self.output_map.stretch, x))
 
     def unknown(self, x: Floats) -> Flags:
+        return unknown_features(self._unlearnt, self.has_labels, self._for_kernels(x))
+
+    def _for_kernels(self, x: Floats) -> Floats:
         if x.shape[1] != len(self.features):
             raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
-        return unknown_features(self._unlearnt, self.has_labels, np.ascontiguousarray(x, np.float64))
+        return np.ascontiguousarray(x, np.float64)
 
     @cached_property
     def has_labels(self) -> Flags:
