@@ -11,10 +11,9 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY models_store models_store
 COPY service service
-COPY vinequant vinequant
 RUN python -m venv /opt/vinequant && /opt/vinequant/bin/pip install --no-cache-dir -c constraints.txt .
 WORKDIR /
-RUN /opt/vinequant/bin/python -m service.precompile /opt/vinequant/kernels
+RUN /opt/vinequant/bin/python -m vinequant.commands.precompile /opt/vinequant/kernels
 
 FROM python:3.11-slim-bookworm
 # The base image leaves out the standard library's bytecode, which each start would then make.

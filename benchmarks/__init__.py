@@ -1,3 +1,5 @@
 """Benchmarks. Each figure is a ratio to a peer in the same run. `python -m benchmarks [NAME ...]` runs them."""
 
-import service  # noqa: F401 - holds BLAS to one thread before any benchmark imports NumPy
+from vinequant.runtime.blas import hold_to_one_thread
+
+hold_to_one_thread()

@@ -11,8 +11,8 @@ from benchmarks.peers import PEERS, vine_regressor
 from benchmarks.reporting import CORES, geometric_mean, on_all_cores, print_table
 from benchmarks.suite import SUITE, arrays_of, csv_of, frame_of, split_of
 from harness.fitted import Fitted
-from service.regression.insight.scores import LEVELS, interval_score, pinball
-from service.regression.numerics.threads import ONE_THREAD, Threads
+from vinequant.regression.insight.scores import LEVELS, interval_score, pinball
+from vinequant.regression.numerics.threads import ONE_THREAD, Threads
 
 SPLITS = 5
 # The paper's own search sizes for Riboflavin. Its full search would take hours there.

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.later_suites import fit, frame_of, scores
 from benchmarks.reporting import geometric_mean, on_all_cores, print_table
 from benchmarks.suite import LONG_SUITE, SUITE, long_split_of, split_of
-from service.regression.insight.scores import LEVELS
+from vinequant.regression.insight.scores import LEVELS
 
 # 60 s and 150 s of a machine with two cores. A fit has one core, so that tables can run side by side.
 CORE_SECONDS, LONG_CORE_SECONDS = 120, 300

@@ -10,8 +10,8 @@ from benchmarks.simulations import NARROW, WIDE
 from benchmarks.suite import SUITE, arrays_of, csv_of, frame_of, split_of
 from harness.fitted import Fitted
 from harness.tables import dataset
-from service.regression.options import Options
-from service.regression.training.fitting import fit
+from vinequant.regression.options import Options
+from vinequant.regression.training.fitting import fit
 
 COVERAGES = np.array([0.5, 0.8, 0.9, 0.95])
 ENDS = np.concatenate([1 - COVERAGES, 1 + COVERAGES]) / 2
@@ -76,8 +76,12 @@ def on_setting(name: str, rows: int, seed: int) -> np.ndarray:
     generator, setting = np.random.default_rng(seed), (NARROW | WIDE)[name]
     found, (x, y) = fit(dataset(*setting(generator, rows)), Options()), setting(generator, 4000)
     quantiles = found.model.quantiles(np.ascontiguousarray(x[:, found.model.features]), ENDS)
-    in_vine = sum((step.name.feature or 0) > 3 for step in found.steps)
-    return np.append(covered(quantiles, y), [in_vine, np.sum(found.model.features > 3), found.boosted])
+    in_vine = sum(
+        item.role == "input" and item.input > 3 for item in found.solved.problem.chosen(found.solved.selection)
+    )
+    return np.append(
+        covered(quantiles, y), [in_vine, np.sum(found.model.features > 3), found.solved.boosted is not None]
+    )
 
 
 def on_noise(rows: int, columns: int, seed: int) -> bool:

@@ -10,7 +10,7 @@ import shap
 import vinequant
 from benchmarks.reporting import duration, in_turns, print_table
 from harness.fitted import Fitted
-from service.regression.insight.shapley import Enumeration, shapley_values
+from vinequant.regression.insight.shapley import Enumeration, shapley_values
 
 FEATURES, ROWS, BACKGROUND = 12, 5, 64
 LEVELS = np.array([0.05, 0.5, 0.95])

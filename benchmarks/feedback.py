@@ -13,7 +13,7 @@ from benchmarks.suite import SUITE, frame_of, split_of
 from harness.fitted import quick
 from harness.series import daily
 from harness.tables import linear
-from service.regression.insight.scores import LEVELS, pinball
+from vinequant.regression.insight.scores import LEVELS, pinball
 
 MODELS, CHECKS, TOTAL_ROWS = 12, 10, 100
 
@@ -24,7 +24,7 @@ def steady(kind: str, seed: int) -> tuple[float, float, float]:
     if kind == "no time":
         table, sigma = pd.DataFrame(linear(3000, seed)), 0.5
     else:
-        table, sigma = daily(3000, seed, likeness=0.9 * (kind == "lasting errors")), 1.0
+        table, sigma = daily(3000, seed, correlation=0.9 * (kind == "lasting errors")), 1.0
     model, later = quick(table[:1000]), table[1000:]
     near = later[:400].assign(order=range(400))
     losses = (
@@ -53,7 +53,7 @@ def shuffled_totals(name: str, seed: int) -> float:
 
 
 def total_cost(rows: int) -> tuple[int, str, str]:
-    model, table = quick(daily(400, likeness=0.8)), daily(500)[400:].sample(rows, replace=True, random_state=0)
+    model, table = quick(daily(400, correlation=0.8)), daily(500)[400:].sample(rows, replace=True, random_state=0)
     start = time.perf_counter()
     model.ask("total", table, seed=0)
     took = time.perf_counter() - start

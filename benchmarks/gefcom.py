@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.later_suites import fit, frame_of
 from benchmarks.reporting import on_all_cores, print_table
-from service.regression.insight.scores import pinball
+from vinequant.regression.insight.scores import pinball
 
 LEVELS, TASKS = np.arange(1, 100) / 100, range(4, 16)
 WINNERS = {"wind": 0.03742, "derived": 0.03742, "price": 2.733}

@@ -18,7 +18,7 @@ from benchmarks.reporting import print_table
 from harness.databases import OwnServer, free_port
 from harness.processes import Process, wait_for
 from harness.tables import ROOT
-from service.jobs.child import NICENESS
+from vinequant.jobs.child import NICENESS
 
 APIS, WORKERS, LEASE_SECONDS = 2, 3, 4
 KINDS = ("API processes", "workers", "children")

@@ -10,7 +10,7 @@ from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 from benchmarks.later_suites import GROUPS, TIME, TRENDS, fit, peer_arrays, scores, split_by_time, split_by_unit
 from benchmarks.peers import PEERS, lightgbm_conformal
 from benchmarks.reporting import geometric_mean, on_all_cores, print_table
-from service.regression.insight.scores import LEVELS
+from vinequant.regression.insight.scores import LEVELS
 
 DRAWS = 5
 

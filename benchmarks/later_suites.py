@@ -9,7 +9,7 @@ import pandas as pd
 
 import vinequant
 from harness.tables import DATA
-from service.regression.insight.scores import LEVELS, pinball
+from vinequant.regression.insight.scores import LEVELS, pinball
 
 TIME = {
     "bike_hour": "time",

@@ -6,8 +6,8 @@ import numpy as np
 import pyvinecopulib as pv
 
 from benchmarks.reporting import duration, in_turns, print_table
-from service.regression.vines.pairs.adaptive import AdaptiveEstimator
-from service.regression.vines.pairs.estimator import Batch
+from vinequant.regression.vines.pairs.adaptive import AdaptiveEstimator
+from vinequant.regression.vines.pairs.estimator import Batch
 
 TLL = pv.FitControlsBicop(family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic")
 REPLICATIONS = 20

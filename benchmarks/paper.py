@@ -13,9 +13,9 @@ from benchmarks.reporting import on_all_cores, print_table
 from benchmarks.simulations import NARROW, WIDE
 from benchmarks.suite import arrays_of, split_of
 from harness.tables import dataset
-from service.regression.insight.scores import interval_score, pinball
-from service.regression.options import Options
-from service.regression.training.fitting import fit
+from vinequant.regression.insight.scores import interval_score, pinball
+from vinequant.regression.options import Options
+from vinequant.regression.training.fitting import fit
 
 LEVELS = np.array([0.025, 0.05, 0.5, 0.95, 0.975])
 SEARCHES = {

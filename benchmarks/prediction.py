@@ -11,9 +11,9 @@ from benchmarks.suite import SUITE, arrays_of, csv_of, frame_of, split_of
 from harness import naive
 from harness.fitted import Fitted
 from harness.tables import dataset
-from service.regression.insight.scores import LEVELS as MANY_LEVELS
-from service.regression.options import Options
-from service.regression.training.fitting import fit
+from vinequant.regression.insight.scores import LEVELS as MANY_LEVELS
+from vinequant.regression.options import Options
+from vinequant.regression.training.fitting import fit
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 

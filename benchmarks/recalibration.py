@@ -10,7 +10,7 @@ from benchmarks.later import time_peers
 from benchmarks.later_suites import LOWER, TIME, TRENDS, UPPER, fit, peer_arrays, scores, split_by_time
 from benchmarks.peers import lightgbm
 from benchmarks.reporting import geometric_mean, on_all_cores, print_table
-from service.regression.insight.scores import LEVELS, interval_score
+from vinequant.regression.insight.scores import LEVELS, interval_score
 
 BATCHES = 20
 # The period of each total, as pandas names it.

@@ -10,11 +10,11 @@ from benchmarks.simulations import WIDE
 from benchmarks.suite import arrays_of, split_of
 from harness import naive
 from harness.tables import dataset
-from service.regression.numerics.threads import Threads
-from service.regression.options import Options
-from service.regression.training.fitting import fit
-from service.regression.vines.pairs.adaptive import AdaptiveEstimator
-from service.regression.vines.pairs.estimator import Batch
+from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.options import Options
+from vinequant.regression.training.fitting import fit
+from vinequant.regression.vines.pairs.adaptive import AdaptiveEstimator
+from vinequant.regression.vines.pairs.estimator import Batch
 
 TUNED = {"stop": "none", "boost": False, "folds": 0}
 # The sizes of the paper's search in setting (g).

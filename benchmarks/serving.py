@@ -26,7 +26,7 @@ from harness.databases import free_port
 from harness.processes import Process, Server, wait_for
 from harness.series import daily
 from harness.tables import ROOT, csv
-from service.regression.insight.scores import LEVELS
+from vinequant.regression.insight.scores import LEVELS
 
 ROUNDS = 3
 # The speed of a shared host drifts within seconds, so loads are short, and each is compared with the one beside it.

@@ -16,7 +16,7 @@ from benchmarks.reporting import print_table
 from harness.databases import fresh_database
 from harness.processes import Server
 from harness.tables import csv, linear, split
-from service.queries.catalogue import QUERIES
+from vinequant.queries.catalogue import QUERIES
 
 # What still counts as flat: allocators keep some memory, and a pool has a few connections more or fewer.
 MEMORY_GROWTH, MORE_FILES = 1.1, 3

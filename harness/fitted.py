@@ -4,11 +4,11 @@ import warnings
 
 import vinequant
 from harness.tables import LIMITS, read
-from service.artifacts import Artifact
-from service.predictor import Predictor
-from service.regression.numerics.threads import ONE_THREAD
-from service.training_table import TrainingTable
-from vinequant.fitting import training_fields
+from vinequant.fitting.training_table import TrainingTable
+from vinequant.package.fitting import training_fields
+from vinequant.queries.predictor import Predictor
+from vinequant.regression.numerics.threads import ONE_THREAD
+from vinequant.schema.artifact import Artifact
 
 
 def submit(data, target="y", options=None, **fields):

@@ -5,16 +5,16 @@ import pandas as pd
 from scipy.signal import lfilter
 
 
-def lasting(generator, rows, likeness):
-    """Errors of variance 1, each correlated with the one before by `likeness`."""
-    return lfilter([(1 - likeness**2) ** 0.5], [1, -likeness], generator.normal(size=rows + 500))[500:]
+def lasting(generator, rows, correlation):
+    """Errors of variance 1, each correlated with the one before by `correlation`."""
+    return lfilter([(1 - correlation**2) ** 0.5], [1, -correlation], generator.normal(size=rows + 500))[500:]
 
 
-def daily(rows, seed=0, trend=0.0, likeness=0.0):
+def daily(rows, seed=0, trend=0.0, correlation=0.0):
     """y = 50 + 3 heat + 4 at the weekend + a trend + an error of variance 1."""
     generator, days = np.random.default_rng(seed), pd.date_range("2021-01-01", periods=rows)
     heat = generator.normal(size=rows)
-    y = 50 + 3 * heat + 4 * (days.day_of_week >= 5) + trend * np.arange(rows) + lasting(generator, rows, likeness)
+    y = 50 + 3 * heat + 4 * (days.day_of_week >= 5) + trend * np.arange(rows) + lasting(generator, rows, correlation)
     return pd.DataFrame({"day": days, "heat": heat, "y": y})
 
 

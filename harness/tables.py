@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from service.regression.dataset import Dataset, Feature, Target
-from service.settings import Settings
-from service.tables.files.reading import read_file
-from service.tables.formats import Format
-from service.tables.json_tables import json_table
-from service.tables.limits import Limits
+from vinequant.regression.dataset import Dataset, Feature, Response
+from vinequant.runtime.settings import Settings
+from vinequant.tables.files.reading import read_file
+from vinequant.tables.formats import Format
+from vinequant.tables.json_tables import json_table
+from vinequant.tables.limits import Limits
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -19,8 +19,9 @@ LIMITS = Limits(**{name: Settings.model_fields[f"max_{name}"].default for name i
 QUICK = {"boost": False, "folds": 0, "vine": "C"}
 
 
-def dataset(x, y, weights=None, **target):
-    return Dataset(x, y, np.ones(len(y)) if weights is None else weights, (Feature(),) * x.shape[1], Target(**target))
+def dataset(x, y, weights=None, **response):
+    weights = np.ones(len(y)) if weights is None else weights
+    return Dataset(x, Response(y, **response), weights, (Feature(),) * x.shape[1])
 
 
 def split(**columns):

@@ -4,10 +4,10 @@ import traceback
 
 import sqlalchemy as sa
 
-from models_store import postgres
-from service import logs
-from service.jobs.worker import Worker
-from service.settings import Settings
+from vinequant.jobs.worker import Worker
+from vinequant.runtime import logs
+from vinequant.runtime.settings import Settings
+from vinequant_store import postgres
 
 places = set()
 

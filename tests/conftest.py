@@ -1,6 +1,8 @@
 import os
 
-import service  # noqa: F401 - holds BLAS to one thread before NumPy is imported
+from vinequant.runtime.blas import hold_to_one_thread
+
+hold_to_one_thread()
 
 # isort: split
 import pytest
@@ -9,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from harness import databases
 from harness.processes import Server
 from harness.tables import DATA, QUICK, csv, linear
-from service.regression.training.warming import warm_fitting
+from vinequant.regression.training.warming import warm_fitting
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

@@ -8,7 +8,7 @@ import pytest
 
 import vinequant
 from harness.tables import QUICK, ROOT, csv, linear
-from service.queries import explanation
+from vinequant.queries import explanation
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 ROWS = [{"a": 1.0, "b": -1.0}, {"a": 0.0, "b": None}]

@@ -17,7 +17,7 @@ import xlsxwriter
 from harness.fitted import Fitted
 from harness.processes import COMMAND, Server, environment, wait_for
 from harness.tables import QUICK, csv, linear
-from service.queries.catalogue import QUERIES
+from vinequant.queries.catalogue import QUERIES
 
 FULL, PREDICT = "full-secret", "predict-secret"
 LIMITS = {

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from harness.tables import ROOT
-from service.descriptions import FitOptions
-from service.settings import Settings
-from service.tables.formats import Format
+from vinequant.runtime.settings import Settings
+from vinequant.schema.description import FitOptions
+from vinequant.tables.formats import Format
 
 
 def blocks(page, language):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from harness.tables import QUICK, csv, linear, split
-from service.queries.catalogue import QUERIES
+from vinequant.queries.catalogue import QUERIES
 
 TABLE = linear(60)
 

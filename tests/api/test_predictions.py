@@ -10,8 +10,8 @@ import scoringrules
 from scipy import integrate, stats
 
 from harness.tables import QUICK, csv, linear, split
-from service.artifacts import Artifact
-from service.predictor import PART_ROWS
+from vinequant.queries.predictor import PART_ROWS
+from vinequant.schema.artifact import Artifact
 
 ROWS = [{"a": 0.3, "b": -0.5, "c": 0}, {"a": -1.2, "b": 0.8, "c": 1}, {"a": None, "b": 0.1, "c": 0}]
 KINDS = {

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 from harness.fitted import Fitted
 from harness.tables import ROOT, csv, linear, read, split
-from models_store import container
-from models_store.container import DamagedFile, pack, unpack
-from service.artifacts import Artifact
-from service.predictor import Predictor
-from service.report import pages
-from service.tables.errors import BadInput
+from vinequant.queries.predictor import Predictor
+from vinequant.report import pages
+from vinequant.schema.artifact import Artifact
+from vinequant.tables.errors import BadInput
+from vinequant_store import container
+from vinequant_store.container import DamagedFile, pack, unpack
 
 TABLE = {
     **linear(80),

@@ -11,15 +11,15 @@ import yaml
 
 from harness.processes import Process, Server, wait_for
 from harness.tables import ROOT, linear, split
-from service import cgroups
-from service.queries.catalogue import QUERIES
-from service.regression.numerics.machine_code import ORDINARY_FEATURES, ORDINARY_PROCESSOR, is_ordinary_processor
-from service.settings import MIB, Settings
+from vinequant.queries.catalogue import QUERIES
+from vinequant.regression.numerics.machine_code import ORDINARY_FEATURES, ORDINARY_PROCESSOR, is_ordinary_processor
+from vinequant.runtime import cgroups
+from vinequant.runtime.settings import MIB, Settings
 
 CORES = cgroups.usable_cores(ROOT / "nowhere")
 KERNEL = """
 import numba.typed
-from service.regression.numerics.compiling import compiling_alone, kernel
+from vinequant.regression.numerics.compiling import compiling_alone, kernel
 
 @kernel
 def double(value):
@@ -103,7 +103,7 @@ def test_sigterm_does_not_wait_for_the_compiler(tmp_path):
 
 @pytest.mark.slow
 def test_with_the_images_kernels_nothing_is_compiled(tmp_path):
-    (step,) = re.findall(r"^RUN \S+python (-m service.precompile) ", (ROOT / "Dockerfile").read_text(), re.M)
+    (step,) = re.findall(r"^RUN \S+python (-m vinequant.commands.precompile) ", (ROOT / "Dockerfile").read_text(), re.M)
     built, own, table = tmp_path / "built", tmp_path / "own", linear(3000)
     subprocess.run([sys.executable, *step.split(), built], check=True)
     before = sorted(built.rglob("*"))

@@ -12,12 +12,12 @@ import sqlalchemy as sa
 from harness import databases, proxies
 from harness.processes import Process, Server
 from harness.tables import QUICK, csv, linear
-from models_store import postgres as postgres_backend
-from models_store import sqlite as sqlite_backend
-from models_store.database import Database, UnusableDatabase
-from models_store.fits import Fits
-from models_store.repository import Repository
-from service.jobs.queue import Sender, migrate
+from vinequant.jobs.queue import Sender, migrate
+from vinequant_store import postgres as postgres_backend
+from vinequant_store import sqlite as sqlite_backend
+from vinequant_store.database import Database, UnusableDatabase
+from vinequant_store.fits import Fits
+from vinequant_store.repository import Repository
 
 SLOW_TRIGGER = """
 CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(1.1); RETURN NULL; END $$;

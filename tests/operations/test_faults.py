@@ -14,13 +14,13 @@ import sqlalchemy as sa
 from harness import databases
 from harness.processes import Process, Server, wait_for
 from harness.tables import LIMITS, QUICK, ROOT, csv, linear
-from models_store.database import Database
-from models_store.fits import Attempt
-from service.fields import Training
-from service.jobs.fitter import FitFailed, Fitter
-from service.settings import Settings
-from service.tables.sources import Upload
-from service.training_table import TrainingTable
+from vinequant.fitting.training_table import TrainingTable
+from vinequant.jobs.fitter import FitFailed, Fitter
+from vinequant.runtime.settings import Settings
+from vinequant.schema.requests import Training
+from vinequant.tables.sources import Upload
+from vinequant_store.database import Database
+from vinequant_store.fits import Attempt
 
 LEASE = {"lease_seconds": 4, "fit_threads": 1}
 ROW = {"a": 0, "b": 0, "c": 0}

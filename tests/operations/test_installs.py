@@ -15,7 +15,7 @@ from harness.tables import ROOT
 
 TABLE = (ROOT / "examples" / "deliveries.csv").read_bytes()
 ROW = {"distance_km": 10, "stops": 1, "vehicle": "van", "rain": False, "minutes": 30}
-PACKAGES = ("service", "models_store", "vinequant")
+PACKAGES = {"service": "vinequant", "models_store": "vinequant_store"}
 
 
 def run(*command, **settings):
@@ -45,8 +45,9 @@ def files_in(folder):
 
 
 def package_files(folder):
-    paths = (path for name in PACKAGES for path in files_in(folder / name) if path.suffix != ".pyc")
-    return {path.relative_to(folder): path.read_bytes() for path in paths}
+    roots = {name: ROOT / root if folder == ROOT else folder for root, name in PACKAGES.items()}
+    paths = ((root, path) for name, root in roots.items() for path in files_in(root / name) if path.suffix != ".pyc")
+    return {path.relative_to(root): path.read_bytes() for root, path in paths}
 
 
 def do_the_main_job(server):
@@ -84,6 +85,7 @@ def test_a_git_url_installs_the_same_files(tmp_path, need, sqlite):
         run("git", "-c", "user.name=test", "-c", "user.email=test@example.org", *step, cwd=source)
     command, packages = installed(f"git+{source.as_uri()}", tmp_path / "environment")
     assert package_files(packages) == package_files(ROOT)
+    assert all(path.name.startswith("vinequant") for path in packages.iterdir() if path.is_dir())
     with Process("migrate", command=command, database=sqlite) as migration:
         assert migration.process.wait() == 0
 
@@ -99,3 +101,9 @@ def test_the_dockerfiles_install_does_the_main_job(tmp_path):
     shutil.rmtree(source)
     with Server(command=[str(prefix / "bin" / "vinequant")], env={"NUMBA_CACHE_DIR": str(tmp_path)}) as server:
         do_the_main_job(server)
+
+
+def test_the_package_imports_beside_files_named_like_its_folders(tmp_path):
+    for name in PACKAGES:
+        (tmp_path / f"{name}.py").write_text("raise RuntimeError('the user\\'s own')")
+    run(sys.executable, "-c", "import vinequant, vinequant.sklearn; vinequant.fit, vinequant.Model", cwd=tmp_path)

@@ -8,9 +8,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from harness.fitted import Fitted
 from harness.processes import Process, Server, wait_for
 from harness.tables import QUICK, csv, linear
-from models_store.database import Database
-from models_store.repository import Repository
-from service.api.cache import FRESH_SECONDS, STALE_SECONDS
+from vinequant.api.cache import FRESH_SECONDS, STALE_SECONDS
+from vinequant_store.database import Database
+from vinequant_store.repository import Repository
 
 ROW = {"a": 0, "b": 0, "c": 0}
 

@@ -7,12 +7,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from harness.processes import COMMAND, environment
-from models_store import files, schema
-from models_store.database import Database
-from models_store.errors import Conflict, KeyReused, NotFound
-from models_store.fits import Fits
-from models_store.repository import Idempotency, Repository
-from service.jobs.queue import Sender, migrate
+from vinequant.jobs.queue import Sender, migrate
+from vinequant_store import files, schema
+from vinequant_store.database import Database
+from vinequant_store.errors import Conflict, KeyReused, NotFound
+from vinequant_store.fits import Fits
+from vinequant_store.repository import Idempotency, Repository
 
 
 @pytest.fixture

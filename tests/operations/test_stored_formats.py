@@ -2,12 +2,15 @@
 
 import gzip
 import json
+import pickle
 
+import pandas as pd
 import pytest
+from sklearn.base import clone
 
 from harness.processes import Server
 from harness.tables import QUICK, ROOT, csv, linear
-from models_store.container import FORMAT_VERSION
+from vinequant_store.container import FORMAT_VERSION
 
 FOLDERS = [ROOT / "tests" / "fixtures" / f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
@@ -59,3 +62,21 @@ def test_a_stored_database_keeps_its_models_and_finishes_its_fits(folder, sqlite
     with Server(database=sqlite, lease_seconds=2) as server:
         unfinished = [server.ended(model["id"]) for model in models if model["status"] in ("queued", "running")]
         assert [model["summary"]["order"] for model in unfinished] == [["a", "b"]] * 2
+
+
+@pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
+@pytest.mark.parametrize("kind", ["model", "estimator"])
+def test_a_pickle_of_release_1_1_answers_and_is_recalibrated_as_it_was(kind):
+    folder = ROOT / "tests" / "fixtures" / "v2_python"
+    expected = json.loads((folder / "expected.json").read_text())[kind]
+    loaded, rows = pickle.loads((folder / f"{kind}.pickle").read_bytes()), pd.DataFrame(expected["data"])
+    if kind == "model":
+        assert_keeps(loaded.quantiles(rows).tolist(), expected["quantiles"])
+        assert_keeps(loaded.total(rows, seed=0).quantiles.tolist(), expected["total"])
+    else:
+        assert_keeps(loaded.predict(rows).tolist(), expected["predictions"])
+        assert clone(loaded).get_params()["quantile"] == 0.8
+        loaded = loaded.model_
+    for batch in expected["batches"]:
+        loaded = loaded.recalibrate(batch)
+    assert_keeps(loaded.quantiles(rows).tolist(), expected["recalibrated"])

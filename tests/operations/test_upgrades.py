@@ -9,9 +9,9 @@ import pytest
 
 from harness.processes import Server
 from harness.tables import QUICK, ROOT, csv, linear
-from models_store.database import Database
-from models_store.repository import Repository
-from service.jobs.queue import Sender, migrate
+from vinequant.jobs.queue import Sender, migrate
+from vinequant_store.database import Database
+from vinequant_store.repository import Repository
 
 FOLDER = ROOT / "tests" / "fixtures" / "v1_postgres"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())

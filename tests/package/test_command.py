@@ -15,7 +15,7 @@ import pytest
 import vinequant
 from harness.processes import COMMAND
 from harness.tables import DELIVERIES, QUICK
-from service import cli
+from vinequant.commands import main as cli
 
 FRAME = pd.read_csv(DELIVERIES)
 

@@ -14,9 +14,9 @@ import pytest
 
 import vinequant
 from harness.tables import DELIVERIES, QUICK, linear
-from service.queries.catalogue import QUERIES
-from vinequant.files import write_whole
-from vinequant.threads import InterruptibleThreads
+from vinequant.package.files import write_whole
+from vinequant.package.threads import InterruptibleThreads
+from vinequant.queries.catalogue import QUERIES
 
 ROWS = pd.read_csv(DELIVERIES)[:5]
 

@@ -39,7 +39,7 @@ FORMS = {
 def test_every_form_is_read_as_the_file_is(form, deliveries):
     twin, table = submit(DELIVERIES, "minutes"), submit(FORMS[form](), "minutes")
     assert table.description.features == twin.description.features
-    np.testing.assert_array_equal(np.c_[table.x, table.y], np.c_[twin.x, twin.y])
+    np.testing.assert_array_equal(np.c_[table.data.x, table.data.y], np.c_[twin.data.x, twin.data.y])
     np.testing.assert_array_equal(deliveries.quantiles(FORMS[form]()), deliveries.quantiles(DELIVERIES))
 
 
@@ -73,12 +73,12 @@ def test_a_frame_keeps_its_types_and_its_gaps():
     assert (columns["size"].type, columns["size"].levels) == ("ordinal", ["S", "M", "L"])
     assert columns["open"].levels == ["false", "true"]
     assert {columns[name].type for name in ("day", "date", "month", "berlin", "delhi")} == {"datetime"}
-    day, date, _, berlin, delhi, wait = table.x.T[4:]
+    day, date, _, berlin, delhi, wait = table.data.x.T[4:]
     # A time in a zone is read on its local clock.
     np.testing.assert_array_equal([date, berlin, delhi], [day] * 3)
     np.testing.assert_allclose(wait, frame["wait"].dt.total_seconds(), atol=1e-3)
-    records = submit(frame.to_dict("records"), table.y, features=list(frame)[2:])
-    np.testing.assert_allclose(records.x, table.x[:, 2:], rtol=0, atol=1e-3)
+    records = submit(frame.to_dict("records"), table.data.y, features=list(frame)[2:])
+    np.testing.assert_allclose(records.data.x, table.data.x[:, 2:], rtol=0, atol=1e-3)
 
 
 def test_columns_may_be_named_by_numbers_or_tuples_and_an_index_serves_when_named():

@@ -8,11 +8,11 @@ import pytest
 
 from harness.fitted import Fitted
 from harness.tables import LIMITS, QUICK, ROOT, csv, linear
-from service.artifacts import Artifact
-from service.predictor import Predictor
-from service.report import pages, vine_plots, wording
-from service.report.typical import typical_row
-from service.summaries import Batch
+from vinequant.queries.predictor import Predictor
+from vinequant.report import pages, vine_plots, wording
+from vinequant.report.typical import typical_row
+from vinequant.schema.artifact import Artifact
+from vinequant.schema.summary import Batch
 
 OPTIONS = {**QUICK, "folds": 2}
 FIRST_RELEASE = sorted((ROOT / "tests" / "fixtures" / "v1").glob("*.vinequant"))

@@ -11,7 +11,7 @@ import xlsxwriter
 
 from harness.fitted import submit
 from harness.tables import csv, split
-from service.tables.errors import BadInput
+from vinequant.tables.errors import BadInput
 
 ROWS = 90
 GENERATOR = np.random.default_rng(0)
@@ -27,7 +27,7 @@ def column(cells, name="x", y=None, as_json=False, **fields):
     """The column's description, its values, and the codes of the warnings."""
     columns = {name: np.array(list(cells), dtype=object), "y": np.resize(Y, len(cells)) if y is None else y}
     table = submit(split(**columns) if as_json else csv(**columns), options={"order": [name]}, **fields)
-    return table.description.columns[0], table.x[:, 0], {notice.code for notice in table.description.warnings}
+    return table.description.columns[0], table.data.x[:, 0], {notice.code for notice in table.description.warnings}
 
 
 def repeated(*cells):
@@ -94,7 +94,7 @@ def test_durations_are_seconds_as_a_feature_and_as_the_target(way):
     cells = [DURATIONS[way](length) for length in SECONDS.tolist()]
     np.testing.assert_array_equal(column(cells)[1], SECONDS)
     table = submit(csv(x=MASS, y=cells))
-    np.testing.assert_array_equal(table.y, SECONDS)
+    np.testing.assert_array_equal(table.data.y, SECONDS)
     assert table.description.columns[-1].unit == "s"
     assert "target_in_seconds" in {notice.code for notice in table.description.warnings}
 
@@ -121,13 +121,13 @@ def test_a_workbooks_durations_go_past_24_hours_in_either_format():
         for at, layout in enumerate(["h:mm:ss", "[h]:mm:ss"]):
             sheet.write_column(1, at, SECONDS / 86400, book.add_format({"num_format": layout}))
     table = submit(buffer.getvalue())
-    np.testing.assert_allclose([table.x[:, 0], table.y], [SECONDS, SECONDS], atol=1e-3)
+    np.testing.assert_allclose([table.data.x[:, 0], table.data.y], [SECONDS, SECONDS], atol=1e-3)
 
 
 def test_parquet_durations_keep_their_precision():
     buffer = io.BytesIO()
     pl.DataFrame({"x": MASS, "y": pl.Series(SECONDS).cast(pl.Duration("ns"))}).write_parquet(buffer)
-    np.testing.assert_array_equal(submit(buffer.getvalue()).y, SECONDS / 1e9)
+    np.testing.assert_array_equal(submit(buffer.getvalue()).data.y, SECONDS / 1e9)
 
 
 @pytest.mark.parametrize(

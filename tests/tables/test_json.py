@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.tables import LIMITS, read
-from service.tables import json_text
-from service.tables.cells import Cells
-from service.tables.errors import BadInput
-from service.tables.json_text import Rows, parse_json
+from vinequant.tables import json_text
+from vinequant.tables.cells import Cells
+from vinequant.tables.errors import BadInput
+from vinequant.tables.json_text import Rows, parse_json
 
 NUMBERS = st.none() | st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**18), 10**18)
 VALUES = [NUMBERS, st.none() | st.text('ab ,"\\]é', max_size=4), st.booleans(), NUMBERS | st.just("7") | st.just([])]

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 
 from harness.fitted import submit
 from harness.tables import LIMITS, csv
-from service.tables.columns import Column
-from service.tables.errors import BadInput
-from service.tables.formats import Format
-from service.tables.queries import FeatureReader
-from service.tables.sources import Upload
+from vinequant.tables.columns import Column
+from vinequant.tables.errors import BadInput
+from vinequant.tables.formats import Format
+from vinequant.tables.queries import FeatureReader
+from vinequant.tables.sources import Upload
 
 ROWS = 120
 Y = np.random.default_rng(0).normal(size=ROWS).round(3)

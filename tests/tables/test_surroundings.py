@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 from harness.fitted import submit
 from harness.tables import read
-from service.tables.errors import BadInput, ReaderStopped
-from service.tables.files import isolated
+from vinequant.tables.errors import BadInput, ReaderStopped
+from vinequant.tables.files import isolated
 
 
 def sales(rows=70, seed=0):

@@ -27,7 +27,7 @@ def test_steady_rows_raise_no_alarm_and_half_a_standard_deviation_does(model):
 
 
 def test_errors_that_last_are_not_taken_for_drift():
-    table = daily(2000, likeness=0.9)
+    table = daily(2000, correlation=0.9)
     model = quick(table[:800])
     assert sum(model.evaluate(table[start : start + 100])["drift"]["detected"] for start in range(800, 1100, 25)) <= 1
 

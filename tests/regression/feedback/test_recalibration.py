@@ -59,7 +59,7 @@ def test_rows_sent_twice_change_nothing(parent):
 
 @pytest.fixture(scope="module")
 def series():
-    table = daily(520, likeness=0.8)
+    table = daily(520, correlation=0.8)
     table.loc[400:, "y"] += 6
     return quick(table[:400], horizon="P30D"), table
 

@@ -5,8 +5,8 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from service.regression.insight import shapley
-from service.regression.insight.shapley import (
+from vinequant.regression.insight import shapley
+from vinequant.regression.insight.shapley import (
     Enumeration,
     Quadrature,
     Walks,

@@ -7,7 +7,7 @@ from scipy.stats import kstest
 from harness.fitted import quick
 from harness.series import customers, panel
 from harness.tables import linear
-from service.regression.model.dependence import Dependence, Together
+from vinequant.regression.model.dependence import Dependence, ErrorCopula
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 
@@ -20,11 +20,11 @@ def shops():
 
 def test_draws_have_the_correlations_of_the_dependence():
     rates, dependence = np.array([0.0, 0.5]), Dependence(np.array([0.1, 0.4]), np.array([0.2, 0.1]))
-    times, units = np.array([0.0, 0.0, 1.0, 4.0]), np.array([0, 1, 0, 1])
-    together = Together(dependence=dependence, rates=rates, times=times, units=units)
-    draws = np.array(list(together.draws(np.arange(4), 40_000, np.random.default_rng(0))))
+    times, groups = np.array([0.0, 0.0, 1.0, 4.0]), np.array([0, 1, 0, 1])
+    copula = ErrorCopula(dependence=dependence, rates=rates, times=times, groups=groups)
+    draws = np.array(list(copula.draws(np.arange(4), 40_000, np.random.default_rng(0))))
     fades = np.exp(-np.abs(times[:, None] - times)[..., None] * rates)
-    expected = fades @ dependence.shared + (units[:, None] == units) * (fades @ dependence.own) + 0.2 * np.eye(4)
+    expected = fades @ dependence.shared + (groups[:, None] == groups) * (fades @ dependence.own) + 0.2 * np.eye(4)
     assert np.cov(draws) == pytest.approx(expected, abs=0.025)
 
 

@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from service.regression.learners.blend import learn_centre
-from service.regression.learners.effort import EFFORTS
-from service.regression.learners.task import Task, Users
-from service.regression.learners.trees import RANDOM
-from service.regression.numerics.threads import ONE_THREAD
-from service.regression.splits import Splits
+from vinequant.regression.learners.blend import learn_centre
+from vinequant.regression.learners.effort import EFFORTS
+from vinequant.regression.learners.task import FeatureMask, Task
+from vinequant.regression.learners.trees import RANDOM
+from vinequant.regression.numerics.threads import ONE_THREAD
+from vinequant.regression.splits import Splits
 
 ROWS = 6100
 
@@ -21,7 +21,7 @@ def centre_of(noise, scheme="random"):
     splits = Splits.at_random(ROWS, 5, generator)
     splits = replace(splits, scheme=scheme, folds=splits.folds[:1])
     effort = EFFORTS["normal"]._replace(styles=1, width=0)
-    task = Task(x.astype(np.float32), np.full(4, int(Users.TREES)), y, np.ones(ROWS), splits, 0, effort)
+    task = Task(x.astype(np.float32), np.full(4, int(FeatureMask.TREES)), y, np.ones(ROWS), splits, 0, effort)
     blend = learn_centre(task, ONE_THREAD, lambda _: None)
     forests = [learner.of_fold(0).forest for learner in blend.learners]
     nodes = max(np.diff([*forest.roots, len(forest.nodes)]).max(initial=1) for forest in forests)

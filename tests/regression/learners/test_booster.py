@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.ensemble import GradientBoostingRegressor
 
-from service.regression.learners.bins import Bins
-from service.regression.learners.booster import Booster, Settings
-from service.regression.learners.growing import Shape
-from service.regression.model.regressor import Terms
+from vinequant.regression.learners.bins import Bins
+from vinequant.regression.learners.booster import Booster, Settings
+from vinequant.regression.learners.growing import Shape
+from vinequant.regression.model.regressor import Terms
 
 SQUARED = 1e12
 

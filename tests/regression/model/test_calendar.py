@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from service.regression.model.encoding import DAY, MONTH_DAY, Encoding, encode
+from vinequant.regression.model.encoding import DAY, MONTH_DAY, Encoding, encode
 
 
 def test_the_day_of_the_month_is_counted_from_both_ends_in_any_year():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from sklearn.tree import ExtraTreeRegressor
 
-from service.regression.model.batched_forest import BATCH_ROWS
-from service.regression.model.forest import FEWEST_BATCHED, Forest, add_forest
-from service.regression.model.label_orders import LabelOrders
+from vinequant.regression.model.batched_forest import BATCH_ROWS
+from vinequant.regression.model.forest import FEWEST_BATCHED, Forest, add_forest
+from vinequant.regression.model.label_orders import LabelOrders
 
 
 def sums(forest, rows):

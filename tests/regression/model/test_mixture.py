@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 from harness.tables import ROOT
-from service.artifacts import Artifact
-from service.regression.model.imputation import DRAWS, LEVELS, Plan, completed
-from service.regression.model.mixture import KNOTS, MASSES, MIXTURE_LEVELS, pooled
+from vinequant.regression.model.imputation import DRAWS, LEVELS, Plan, completed
+from vinequant.regression.model.mixture import KNOTS, MASSES, MIXTURE_LEVELS, pooled
+from vinequant.schema.artifact import Artifact
 
 STORED = ["v1/boosted", "v1/d_vine", "v2/averaged", "v2/labels", "v2/later", "v2/child", "v2/atoms"]
 

@@ -2,13 +2,18 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.regression.model.bumps import Bumps
-from service.regression.model.network import Networks
-from service.regression.model.regressor import Terms
+from vinequant.regression.model.network import Networks
+from vinequant.regression.model.radial_basis import RadialBasis
+from vinequant.regression.model.regressor import Terms
 
 
-@given(rows=st.integers(1, 70), inputs=st.integers(1, 9), bumps=st.integers(0, 100), width=st.sampled_from([64, 128]))
-def test_bumps_and_networks_follow_their_formulas_with_the_same_bits_in_any_batch(rows, inputs, bumps, width):
+@given(
+    rows=st.integers(1, 70),
+    inputs=st.integers(1, 9),
+    radial_basis=st.integers(0, 100),
+    width=st.sampled_from([64, 128]),
+)
+def test_bumps_and_networks_follow_their_formulas_with_the_same_bits_in_any_batch(rows, inputs, radial_basis, width):
     generator = np.random.default_rng(rows)
 
     def drawn(*shape):
@@ -19,9 +24,11 @@ def test_bumps_and_networks_follow_their_formulas_with_the_same_bits_in_any_batc
         return sums + np.sqrt(sums**2 + 1)
 
     x, stretches = 8 * drawn(rows, inputs), generator.integers(3, size=inputs) / 2
-    surface = Bumps(stretches, drawn(inputs, bumps) * stretches[:, None], generator.normal(size=bumps))
+    surface = RadialBasis(
+        stretches, drawn(inputs, radial_basis) * stretches[:, None], generator.normal(size=radial_basis)
+    )
     networks = Networks(drawn(2, inputs + 1, width), drawn(2, width + 1, width), drawn(2, width))
-    terms = Terms.constant(1.0, inputs)._replace(bumps=surface, networks=networks)
+    terms = Terms.constant(1.0, inputs)._replace(radial_basis=surface, networks=networks)
     squares = np.square((x * stretches)[:, :, None] - surface.peaks).sum(axis=1)
     neural = sum(
         layer(layer(x.astype(float), first), second) @ last for first, second, last in zip(*networks, strict=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from service.regression.numerics.elementary import EXP_REACH, exp, log
+from vinequant.regression.numerics.elementary import EXP_REACH, exp, log
 
 
 def test_exp_is_right_to_single_precision_within_its_reach_and_constant_beyond():

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from service.regression.numerics.threads import Threads
+from vinequant.regression.numerics.threads import Threads
 
 
 @pytest.mark.parametrize("count", [2, 5])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import vinequant
 from harness.fitted import Fitted, quick
 from harness.tables import split
-from service.tables.errors import BadInput
+from vinequant.tables.errors import BadInput
 
 SHAPES = {
     "normal": lambda z, generator: z,

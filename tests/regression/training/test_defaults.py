@@ -6,15 +6,15 @@ from scipy.special import ndtr
 
 from harness.fitted import Fitted
 from harness.tables import QUICK, csv, dataset, linear
-from service.regression import splits
-from service.regression.feedback.calibration import fit_calibration
-from service.regression.insight.importance import rank_by_position
-from service.regression.insight.scores import LEVELS, pinball
-from service.regression.numerics.curves import expit, logit
-from service.regression.numerics.threads import Threads
-from service.regression.options import Options
-from service.regression.training.fitting import fit
-from service.regression.vines.selection import search
+from vinequant.regression import splits
+from vinequant.regression.feedback.calibration import fit_calibration
+from vinequant.regression.insight.importance import rank_by_position
+from vinequant.regression.insight.scores import LEVELS, pinball
+from vinequant.regression.numerics.curves import expit, logit
+from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.options import Options
+from vinequant.regression.training.fitting import fit
+from vinequant.regression.vines.selection import search
 
 
 def interacting(rows, seed=0):
@@ -75,14 +75,20 @@ def test_the_same_request_gives_the_same_model_on_one_thread_and_on_two():
 
 def test_pure_noise_seldom_gets_a_predictor():
     tables = (np.random.default_rng(seed).normal(size=(100, 31)) for seed in range(30))
-    assert sum(len(fit(dataset(table[:, 1:], table[:, 0].copy()), Options(**QUICK)).steps) > 0 for table in tables) <= 3
+    assert (
+        sum(
+            len(fit(dataset(table[:, 1:], table[:, 0].copy()), Options(**QUICK)).solved.selection.steps) > 0
+            for table in tables
+        )
+        <= 3
+    )
 
 
 def test_a_step_that_gains_nothing_alone_stays_if_its_look_ahead_pays():
     shared, y, noise = np.random.default_rng(0).normal(size=(3, 200))
     x = np.column_stack([shared, shared + 0.08 * y + 0.02 * noise])
-    assert len(fit(dataset(x, y), Options(**QUICK, lookahead=1)).steps) == 0
-    assert len(fit(dataset(x, y), Options(**QUICK)).steps) == 2
+    assert len(fit(dataset(x, y), Options(**QUICK, lookahead=1)).solved.selection.steps) == 0
+    assert len(fit(dataset(x, y), Options(**QUICK)).solved.selection.steps) == 2
 
 
 def test_calibration_widens_overconfident_levels_and_leaves_honest_ones():

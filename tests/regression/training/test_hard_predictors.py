@@ -6,7 +6,7 @@ import pytest
 
 from harness.fitted import Fitted, submit
 from harness.tables import QUICK, csv, linear, split
-from service.tables.errors import BadInput
+from vinequant.tables.errors import BadInput
 
 
 def covered(model, table, y):

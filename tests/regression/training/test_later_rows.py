@@ -69,7 +69,7 @@ def test_a_random_walk_widens_with_the_root_of_the_distance():
 
 
 def test_errors_that_last_for_weeks_are_covered_in_the_next_year():
-    tables = [daily(1100, seed, likeness=0.95) for seed in range(3)]
+    tables = [daily(1100, seed, correlation=0.95) for seed in range(3)]
     assert np.mean([covered(quick(table[:730]), table[730:]) for table in tables]) > 0.82
 
 
@@ -122,7 +122,7 @@ def test_a_date_that_was_only_found_and_has_too_few_times_gives_a_warning():
         ({"time": "heat", "horizon": "P7D"}, "/horizon", "holds numbers"),
         ({"time": False, "horizon": "P7D"}, "/horizon", "is false"),
         ({"time": "day", "options": {"folds": 0}}, "/time", "validation"),
-        ({"groups": ["kind"]}, "/groups", "makes 2 units"),
+        ({"groups": ["kind"]}, "/groups", "makes 2 groups"),
         ({"groups": ["who"]}, "/groups", "'who'"),
     ],
 )

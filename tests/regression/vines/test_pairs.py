@@ -4,9 +4,9 @@ import pyvinecopulib as pv
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.regression.vines.pairs.adaptive import AdaptiveEstimator
-from service.regression.vines.pairs.copulas import kendall_tau
-from service.regression.vines.pairs.estimator import Batch
+from vinequant.regression.vines.pairs.adaptive import AdaptiveEstimator
+from vinequant.regression.vines.pairs.copulas import kendall_tau
+from vinequant.regression.vines.pairs.estimator import Batch
 
 
 def copula(family, parameter):

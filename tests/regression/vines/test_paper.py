@@ -7,14 +7,14 @@ from scipy.stats import norm
 
 from harness import naive
 from harness.tables import QUICK, dataset
-from service.regression.insight.scores import pinball
-from service.regression.numerics.threads import Threads
-from service.regression.options import Options
-from service.regression.training.fitting import fit
-from service.regression.vines.export import to_vinecop
-from service.regression.vines.pairs.library import LibraryEstimator
-from service.regression.vines.selection.search import Sample, select
-from service.regression.vines.vine import Vine
+from vinequant.regression.insight.scores import pinball
+from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.options import Options
+from vinequant.regression.training.fitting import fit
+from vinequant.regression.vines.export import to_vinecop
+from vinequant.regression.vines.pairs.library import LibraryEstimator
+from vinequant.regression.vines.selection.search import Sample, select
+from vinequant.regression.vines.vine import Vine
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 
@@ -26,7 +26,7 @@ def table(rows=150, columns=4, seed=0):
 
 
 def order_of(found):
-    return [step.name.feature for step in found.steps]
+    return [item.input for item in found.solved.problem.chosen(found.solved.selection)]
 
 
 def on_copula_scale(x, y):
@@ -43,7 +43,7 @@ def test_order_and_quantiles_are_those_of_the_transcription(kind, ours, theirs):
     x, y = table(columns=5)
     found, expected = fit(dataset(x, y), Options.paper(vine=kind, **ours)), naive.Regression(x, y, kind, **theirs)
     assert order_of(found) == expected.vine.order
-    assert sum(step.gain for step in found.steps) == pytest.approx(expected.vine.loglik, rel=1e-3)
+    assert sum(found.solved.problem.gains(found.solved.selection)) == pytest.approx(expected.vine.loglik, rel=1e-3)
     np.testing.assert_allclose(found.model.quantiles(x, LEVELS), expected.quantiles(x, LEVELS), atol=0.01)
 
 
@@ -116,7 +116,8 @@ def test_no_pair_is_fitted_twice_and_threads_change_nothing(kind, monkeypatch):
 def test_aic_and_bic_stop_where_the_paper_goes_on():
     x, y = table(300, 6)
     lengths = {
-        stop: len(fit(dataset(x, y), Options.paper(stop=stop, lookahead=1)).steps) for stop in ("none", "aic", "bic")
+        stop: len(fit(dataset(x, y), Options.paper(stop=stop, lookahead=1)).solved.selection.steps)
+        for stop in ("none", "aic", "bic")
     }
     assert lengths["none"] == 6 > lengths["aic"] >= lengths["bic"] >= 1
 

@@ -1,8 +1,0 @@
-"""Alembic's entry point. `Database.migrate` passes it a connection that is already in a transaction."""
-
-from alembic import context
-
-from models_store.schema import metadata
-
-context.configure(connection=context.config.attributes["connection"], target_metadata=metadata, render_as_batch=True)
-context.run_migrations()

@@ -1,0 +1,70 @@
+"""The app factory."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from importlib.metadata import version
+from typing import NoReturn
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from vinequant.api.context import Context
+from vinequant.api.gateway import Gateway
+from vinequant.api.openapi import schema_of
+from vinequant.api.paths import Paths
+from vinequant.api.problems import documented
+from vinequant.api.routes import aliases, contents, health, models, pages, predictions, preview, recalibration
+from vinequant.runtime import logs
+from vinequant.runtime.settings import Settings
+
+DESCRIPTION = (
+    "Quantile regression with vine copulas. Post a table to `/models`, and ask the model for quantiles. "
+    "The examples work as they stand: create the example model, and use its `id` in the prediction routes."
+)
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """The API alone, on a database that has been migrated. Without `settings`, they come from the environment."""
+    if settings is None:
+        settings = Settings()
+        logs.configure(settings.log_level)
+    context = Context(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        context.start_warming()
+        yield
+        context.database.engine.dispose()
+
+    app = FastAPI(
+        title="vinequant",
+        version=version("vinequant"),
+        description=DESCRIPTION,
+        root_path=settings.root_path,
+        lifespan=lifespan,
+        # These become the names of a generated client's methods.
+        generate_unique_id_function=lambda route: route.name,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses=documented(401, 403, 422, 503),
+        exception_handlers={HTTPException: _pass_on, RequestValidationError: _pass_on},
+    )
+    routes = list(app.routes)
+    for module in (models, preview, predictions, recalibration, contents, aliases, pages, health):
+        app.include_router(module.router)
+        routes += module.router.routes
+    app.state.context = context
+    app.add_middleware(Gateway, context=context, paths=Paths(settings.root_path, routes))
+    app.openapi = cache(lambda: schema_of(app, settings.has_keys))  # type: ignore[method-assign]
+    return app
+
+
+async def _pass_on(request: Request, error: Exception) -> NoReturn:
+    """The gateway writes every error, so that all have one form."""
+    if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
+        detail = f"No route takes this {request.method[:20]} request. /docs lists the routes."
+        raise HTTPException(error.status_code, detail)
+    raise error

@@ -1,0 +1,89 @@
+"""What the routes of one app share."""
+
+import asyncio
+import logging
+import os
+import threading
+from typing import Annotated
+
+from fastapi import Depends, Request
+from starlette.exceptions import HTTPException
+from starlette.types import Scope
+
+from vinequant.api.cache import ModelCache
+from vinequant.api.metrics import Metrics
+from vinequant.jobs.queue import Sender
+from vinequant.queries.predictor import Predictor
+from vinequant.queries.warming import warm_serving
+from vinequant.runtime import logs
+from vinequant.runtime.processes import finish_starting
+from vinequant.runtime.settings import Settings
+from vinequant.tables.limits import Limits
+from vinequant_store.database import Database
+from vinequant_store.fits import Fits
+from vinequant_store.repository import Repository
+
+HEAVY = "vinequant.heavy"
+WARMING_POLL_SECONDS = 0.05
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings.database_url)
+        self.repository, self.queue = Repository(self.database), Sender(self.database)
+        self.metrics = Metrics(Fits(self.database), self.repository, settings.lease_seconds)
+        self.cache = ModelCache(self.repository, settings.cache_bytes, self.metrics)
+        self.limits = Limits(**{name: getattr(settings, f"max_{name}") for name in Limits.__dataclass_fields__})
+        self.stopping = threading.Event()
+        self.is_warm = False
+        self._heavy = 0
+
+    def start_warming(self) -> None:
+        """On a thread that nothing waits for as the process ends, since compiling can't be interrupted."""
+        threading.Thread(target=self._load_kernels, daemon=True).start()
+
+    def _load_kernels(self) -> None:
+        try:
+            warm_serving()
+        except Exception as error:
+            # A process that will never be ready is of more use dead: something will start another.
+            logs.event("the kernels can't be loaded", logging.ERROR, **logs.trace_of(error))
+            os._exit(1)
+        finish_starting()
+        self.is_warm = True
+        logs.event("ready")
+
+    async def warming(self) -> None:
+        """Waits for the kernels."""
+        while not self.is_warm:
+            if self.stopping.is_set():
+                raise HTTPException(503, "The service is stopping. Send the request again.")
+            await asyncio.sleep(WARMING_POLL_SECONDS)
+
+    async def predictor(self, reference: str) -> Predictor:
+        if not self.is_warm:
+            await self.warming()
+        return await self.cache.get(reference)
+
+    def admit_heavy(self, scope: Scope) -> None:
+        """Give this request one of the places for those that may take much memory or time."""
+        if not scope.get(HEAVY):
+            if self._heavy >= self.settings.max_heavy_requests:
+                detail = (
+                    f"{self._heavy} large requests are in progress (VINEQUANT_MAX_HEAVY_REQUESTS). Try again shortly."
+                )
+                raise HTTPException(429, detail)
+            self._heavy += 1
+            scope[HEAVY] = True
+
+    def release_heavy(self, scope: Scope) -> None:
+        self._heavy -= scope.pop(HEAVY, False)
+
+
+async def context_of(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Shared = Annotated[Context, Depends(context_of)]

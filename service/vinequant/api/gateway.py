@@ -1,0 +1,104 @@
+"""What every request passes through: its id, the check of access, errors, the log and the metrics."""
+
+import asyncio
+import logging
+import os
+import re
+import sys
+import time
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from vinequant.api.access import OPEN_PATHS, PREDICTION, Access, Headers
+from vinequant.api.context import Context
+from vinequant.api.paths import Paths
+from vinequant.api.problems import problem_response
+from vinequant.api.routes.predictions import predict
+from vinequant.queries.catalogue import QUERIES
+from vinequant.runtime import logs
+
+METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
+REQUEST_ID = re.compile(rb"[A-Za-z0-9._:-]{1,100}")
+NO_SNIFFING = (b"x-content-type-options", b"nosniff")
+LISTS = (b"prefer", b"accept")
+CUT_OFF = "The service stopped before it could answer (VINEQUANT_DRAIN_SECONDS). Send the request again."
+
+
+class Gateway:
+    def __init__(self, app: ASGIApp, context: Context, paths: Paths) -> None:
+        self._app, self._context, self._access = app, context, Access(context.settings)
+        self._paths = paths
+        self._logs_requests = logs.logger.isEnabledFor(logging.INFO)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, status, route = time.perf_counter(), 0, None
+        method, path, headers = scope["method"], self._paths.own(scope), dict(scope["headers"])
+        if len(headers) < len(scope["headers"]):
+            headers = _joined(scope)
+        if method == "HEAD":
+            # The server goes by its own scope, and leaves the body out.
+            scope = {**scope, "method": "GET"}
+        given = headers.get(b"x-request-id")
+        request_id = given.decode() if given and REQUEST_ID.fullmatch(given) else os.urandom(8).hex()
+
+        async def stamped(message: Message) -> None:
+            nonlocal status
+            if not status:
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-request-id", request_id.encode()), NO_SNIFFING]
+            await send(message)
+
+        try:
+            self._access.check(scope["method"], path, headers)
+            if method == "POST" and (match := PREDICTION.fullmatch(path)):
+                # Routing and dependencies would cost more than predicting one row does.
+                route = f"/models/{{id}}/{match[2]}"
+                response = await predict(self._context, Request(scope, receive), headers, match[1], QUERIES[match[2]])
+                await response(scope, receive, stamped)
+            else:
+                await self._app(scope, receive, stamped)
+        except asyncio.CancelledError:
+            if status or not self._context.stopping.is_set():
+                raise
+            await problem_response(HTTPException(503, CUT_OFF), request_id)(scope, receive, stamped)
+        except Exception as error:
+            if status:
+                raise
+            if isinstance(error, HTTPException) and error.status_code == 405:
+                error.headers = {"Allow": self._paths.allowed(scope)}
+            await problem_response(error, request_id)(scope, receive, stamped)
+        finally:
+            self._context.release_heavy(scope)
+            # Only known methods and route templates become labels, so a caller can't make the metrics grow.
+            route, seconds = route or getattr(scope.get("route"), "path", "other"), time.perf_counter() - started
+            self._context.metrics.observe(method if method in METHODS else "other", route, status, seconds)
+            if self._logs_requests and not (status == 200 and path in OPEN_PATHS):
+                fields = {
+                    "request_id": request_id,
+                    "method": method,
+                    "path": path[:200],
+                    "status": status,
+                    "ms": round(seconds * 1e3, 2),
+                }
+                _write(logs.line("info", "request", fields))
+        return None
+
+
+def _joined(scope: Scope) -> Headers:
+    """Several lines of a header that is a list mean the same as one line with commas."""
+    for name in LISTS:
+        if len(values := [value for key, value in scope["headers"] if key == name]) > 1:
+            scope["headers"] = [*(line for line in scope["headers"] if line[0] != name), (name, b", ".join(values))]
+    return dict(scope["headers"])
+
+
+def _write(line: bytes) -> None:
+    """The logging module would take a fifth of a one-row request's time. A broken log fails no request."""
+    try:
+        os.write(sys.stderr.fileno(), line)
+    except (OSError, ValueError):
+        return

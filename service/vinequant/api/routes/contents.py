@@ -1,0 +1,74 @@
+"""What is inside a model: its artifact, its vine and its effects."""
+
+from dataclasses import replace
+
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from vinequant.api.bodies import read_body
+from vinequant.api.cache import load_artifact
+from vinequant.api.context import Context, Shared
+from vinequant.api.openapi import request_body
+from vinequant.api.problems import documented
+from vinequant.api.responses import JSON
+from vinequant.api.routes.models import BODY_ERRORS, located
+from vinequant.api.schemas import Effects, Import, Model, Reference
+from vinequant.regression.insight.effects import EFFECT_LEVELS
+from vinequant.regression.vines.export import to_vinecop
+from vinequant.schema.artifact import Artifact
+from vinequant.tables.errors import BadInput, TooLarge
+from vinequant.tables.sources import Upload
+from vinequant_store.container import DamagedFile, OversizedFile
+from vinequant_store.repository import Record
+
+router = APIRouter(tags=["contents"])
+ZIP = "application/zip"
+
+
+def _import(context: Context, body: Import) -> Record:
+    if not isinstance(body.artifact, Upload):
+        raise BadInput("Send the artifact as a file, as in `curl -F artifact=@model.vinequant`.", pointer="/artifact")
+    try:
+        artifact = Artifact.from_bytes(body.artifact.content, context.limits.unpacked_bytes)
+    except DamagedFile as error:
+        kind = TooLarge if isinstance(error, OversizedFile) else BadInput
+        raise kind(f"The artifact can't be used: {error}.", pointer="/artifact") from None
+    artifact = replace(artifact, name=body.name) if body.name else artifact
+    return context.repository.add_ready(artifact.name, artifact.description.model_dump_json(), artifact.to_bytes())
+
+
+@router.post(
+    "/models/import",
+    status_code=201,
+    response_model=Model,
+    responses=documented(*BODY_ERRORS),
+    openapi_extra=request_body(Import, None),
+)
+async def import_model(context: Shared, request: Request) -> Response:
+    """Make a ready model from an artifact. It gets a new id."""
+    body = await read_body(context, request, dict(request.scope["headers"]), Import)
+    return located(context, await run_in_threadpool(_import, context, body))
+
+
+@router.get(
+    "/models/{id}/artifact", response_class=Response, responses={200: {"content": {ZIP: {}}}, **documented(404, 409)}
+)
+def export_model(context: Shared, reference: Reference) -> Response:
+    """The model as one file."""
+    model_id = context.repository.ready_id(reference)
+    headers = {"Content-Disposition": f'attachment; filename="{model_id}.vinequant"'}
+    return Response(load_artifact(context.repository, model_id)[1], headers=headers, media_type=ZIP)
+
+
+@router.get("/models/{id}/vine", responses=documented(404, 409))
+async def get_vine(context: Shared, reference: Reference) -> Response:
+    """For `pyvinecopulib.Vinecop.from_json`. Variable 1 is the response, and variable k + 1 that of step k."""
+    vine = (await context.predictor(reference)).model.vine
+    return Response(await run_in_threadpool(lambda: to_vinecop(vine).to_json()), media_type=JSON)
+
+
+@router.get("/models/{id}/effects", responses=documented(404, 409))
+async def get_effects(context: Shared, reference: Reference) -> Effects:
+    """The training rows' fitted quantiles, smoothed over each feature. Most important first."""
+    predictor = await context.predictor(reference)
+    return Effects(model_id=predictor.id, levels=EFFECT_LEVELS.tolist(), effects=predictor.artifact.effects)

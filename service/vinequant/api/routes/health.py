@@ -1,0 +1,31 @@
+"""For orchestrators and monitoring."""
+
+from fastapi import APIRouter, HTTPException, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.responses import PlainTextResponse
+
+from vinequant.api.context import Shared
+from vinequant.api.schemas import Health
+
+router = APIRouter(tags=["service"])
+
+
+@router.get("/healthz")
+async def is_alive() -> Health:
+    """Needs no key."""
+    return Health(status="alive")
+
+
+@router.get("/readyz")
+def is_ready(context: Shared) -> Health:
+    """The kernels are loaded and the database answers. Needs no key."""
+    if not context.is_warm:
+        raise HTTPException(503, "The kernels are loading. A first start compiles them, which takes up to a minute.")
+    context.repository.is_active("")
+    return Health(status="ready")
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(context: Shared) -> Response:
+    """In Prometheus's text format."""
+    return Response(context.metrics.text(), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,121 @@
+"""How a table would be read, and what an upload of it would get, without a fit."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from fastapi import APIRouter, Request
+from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
+
+from vinequant.api.bodies import read_body
+from vinequant.api.context import Shared
+from vinequant.api.openapi import TRAINING_EXAMPLE, request_body
+from vinequant.api.problems import documented
+from vinequant.api.routes.models import BODY_ERRORS
+from vinequant.fitting.time_and_groups import Timing, named_time, settle_time
+from vinequant.fitting.training_table import TrainingTable
+from vinequant.regression.dataset import Kind
+from vinequant.schema.requests import Fault, Training
+from vinequant.tables.cells import Cells
+from vinequant.tables.errors import BadInput, Notice, TooLarge
+from vinequant.tables.limits import Limits
+from vinequant.tables.sources import table_of
+from vinequant.tables.table import Table
+from vinequant.tables.typed import TypedColumn, read_column
+
+router = APIRouter(tags=["models"])
+SHOWN_ROWS, SHOWN_LETTERS = 5, 100
+
+
+class PreviewQuery(Training):
+    target: str | None = Field(None, description="With it, the table is checked as an upload is.")  # type: ignore[assignment]
+
+
+class Preview(BaseModel):
+    columns: list[str]
+    rows: int
+    format: dict[str, Any]
+    warnings: list[Notice] = Field(description="Of the file. With `features`, all that the upload would get.")
+    first_rows: list[list[str | None]] = Field(description="Up to five, as text that is cut at 100 characters.")
+    types: list[Kind | None] = Field(description="Of each column, as declared or inferred. Null if it can't be read.")
+    time: str | None = Field(description="The column that would order the rows.")
+    horizon: str | float | None
+    features: list[str] | None = Field(description="Those that the fit would get. Null without a target, or on error.")
+    error: Fault | None = Field(description="Why the upload would get a 422.")
+
+
+@router.post(
+    "/preview",
+    response_model=Preview,
+    responses=documented(*BODY_ERRORS),
+    openapi_extra=request_body(PreviewQuery, {"data": TRAINING_EXAMPLE["data"]}),
+)
+async def preview_table(context: Shared, request: Request) -> Preview:
+    """How a table is read, and with `target` what `POST /models` would say to the same fields. Nothing is stored."""
+    body = await read_body(context, request, dict(request.scope["headers"]), PreviewQuery)
+    return await run_in_threadpool(_preview, body, context.limits)
+
+
+def _preview(query: PreviewQuery, limits: Limits) -> Preview:
+    accepted, error = None, None
+    try:
+        accepted = None if query.target is None else TrainingTable.of(query, limits).description
+    except TooLarge:
+        raise
+    except BadInput as refusal:
+        error = Fault(**vars(refusal))
+    table = table_of(query.data, query.format, limits)
+    types = {column.name: column.type for column in accepted.columns} if accepted else {}
+    others = _read_columns(table, query, skipped=set(types))
+    types |= {column.name: column.kind for column in others}
+    timing = Timing(accepted.time, accepted.horizon) if accepted else _timing(table, others, query)
+    cells = (_first_cells(table, at) for at in range(len(table.names)))
+    return Preview(
+        columns=table.names,
+        rows=table.rows,
+        format=table.detected,
+        warnings=accepted.warnings if accepted else table.notices,
+        first_rows=list(map(list, zip(*cells, strict=True))),
+        types=[types.get(name) for name in table.names],
+        time=timing.column,
+        horizon=timing.horizon,
+        features=accepted.features if accepted else None,
+        error=error,
+    )
+
+
+def _read_columns(table: Table, query: PreviewQuery, skipped: set[str]) -> list[TypedColumn]:
+    """Those that can be read. The fault of any other matters only to an upload that uses it."""
+    declared, columns = {}, []
+    for name, declaration in (query.columns or {}).items():
+        with suppress(BadInput):
+            declared[table.index.find(name)] = declaration
+    for at, name in enumerate(table.names):
+        if table.rows and name not in skipped:
+            with suppress(BadInput):
+                columns.append(read_column(Cells(table, at), declared.get(at), slice(None)))
+    return columns
+
+
+def _timing(table: Table, columns: list[TypedColumn], query: PreviewQuery) -> Timing:
+    """As far as it can be told without an upload that would be accepted."""
+    with suppress(BadInput):
+        at = named_time(table, query)
+        named = at if isinstance(at, bool | None) else table.names[at]
+        allowed = set(table.names if query.features is None else query.features) - {query.target}
+        columns = [column for column in columns if column.name in allowed or column.name == named]
+        if not isinstance(named, str) or any(column.name == named for column in columns):
+            # A horizon that doesn't suit the column can be corrected only by one who knows the column.
+            for fields in (query, query.model_copy(update={"horizon": None})):
+                with suppress(BadInput):
+                    return settle_time(columns, named, fields, np.arange(table.rows))
+    return Timing()
+
+
+def _first_cells(table: Table, at: int) -> list[str | None]:
+    first = Table([table.names[at]], [table.columns[at].head(SHOWN_ROWS)], min(table.rows, SHOWN_ROWS))
+    try:
+        return [cell and cell[:SHOWN_LETTERS] for cell in Cells(first, 0).written()]
+    except BadInput:
+        return [None] * first.rows

@@ -1,0 +1,102 @@
+"""The flags of the subcommands, and the API's fields that they stand for."""
+
+import argparse
+import json
+from typing import Any, NoReturn
+
+JSON_FIELDS = ("columns", "format", "options")
+PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
+OPTIONS = ("effort", "vine", "seed")
+
+
+class OneLineParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {' '.join(message.split())}. See {self.prog} --help.\n")
+
+
+def _object(text: str) -> dict[str, Any]:
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError):
+        value = None
+    if not isinstance(value, dict):
+        raise argparse.ArgumentTypeError("""must be a JSON object, such as '{"name": "value"}'""")
+    return value
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(item) for item in text.replace(",", " ").split()]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, such as 0.95") from None
+
+
+def _time(text: str) -> str | bool:
+    return False if text == "false" else text
+
+
+def _horizon(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the table: CSV, Excel, Parquet or JSON; - is standard input")
+    parser.add_argument("--format", type=_object, metavar="JSON", help="""how to read it, as '{"decimal": ","}'""")
+    parser.add_argument("--fields", type=_object, metavar="JSON", help="any fields of the API; a flag wins over them")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no warnings, progress or summary")
+
+
+def _add_columns(parser: argparse.ArgumentParser, flag: str, help: str) -> None:
+    parser.add_argument(flag, nargs="+", action="extend", metavar="COLUMN", help=help)
+
+
+def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
+    fit = commands.add_parser("fit", help="fit a model to a file, with no server")
+    _add_table(fit)
+    fit.add_argument("--target", required=True, metavar="COLUMN", help="the column to predict")
+    fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="the artifact to write")
+    fit.add_argument("--name", help="a label for the model")
+    _add_columns(fit, "--features", "the columns that may be used (all the others)")
+    fit.add_argument("--weights", metavar="COLUMN", help="a column of row weights")
+    fit.add_argument("--time", type=_time, metavar="COLUMN", help="the column that orders the rows, or false")
+    fit.add_argument("--horizon", type=_horizon, help="how far ahead you will predict, such as P7D or a number")
+    _add_columns(fit, "--groups", "rows that agree in these columns are one group")
+    fit.add_argument("--effort", help="quick, normal or thorough")
+    fit.add_argument("--vine", help="auto, C or D")
+    fit.add_argument("--seed", type=int, help="the fit's seed (0)")
+    fit.add_argument("--columns", type=_object, metavar="JSON", help="""types and bounds, as '{"y": {"min": 0}}'""")
+    fit.add_argument("--options", type=_object, metavar="JSON", help="""how to fit, as '{"preset": "paper"}'""")
+    fit.add_argument("--threads", type=int, help="threads to use (the cores, up to 8)")
+
+    predict = commands.add_parser("predict", help="write CSV with a line of quantiles for each row of a file")
+    predict.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
+    _add_table(predict)
+    predict.add_argument(
+        "--levels", type=_numbers, nargs="+", action="extend", metavar="LEVEL", help="the levels (0.05 0.5 0.95)"
+    )
+    _add_columns(predict, "--keep", "columns to pass through, such as an id")
+    predict.add_argument("--coverage", type=float, help="the central interval, such as 0.9, in place of quantiles")
+    predict.add_argument("--route", help="another prediction route of the API, such as mean, evaluate or explain")
+    predict.add_argument("--background", metavar="FILE", help="for --route explain, the rows to compare with")
+    predict.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+
+    report = commands.add_parser("report", help="write a model's report as one HTML file")
+    report.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
+    report.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+
+
+def fields_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    fields = dict(given.get("fields", {}))
+    fields |= {name: given[name] for name in PLAIN_FIELDS if name in given}
+    if "levels" in given:
+        fields["levels"] = [level for levels in given["levels"] for level in levels]
+    nested = {name: given.get(name, {}) for name in JSON_FIELDS}
+    nested["options"] = nested["options"] | {name: given[name] for name in OPTIONS if name in given}
+    for name, values in nested.items():
+        if values:
+            fields[name] = fields[name] | values if isinstance(fields.get(name), dict) else values
+    return fields

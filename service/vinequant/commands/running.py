@@ -1,0 +1,117 @@
+"""What the subcommands do, and how they end."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NoReturn
+
+import vinequant
+from vinequant import InputError
+from vinequant.commands.arguments import fields_of
+from vinequant.commands.progress import progress_bar
+from vinequant.model import result_of
+from vinequant.package.display import printable
+from vinequant.package.files import check_writable, write_whole
+from vinequant.queries.writing import csv_pieces
+from vinequant.tables.errors import Notice
+
+STANDARD = "-"
+SHOWN_WARNINGS, SHOWN_ROWS = 20, 5
+
+
+def _read(path: str) -> bytes:
+    if path != STANDARD:
+        return Path(path).read_bytes()
+    if sys.stdin is None:
+        raise InputError("Standard input is closed.")
+    return sys.stdin.buffer.read()
+
+
+def _write(path: str, pieces: Iterable[bytes]) -> None:
+    if path != STANDARD:
+        write_whole(path, pieces)
+        return
+    # A buffer of its own leaves nothing for Python to flush at exit, where a failure would print a trace.
+    with open(1, "wb", closefd=False) as stream:
+        stream.writelines(pieces)
+
+
+def _check_paths(arguments: argparse.Namespace) -> None:
+    sources = [getattr(arguments, name) for name in ("model", "file", "background") if getattr(arguments, name, None)]
+    if sources.count(STANDARD) > 1:
+        raise InputError("Only one of the files can be standard input.")
+    if arguments.output != STANDARD:
+        check_writable(output := Path(arguments.output))
+        if output.is_file() and any(path != STANDARD and output.samefile(path) for path in sources):
+            raise InputError(f"The output {arguments.output!r} is an input too. Choose another name.")
+
+
+def _tell(kind: str, message: str) -> None:
+    if sys.stderr is not None:
+        print(f"vinequant: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def _warn(notices: list[Notice]) -> None:
+    for notice in notices[:SHOWN_WARNINGS]:
+        rows = notice.rows or []
+        shown = ", ".join(map(str, rows[:SHOWN_ROWS])) + ", ..." * (len(rows) > SHOWN_ROWS)
+        _tell("warning", notice.message + f" Rows, from 0: {shown}" * bool(rows))
+    if len(notices) > SHOWN_WARNINGS:
+        _tell("warning", f"There are {len(notices) - SHOWN_WARNINGS:,} more.")
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    fields, is_piped = fields_of(arguments), arguments.output == STANDARD
+    if is_piped and os.isatty(1):
+        raise InputError("A model is no text for a terminal. Give -o a file's name.")
+    if own := {"data", "threads", "progress"} & fields.keys():
+        raise InputError(f"--fields can't hold {min(own)!r}.")
+    content = _read(arguments.file)
+    with progress_bar(not arguments.quiet) as listener:
+        model = vinequant.fit(content, threads=arguments.threads, progress=listener, **fields)
+    _write(arguments.output, [model.to_bytes()])
+    if not arguments.quiet:
+        _warn(model.description.warnings)
+        if not is_piped:
+            _write(STANDARD, [f"{model}\n".encode(sys.getfilesystemencoding(), "backslashreplace")])
+
+
+def _predict(arguments: argparse.Namespace) -> None:
+    model, fields = vinequant.load(_read(arguments.model)), fields_of(arguments)
+    if not arguments.route and {"coverage", "levels"} <= fields.keys():
+        raise InputError("Give either --levels or --coverage.")
+    if arguments.background:
+        fields["background"] = _read(arguments.background)
+    route = arguments.route or ("intervals" if "coverage" in fields else "quantiles")
+    result = result_of(model, route, _read(arguments.file), fields)
+    _write(arguments.output, csv_pieces(result))
+    if not arguments.quiet:
+        _warn(result.notices)
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    _write(arguments.output, [vinequant.load(_read(arguments.model)).report().encode(errors="replace")])
+
+
+def _fail(message: str) -> NoReturn:
+    _tell("error", message)
+    sys.exit(1)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    warnings.simplefilter("ignore", vinequant.VinequantWarning)
+    try:
+        _check_paths(arguments)
+        {"fit": _fit, "predict": _predict, "report": _report}[arguments.command](arguments)
+    except BrokenPipeError:
+        # The reader has all that it wanted, as `head` does.
+        return
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.")
+    except MemoryError:
+        _fail("There is not enough memory. Use fewer rows, columns or levels.")

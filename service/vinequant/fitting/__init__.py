@@ -1,0 +1,1 @@
+"""From a request and its table to an artifact."""

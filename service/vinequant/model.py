@@ -1,0 +1,210 @@
+"""A fitted model, with a method for each of the service's prediction routes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vinequant.errors import InputError
+from vinequant.package import calls, display
+from vinequant.package.files import FilePath, write_whole
+from vinequant.package.tables import content_of, query_source
+from vinequant.queries.catalogue import QUERIES
+from vinequant.queries.predictor import Predictor
+from vinequant.queries.recalibration import OWN_WARNINGS, Recalibration, child_of
+from vinequant.queries.rows import Result
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.schema.artifact import Artifact
+from vinequant.schema.description import Description, Effect
+from vinequant.schema.requests import validated
+from vinequant.schema.summary import Summary
+from vinequant.tables.errors import BadInput, listed, quoted
+
+Numbers = float | Sequence[float] | Floats
+LEVELS = (0.05, 0.5, 0.95)
+
+
+class Intervals(NamedTuple):
+    lower: Floats
+    median: Floats
+    upper: Floats
+
+
+class Moments(NamedTuple):
+    mean: Floats
+    std: Floats
+
+
+class Totals(NamedTuple):
+    """`quantiles` are keys by levels. Without `by`, the one key is None."""
+
+    keys: list[str | None]
+    quantiles: Floats
+
+
+class Explanation(NamedTuple):
+    """`contributions` are rows by features by levels. `base` plus their sum over the features is the quantiles."""
+
+    features: list[str]
+    base: Floats
+    contributions: Floats
+
+
+class Model:
+    """Comes from `vinequant.fit` or `vinequant.load`, and never changes.
+
+    `data` is a table in any form that `fit` takes, one record, or an array with the columns of `features`. Answers are
+    in the order of its rows. `fields` are the further fields of the method's route, such as `format`.
+    """
+
+    def __init__(self, content: bytes) -> None:
+        with calls.own_errors():
+            self._artifact = Artifact.from_bytes(content, calls.limits().unpacked_bytes)
+        self._content, self._predictor = content, Predictor("", self._artifact)
+
+    @property
+    def name(self) -> str | None:
+        return self._artifact.name
+
+    @property
+    def target(self) -> str:
+        return self._artifact.description.target
+
+    @property
+    def features(self) -> list[str]:
+        """The columns that it could choose from. `summary.required_features` are those that a query must bring."""
+        return list(self._artifact.description.features)
+
+    @property
+    def description(self) -> Description:
+        """The table as it was read, the options, and the fit's warnings."""
+        return self._artifact.description
+
+    @property
+    def summary(self) -> Summary:
+        """What was chosen, how well it validated, and which features matter."""
+        return self._artifact.summary
+
+    @property
+    def effects(self) -> list[Effect]:
+        """The quantiles at 0.05, 0.5 and 0.95 along each feature, most important first."""
+        return list(self._artifact.effects)
+
+    def quantiles(self, data: Any, levels: Numbers = LEVELS, **fields: Any) -> Floats:
+        """Rows by levels."""
+        return np.asarray(self._answer("quantiles", data, levels=levels, **fields)["quantiles"])
+
+    def intervals(self, data: Any, coverage: float = 0.9, **fields: Any) -> Intervals:
+        """The central prediction interval and the median, each with a number for each row."""
+        answer = self._answer("intervals", data, coverage=coverage, **fields)
+        return Intervals(answer["lower"], answer["median"], answer["upper"])
+
+    def cdf(self, data: Any, values: Numbers | None = None, **fields: Any) -> Floats:
+        """The probability of each value or less, rows by values. Without `values`, of each row's own target."""
+        return np.asarray(self._answer("cdf", data, values=values, **fields)["cdf"])
+
+    def density(self, data: Any, values: Numbers | None = None, **fields: Any) -> Floats:
+        """The density, or an atom's probability, rows by values. Without `values`, at each row's own target."""
+        return np.asarray(self._answer("density", data, values=values, **fields)["density"])
+
+    def mean(self, data: Any, **fields: Any) -> Moments:
+        """The mean and the standard deviation, each with a number for each row."""
+        answer = self._answer("mean", data, **fields)
+        return Moments(answer["mean"], answer["std"])
+
+    def samples(self, data: Any, n: int = 100, seed: int | None = None, **fields: Any) -> Floats:
+        """Random draws, rows by `n`. With `joint`, each column is one outcome of all rows."""
+        return np.asarray(self._answer("samples", data, n=n, seed=seed, **fields)["samples"])
+
+    def total(self, data: Any, levels: Numbers = LEVELS, by: Any = None, **fields: Any) -> Totals:
+        """Quantiles of the rows' sum, for each value of the column `by`. Takes `statistic` and `seed`."""
+        answer = self._answer("total", data, levels=levels, by=by, **fields)
+        return Totals(answer["keys"], answer["quantiles"])
+
+    def recalibrate(self, data: Any, target: Any = None, **fields: Any) -> "Model":
+        """A new model, corrected by this one's errors on rows with their targets, which may be given as `target`."""
+        with calls.own_errors():
+            source = query_source(data, self.description, self.description.groups or (), target)
+            body = validated(Recalibration, {**calls.plain_fields(fields), "data": source})
+            table = self._predictor.reader.table_of(source, body.format, calls.limits())
+            child = child_of(self._predictor, table, body.name)
+        calls.warn(notice for notice in child.description.warnings if notice.code in OWN_WARNINGS)
+        return Model(child.to_bytes())
+
+    def evaluate(self, data: Any, target: Any = None, **fields: Any) -> dict[str, Any]:
+        """Scores and drift on rows with their targets, which may be given as `target`. Takes `levels` and `by`."""
+        return self._answer("evaluate", data, target=target, **fields)
+
+    def explain(self, data: Any, levels: Numbers = LEVELS, background: Any = None, **fields: Any) -> Explanation:
+        """Shapley values of the quantiles, against the rows of `background` or else the features' training margins."""
+        answer = self._answer("explain", data, levels=levels, background=background, **fields)
+        return Explanation(answer["features"], answer["base"], answer["contributions"])
+
+    def ask(self, route: str, data: Any, /, **fields: Any) -> dict[str, Any]:
+        """The whole answer of a route, with arrays for its long lists. It has `warnings`, and none are issued."""
+        result = result_of(self, route, data, fields)
+        return {**result.fields, **({"kept": result.kept} if result.kept else {}), "warnings": result.notices}
+
+    def _answer(self, route: str, data: Any, /, **fields: Any) -> dict[str, Any]:
+        if fields.get("keep") is not None:
+            raise InputError(
+                f"This method answers in the order of the rows. For `keep`, use model.ask({route!r}, ...)."
+            )
+        result = result_of(self, route, data, fields)
+        calls.warn(result.notices)
+        return result.fields
+
+    def report(self, path: FilePath | None = None) -> str:
+        """The report as one HTML document, which is also written to `path` if that is given."""
+        page = display.report_of(self._artifact)
+        if path is not None:
+            write_whole(path, [page.encode(errors="replace")])
+        return page
+
+    def to_bytes(self) -> bytes:
+        """The artifact, which `vinequant.load` and `POST /models/import` take."""
+        return self._content
+
+    def save(self, path: FilePath) -> None:
+        """Write the artifact, whole or not at all."""
+        write_whole(path, [self._content])
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[bytes]]:
+        return Model, (self._content,)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._artifact)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._artifact)
+
+
+def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Result:
+    """Every method, and the command, asks here."""
+    with calls.own_errors():
+        if route not in QUERIES:
+            raise BadInput(f"There is no route {quoted(route)}. The routes are {listed(list(QUERIES))}.", pointer="")
+        query, predictor, limits = QUERIES[route], model._predictor, calls.limits()
+        plain = calls.plain_fields(
+            {name: value for name, value in given.items() if name not in ("target", "background")}
+        )
+        source = query_source(
+            data,
+            model.description,
+            {*calls.columns_named(plain), *(model.description.groups or ())},
+            given.get("target"),
+        )
+        if given.get("background") is not None:
+            plain["background"] = query_source(given["background"], model.description, ())
+        fields = validated(query.fields, {**plain, "data": source})
+        table = predictor.reader.table_of(source, fields.format, limits, plain.get("keep") or ())
+        return query.ask(predictor, table, fields, bounded=False)
+
+
+def load(source: Any) -> Model:
+    """The model in an artifact, given as a path, an open file or bytes. No code in it is run."""
+    with calls.own_errors():
+        content = content_of(source)
+    if content is None:
+        raise InputError(f"An artifact is a path, an open file or bytes, and not of type {type(source).__name__}.")
+    return Model(content)

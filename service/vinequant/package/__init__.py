@@ -1,0 +1,1 @@
+"""What the Python package needs beside its public names: Python's own tables, fields, errors and files."""

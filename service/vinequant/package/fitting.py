@@ -1,0 +1,93 @@
+"""A fit in the caller's process."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+
+from vinequant.errors import InputError
+from vinequant.fitting.training import train
+from vinequant.fitting.training_table import TrainingTable
+from vinequant.model import Model
+from vinequant.package import calls
+from vinequant.package.frames import is_column, name_of
+from vinequant.package.tables import Columns, extensible, opened, vector_of
+from vinequant.package.threads import InterruptibleThreads
+from vinequant.regression.training.warming import warm_fitting
+from vinequant.runtime.cgroups import default_threads
+from vinequant.schema.requests import Training, validated
+from vinequant.tables.table import folded
+
+
+def fit(
+    data: Any,
+    target: Any,
+    *,
+    threads: int | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    **fields: Any,
+) -> Model:
+    """Fit the distribution of `target` given the table's other columns.
+
+    `data` is a path, a pandas or polars frame, records, a dict of columns, or an array. `target` is a column's name,
+    or its values. `fields` are those of `POST /models`, such as `features`, `columns`, `weights` and `options`.
+
+    `threads` are by default the cores, up to 8, and don't change the model. `progress` is called with the fraction
+    done and the name of the stage, from any of the threads.
+    """
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise InputError(f"`threads` is {threads!r}, but must be a whole number of 1 or more.")
+    with calls.own_errors():
+        request = training_fields(data, {"target": target, **fields})
+        table = TrainingTable.of(request, calls.limits())
+    warm_fitting()
+    pool = InterruptibleThreads(int(threads or default_threads()))
+    # More threads inside BLAS would fight ours, and change the model's last digits.
+    with threadpool_limits(1, "blas"):
+        artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))
+    model = Model(artifact.to_bytes())
+    calls.warn(model.description.warnings)
+    return model
+
+
+def training_fields(data: Any, given: dict[str, Any]) -> Training:
+    table, given = opened(data), dict(given)
+    for name, stem in (("target", "y"), ("weights", "weights")):
+        value = given.get(name)
+        if is_column(value) and not _is_nested_name(value, table):
+            table, values = extensible(table, name), vector_of(value, name)
+            given[name] = _add(table, stem, values)
+        elif isinstance(table, Columns) and table.positional and isinstance(value, int) and value < 0:
+            given[name] = len(table.names) + value
+    fields = calls.plain_fields(given)
+    if isinstance(table, Columns):
+        table.take_from_index(calls.columns_named(fields))
+        _declare_types(table, fields)
+        table = table.typed()
+    return validated(Training, {**fields, "data": table})
+
+
+def _is_nested_name(value: Any, table: Any) -> bool:
+    return isinstance(value, tuple) and isinstance(table, Columns) and name_of(value) in table.names
+
+
+def _add(table: Columns, stem: str, values: Any) -> str:
+    """A column that comes beside the table keeps its own name, if it has one."""
+    own = getattr(values, "name", None)
+    if not isinstance(own, str) or not own:
+        return table.add(stem, values)
+    if own in table.names:
+        # Left among the features, it would predict itself.
+        raise InputError(f"The table has a column {own!r} too. Give its name in place of its values, or drop it.", own)
+    return table.add(own, values)
+
+
+def _declare_types(table: Columns, fields: dict[str, Any]) -> None:
+    """A frame's categories are declared, unless the caller has said what the column is."""
+    said = fields.get("columns") or {}
+    if isinstance(said, dict):
+        roles = (fields.get(name) for name in calls.ONE_COLUMN)
+        settled = {folded(name) for name in (*said, *roles) if isinstance(name, str)}
+        own = {name: kind for name, kind in table.declarations().items() if folded(name) not in settled}
+        fields["columns"] = {**own, **said} or None

@@ -1,0 +1,208 @@
+"""The forms that a table takes in Python, as the sources that the service reads."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from vinequant.package.frames import TEMPORAL, cell_of, column_of, declaration_of, is_column, is_pandas, name_of
+from vinequant.schema.description import Description
+from vinequant.tables.errors import BadInput, quoted
+from vinequant.tables.sources import Typed, Upload
+
+FORMS = "Give a path, a pandas or polars frame, a list of records, a dict of columns, or an array with two dimensions."
+
+
+@dataclass
+class Columns:
+    """The caller's own columns, not yet converted. An array's are `positional`, and named "0", "1" and so on."""
+
+    names: list[str]
+    values: list[Any]
+    positional: bool = False
+    index: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, stem: str, values: Any) -> str:
+        """The name that the column gets, which no other has."""
+        taken = {name.strip() for name in self.names}
+        while stem.strip() in taken:
+            stem += "_"
+        self.names.append(stem)
+        self.values.append(values)
+        return stem
+
+    def take_from_index(self, wanted: Collection[str]) -> None:
+        """A frame's index is no feature, but a named level serves as a column where one of that name is asked for."""
+        for name in self.index:
+            if name in wanted and name not in self.names:
+                self.add(name, self.index[name])
+
+    def declarations(self) -> dict[str, dict[str, Any]]:
+        found = zip(self.names, map(declaration_of, self.values), strict=True)
+        return {name: declaration for name, declaration in found if declaration and name.strip()}
+
+    def typed(self) -> Typed:
+        columns = [column_of(values) for values in self.values]
+        for name, column in zip(self.names, columns, strict=True):
+            if len(column) != len(columns[0]):
+                first = f"{quoted(self.names[0])} has {len(columns[0]):,}"
+                raise BadInput(f"Column {quoted(name)} has {len(column):,} values, but {first}.", column=name)
+        return Typed(self.names, columns)
+
+
+def content_of(source: Any) -> bytes | None:
+    """The bytes of a path or of an open file. None for anything else."""
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source)
+    if isinstance(source, str) and ("\n" in source or "\0" in source):
+        raise BadInput("A string is taken as a path. Give a file's content as bytes, or in io.StringIO.")
+    if isinstance(source, str | os.PathLike):
+        return Path(source).expanduser().read_bytes()
+    if callable(getattr(type(source), "read", None)) or hasattr(source, "fileno"):
+        content = source.read()
+        return content.encode(errors="replace") if isinstance(content, str) else bytes(content)
+    return None
+
+
+def opened(data: Any) -> Any:
+    """An Upload, Columns, or the values that JSON would hold."""
+    if isinstance(data, Upload | Columns):
+        return data
+    if isinstance(data, pl.LazyFrame):
+        data = data.collect()
+    if isinstance(data, pl.DataFrame):
+        return Columns(data.columns, data.get_columns())
+    if is_pandas(data, "DataFrame"):
+        names = data.index.names
+        index = {name_of(name): data.index.get_level_values(at) for at, name in enumerate(names) if name is not None}
+        return Columns([name_of(name) for name in data.columns], [values for _, values in data.items()], index=index)
+    if is_pandas(data, "Series"):
+        # A frame's row has the columns' names as its index.
+        is_row = data.name is None or data.index.inferred_type == "string"
+        return _from_records([dict(data.items())]) if is_row else opened(data.to_frame())
+    if isinstance(data, pl.Series):
+        return opened(data.to_frame())
+    if isinstance(data, np.ndarray):
+        return _from_array(data)
+    if isinstance(data, Mapping):
+        return _from_mapping(data)
+    if (content := content_of(data)) is not None:
+        return Upload(content)
+    if hasattr(data, "__arrow_c_stream__"):
+        return opened(pl.DataFrame(data))
+    if isinstance(data, Iterable) and not hasattr(data, "toarray"):
+        return _from_rows([data] if hasattr(data, "_asdict") else list(data))
+    raise BadInput(f"`data` is of type {type(data).__name__}, which is not a table. {FORMS}")
+
+
+def _numbered(values: list[Any]) -> Columns:
+    return Columns([str(at) for at in range(len(values))], values, positional=True)
+
+
+def _from_array(array: np.ndarray) -> Columns:
+    if array.dtype.names:
+        return Columns(list(array.dtype.names), [array[name] for name in array.dtype.names])
+    if array.ndim != 2:
+        remedy = "Use reshape(1, -1) for one row, or reshape(-1, 1) for one feature."
+        raise BadInput(f"`data` has the shape {array.shape}, but a table has rows and columns. {remedy}")
+    return _numbered(list((np.asarray(array) if isinstance(array, np.matrix) else array).T))
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> Any:
+    if is_column(data.get("columns")) and is_column(data.get("data")):
+        names, rows = [name_of(name) for name in data["columns"]], list(data["data"])
+        if all(map(is_column, rows)):
+            return Columns(names, _transposed(rows, len(names), "`columns` lists"))
+    if data and all(map(is_column, data.values())):
+        return Columns([name_of(name) for name in data], list(data.values()))
+    if data and all(isinstance(value, Mapping) for value in data.values()):
+        # The service tells whether the outer keys are the rows or the columns.
+        return {name_of(outer): _as_json(cells) for outer, cells in data.items()}
+    return _from_records([data])
+
+
+def _as_json(cells: Mapping[Any, Any]) -> dict[str, Any]:
+    plain = ((name_of(key), cell_of(value)) for key, value in cells.items())
+    return {key: str(cell) if isinstance(cell, TEMPORAL) else cell for key, cell in plain}
+
+
+def _from_rows(rows: list[Any]) -> Any:
+    rows = [
+        row._asdict() if hasattr(row, "_asdict") else dict(row) if is_pandas(row, "Series") else row for row in rows
+    ]
+    if all(isinstance(row, Mapping) for row in rows):
+        return _from_records(rows)
+    for at, row in enumerate(rows):
+        if not is_column(row):
+            raise BadInput(f"Row {at} of `data` is not a row like the others. {FORMS}", row=at)
+    return _numbered(_transposed(rows, len(rows[0]), "row 0 has"))
+
+
+def _transposed(rows: Sequence[Any], width: int, expected: str) -> list[Any]:
+    for at, row in enumerate(rows):
+        if len(row) != width:
+            raise BadInput(f"Row {at} has {len(row)} values, but {expected} {width}.", row=at)
+    return list(zip(*rows, strict=True)) or [()] * width
+
+
+def _from_records(rows: Sequence[Mapping[Any, Any]]) -> Any:
+    records = [{name_of(name): cell_of(value) for name, value in row.items()} for row in rows]
+    has_times = any(isinstance(cell, TEMPORAL) for record in records for cell in record.values())
+    return _columns_of(records) if has_times else records
+
+
+def _columns_of(records: list[dict[str, Any]]) -> Columns:
+    names = list(dict.fromkeys(chain.from_iterable(records)))
+    return Columns(names, [[record.get(name) for record in records] for name in names])
+
+
+def extensible(table: Any, name: str) -> Columns:
+    """An opened table, to which the values of the field `name` will be added."""
+    if isinstance(table, Upload | dict):
+        raise BadInput(f"With a file or a dict of dicts, `{name}` must be the name of a column.", pointer=f"/{name}")
+    return table if isinstance(table, Columns) else _columns_of(table)
+
+
+def query_source(data: Any, description: Description, wanted: Collection[str], target: Any = None) -> Any:
+    """The rows of a query, with the values of their `target` if those come apart."""
+    table = opened(data)
+    if isinstance(table, Columns):
+        if table.positional:
+            table.names = _array_names(len(table.names), description)
+        table.take_from_index({*wanted, *(column.name for column in description.columns)})
+    if target is not None:
+        table = extensible(table, "target")
+        if table.add(description.target, vector_of(target, "target")) != description.target:
+            raise BadInput(f"The rows have the column {quoted(description.target)} already. Leave `target` out.")
+    return table.typed() if isinstance(table, Columns) else table
+
+
+def vector_of(values: Any, name: str) -> Any:
+    """One column, which may come as a table of one."""
+    if not is_column(values):
+        raise BadInput(f"`{name}` must have a value for each row.", pointer=f"/{name}")
+    if len(shape := getattr(values, "shape", ())) < 2:
+        return values
+    if shape[1:] != (1,):
+        raise BadInput(f"`{name}` has the shape {shape}, but must be one column.", pointer=f"/{name}")
+    return opened(values).values[0]
+
+
+def _array_names(width: int, description: Description) -> list[str]:
+    """An array has the model's features. If the model was fitted to an array, it may also have all of its columns."""
+    features = description.features
+    if all(name.isdecimal() for name in features):
+        others = [name for name in (description.target, description.weights) if name]
+        count = description.format.get("columns", 0) - sum(not name.isdecimal() for name in others)
+        whole = [str(at) for at in range(min(count, width + len(others) + 1))]
+        for names in (whole, [name for name in whole if name not in others]):
+            if len(names) == width and set(features) <= set(names):
+                return names
+    if width != len(features):
+        raise BadInput(f"The rows have {width} values, but the model's `features` lists {len(features)}.")
+    return list(features)

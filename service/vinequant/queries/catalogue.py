@@ -1,0 +1,115 @@
+"""Every query by its name, which is also its route and its method in the package."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pydantic import BaseModel
+
+from vinequant.queries import evaluation, explanation, predictions, schemas, totals
+from vinequant.queries.predictor import Predictor
+from vinequant.queries.rows import Result, Rows
+from vinequant.regression.insight.scores import PIT_BINS
+from vinequant.regression.insight.totals import FEWEST_DRAWS
+from vinequant.regression.model.distribution import NODES
+from vinequant.schema.requests import TableBody
+from vinequant.tables.table import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    """`width` gives the values in a row's answer, and `effort` the further quantiles that computing them takes.
+
+    If `compute` refuses more work than one request should take, `unbounded` is the same for a caller's own process.
+    """
+
+    summary: str
+    fields: type[TableBody]
+    answer: type[BaseModel]
+    compute: Callable[[Rows, Any], Result]
+    width: Callable[[Any], int]
+    effort: Callable[[Predictor, Any], int] = lambda predictor, fields: 0
+    needs_table: Callable[[Any], bool] = lambda fields: False
+    unbounded: Callable[[Rows, Any], Result] | None = None
+
+    def ask(self, predictor: Predictor, table: Table, fields: Any, bounded: bool = True) -> Result:
+        compute = self.compute if bounded else self.unbounded or self.compute
+        kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
+        return compute(Rows(predictor, *predictor.read(table), table), fields)._replace(kept=kept)
+
+
+def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, Any], Result]) -> Query:
+    return Query(
+        summary=summary,
+        fields=schemas.ValueQuery,
+        answer=answer,
+        compute=compute,
+        width=lambda fields: len(fields.values or [0]),
+        needs_table=lambda fields: not fields.values,
+    )
+
+
+QUERIES = {
+    "quantiles": Query(
+        summary="Quantiles at any levels",
+        fields=schemas.QuantileQuery,
+        answer=schemas.Quantiles,
+        compute=predictions.quantiles,
+        width=lambda fields: len(fields.levels),
+    ),
+    "intervals": Query(
+        summary="The central prediction interval",
+        fields=schemas.IntervalQuery,
+        answer=schemas.Intervals,
+        compute=predictions.intervals,
+        width=lambda fields: 3,
+    ),
+    "cdf": _at_values("The probability of a value or less", schemas.Cdf, predictions.cdf),
+    "density": _at_values("The density, or an atom's probability", schemas.Density, predictions.density),
+    "mean": Query(
+        summary="Mean and standard deviation",
+        fields=schemas.RowQuery,
+        answer=schemas.Mean,
+        compute=predictions.mean,
+        width=lambda fields: 2,
+        effort=lambda predictor, fields: len(NODES),
+    ),
+    "samples": Query(
+        summary="Random draws",
+        fields=schemas.SampleQuery,
+        answer=schemas.Samples,
+        compute=totals.samples,
+        width=lambda fields: fields.n,
+        needs_table=lambda fields: fields.joint,
+    ),
+    "total": Query(
+        summary="Quantiles of the rows' sum, mean, maximum or minimum",
+        fields=totals.TotalQuery,
+        answer=totals.Total,
+        compute=totals.total,
+        width=lambda fields: len(fields.levels),
+        effort=lambda predictor, fields: FEWEST_DRAWS // 4,
+        needs_table=lambda fields: True,
+        unbounded=partial(totals.total, bounded=False),
+    ),
+    "evaluate": Query(
+        summary="Proper scores on rows with their targets",
+        fields=schemas.EvaluationQuery,
+        answer=schemas.Evaluation,
+        compute=evaluation.evaluate,
+        width=lambda fields: len(fields.levels) + 4 + PIT_BINS,
+        effort=lambda predictor, fields: len(NODES),
+        needs_table=lambda fields: True,
+    ),
+    "explain": Query(
+        summary="What each feature adds to each quantile",
+        fields=explanation.ExplanationQuery,
+        answer=explanation.Explanation,
+        compute=explanation.explain,
+        width=lambda fields: len(fields.levels),
+        effort=explanation.effort,
+        needs_table=lambda fields: True,
+        unbounded=partial(explanation.explain, bounded=False),
+    ),
+}

@@ -1,0 +1,55 @@
+"""The queries about each row's own distribution."""
+
+import numpy as np
+
+from vinequant.queries.rows import Result, Rows
+from vinequant.queries.schemas import IntervalQuery, QuantileQuery, RowQuery, ValueQuery
+from vinequant.regression.model.distribution import NODES, Distribution
+from vinequant.regression.numerics.arrays import Floats
+
+
+def central_levels(coverage: float) -> list[float]:
+    # Rounding makes the ends of a 90% interval the very levels 0.05 and 0.95.
+    return [round((1 - coverage) / 2, 15), 0.5, round((1 + coverage) / 2, 15)]
+
+
+def quantiles(rows: Rows, query: QuantileQuery) -> Result:
+    found = rows.predictor.quantiles_of(rows.x, np.array(query.levels))
+    notices = rows.notices + rows.predictor.level_notices(query.levels)
+    return Result(
+        {"levels": query.levels, "quantiles": found}, lambda: ([f"q{level}" for level in query.levels], found), notices
+    )
+
+
+def intervals(rows: Rows, query: IntervalQuery) -> Result:
+    levels, names = central_levels(query.coverage), ["lower", "median", "upper"]
+    found = rows.predictor.quantiles_of(rows.x, np.array(levels))
+    fields = {"coverage": query.coverage, **dict(zip(names, found.T.copy(), strict=True))}
+    return Result(fields, lambda: (names, found), rows.notices + rows.predictor.level_notices(levels))
+
+
+def _at_values(rows: Rows, query: ValueQuery, name: str) -> Result:
+    own = None if query.values else rows.predictor.targets(rows.whole(), may_lack=False)[:, None]
+    values = np.array(query.values or [0.0]).clip(-1e300, 1e300)
+
+    def evaluate(distribution: Distribution, some: slice) -> Floats:
+        points = values if own is None else own[some]
+        return distribution.cdf(points) if name == "cdf" else distribution.density(points)
+
+    found = np.ascontiguousarray(np.concatenate(rows.predictor.model.in_chunks(rows.x, len(values), evaluate)))
+    names = [f"{name}({value})" for value in query.values] if query.values else [name]
+    return Result({"values": query.values, name: found}, lambda: (names, found), rows.notices)
+
+
+def cdf(rows: Rows, query: ValueQuery) -> Result:
+    return _at_values(rows, query, "cdf")
+
+
+def density(rows: Rows, query: ValueQuery) -> Result:
+    return _at_values(rows, query, "density")
+
+
+def mean(rows: Rows, query: RowQuery) -> Result:
+    parts = rows.predictor.model.in_chunks(rows.x, len(NODES), lambda distribution, _: np.array(distribution.moments()))
+    found = np.concatenate(parts, axis=1)
+    return Result({"mean": found[0], "std": found[1]}, lambda: (["mean", "std"], found.T), rows.notices)

@@ -1,0 +1,90 @@
+"""A loaded model, ready for queries."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from vinequant.queries.later_rows import Calendar
+from vinequant.regression.model.storage import model_to_parts
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.threads import Threads
+from vinequant.runtime.cgroups import default_threads
+from vinequant.schema.artifact import Artifact
+from vinequant.tables.errors import Notice
+from vinequant.tables.queries import FeatureReader
+from vinequant.tables.table import Table
+from vinequant.tables.targets import outcomes, read_weights
+
+# Python objects take about this many times the bytes of their JSON.
+OBJECT_FACTOR = 6
+PART_ROWS = 1024
+
+
+@cache
+def _threads() -> Threads:
+    """One pool for all requests, each of which works beside it."""
+    return Threads(default_threads())
+
+
+class Predictor:
+    def __init__(self, model_id: str, artifact: Artifact) -> None:
+        self.id, self.artifact, self.model = model_id, artifact, artifact.model
+        description = artifact.description
+        required = [description.columns[at] for at in self.model.features]
+        self.reader = FeatureReader(
+            description.features,
+            required,
+            description.format.get("missing_values"),
+            new_label=self.model.new_label,
+            open_ended=[description.time] if description.time else [],
+        )
+        self._calendar = Calendar.of(artifact)
+        members = [own for part in self.model.parts for _, own in part.members]
+        chains = [own.vine.chain for own in members if own.vine.chain]
+        forests = [learnt.terms.forest for own in members for learnt in (own.input_map.centre, own.input_map.spread)]
+        arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
+        # Each pair may come to hold a table of its own beside its part of the chain.
+        self.size = (
+            arrays
+            + sum(2 * chain.tables.nbytes + chain.guesses.nbytes for chain in chains)
+            + sum(array.nbytes for forest in forests for array in forest.batched)
+            + OBJECT_FACTOR * len(description.model_dump_json())
+        )
+
+    def read(self, table: Table) -> tuple[Floats, list[Notice]]:
+        """The model's features, and the warnings about them."""
+        return self._dated(*self.reader.read(table))
+
+    def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
+        few = self.reader.read_few(data)
+        return few and self._dated(*few)
+
+    def _dated(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
+        return x, notices + self._calendar.notices(x) if self._calendar else notices
+
+    def quantiles_of(self, x: Floats, levels: Floats) -> Floats:
+        """A large batch is shared among the cores."""
+        if len(x) < 2 * PART_ROWS:
+            return self.model.quantiles(x, levels)
+        parts = [x[start : start + PART_ROWS] for start in range(0, len(x), PART_ROWS)]
+        return np.concatenate(_threads().map(lambda part: self.model.quantiles(part, levels), parts))
+
+    def level_notices(self, levels: list[float]) -> list[Notice]:
+        rows, tail = self.artifact.description.rows, min(min(levels), 1 - max(levels))
+        if tail * rows >= 1 - 1e-9:
+            return []
+        cause = f"{rows:,} training rows can't support a level within {1 / rows:.2g} of 0 or 1."
+        return [Notice("extreme_level", f"{cause} Its quantile is extrapolated.")]
+
+    def targets(self, table: Table, may_lack: bool) -> Floats:
+        """The rows' own values of the target."""
+        target = self.artifact.description.target_column
+        return outcomes(self.reader.cells(table, target.name), target, may_lack)
+
+    def weights(self, table: Table, name: str | None) -> Floats:
+        """From the column named, or else from the one that weighted the training rows, if the table has it."""
+        own = self.artifact.description.weights
+        if name is None and (own is None or not table.index.has(own)):
+            return np.ones(table.rows)
+        return read_weights(self.reader.cells(table, name or own or ""))

@@ -1,0 +1,140 @@
+"""What each query takes and gives. The descriptions become the OpenAPI docs."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt
+
+from vinequant.schema.requests import TableBody
+from vinequant.tables.errors import Notice
+
+MOST_VALUES = 10_000
+
+
+def _between_0_and_1(value: float) -> float:
+    if not 0 < value < 1:
+        raise ValueError(f"is {value:g}, but must lie strictly between 0 and 1, such as 0.95")
+    return value
+
+
+Level = Annotated[
+    float, AfterValidator(_between_0_and_1), Field(json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1})
+]
+Levels = Annotated[list[Level], Field(min_length=1, max_length=MOST_VALUES, fail_fast=True)]
+Seed = Annotated[StrictInt, Field(ge=0, lt=2**63)]
+
+
+class RowQuery(TableBody):
+    keep: list[str] | None = Field(
+        None, max_length=100, description="Columns to pass through to the answer as text, such as an id."
+    )
+
+
+class QuantileQuery(RowQuery):
+    levels: Levels = Field([0.05, 0.5, 0.95], description="In any order.")
+
+
+class IntervalQuery(RowQuery):
+    coverage: Level = 0.9
+
+
+class ValueQuery(RowQuery):
+    values: Annotated[list[float], Field(min_length=1, max_length=MOST_VALUES)] | None = Field(
+        None, description="Used for every row. Without them, each row's own target."
+    )
+
+
+class SampleQuery(RowQuery):
+    n: StrictInt = Field(100, ge=1, le=1_000_000, description="Draws for each row.")
+    seed: Seed | None = Field(None, description="Makes the draws repeatable.")
+    joint: StrictBool = Field(False, description="Draw the rows together: the k-th draws of all rows are one outcome.")
+
+
+class EvaluationQuery(QuantileQuery, IntervalQuery):
+    weights: str | None = Field(None, description="A column of row weights. By default the model's own, if present.")
+    by: str | None = Field(
+        None, description="A column, which need not be a feature. Each of its values gets its scores."
+    )
+
+
+class Answer(BaseModel):
+    model_id: str
+    kept: dict[str, list[str | None]] | None = Field(None, description="The columns named in `keep`, if any.")
+    warnings: list[Notice]
+
+
+class Quantiles(Answer):
+    levels: list[float]
+    quantiles: list[list[float]] = Field(description="A list for each row, in the order of `levels`.")
+
+
+class Intervals(Answer):
+    coverage: float
+    lower: list[float]
+    median: list[float]
+    upper: list[float]
+
+
+class Cdf(Answer):
+    values: list[float] | None
+    cdf: list[list[float]]
+
+
+class Density(Answer):
+    values: list[float] | None
+    density: list[list[float]] = Field(description="At an atom, and for a discrete target, the value's probability.")
+
+
+class Mean(Answer):
+    mean: list[float]
+    std: list[float]
+
+
+class Samples(Answer):
+    samples: list[list[float]]
+
+
+class Check(BaseModel):
+    observed: float
+    expected: float
+    z: float = Field(description="The difference in standard errors, which allow for rows that depend on each other.")
+    drifted: bool
+
+
+class Moved(BaseModel):
+    feature: str
+    distance: float = Field(description="From 0 to 1: the largest gap between its distribution now and in training.")
+
+
+class Drift(BaseModel):
+    detected: bool = Field(description="Whether coverage, bias or loss is off by more than chance.")
+    coverage: Check
+    bias: Check = Field(description="The targets' mean normal score. Above 0, they are higher than predicted.")
+    loss: Check = Field(description="The CRPS, beside what the model expects of these rows.")
+    features: list[Moved] = Field(description="Those that have moved, farthest first.")
+    advice: Literal["keep", "recalibrate", "refit"]
+
+
+class Scores(BaseModel):
+    """Of the rows with one value of `by`."""
+
+    key: str | None
+    rows: int
+    pinball: list[float]
+    coverage: float
+    interval_score: float
+    mean_width: float
+    crps: float
+
+
+class Evaluation(Answer):
+    rows: int = Field(description="The rows that were scored.")
+    levels: list[float]
+    pinball: list[float] = Field(description="The mean loss at each level.")
+    nominal_coverage: float
+    coverage: float = Field(description="The share of rows within their interval.")
+    interval_score: float
+    mean_width: float
+    crps: float
+    pit_histogram: list[float] = Field(description="The share of rows in each tenth of their own distribution.")
+    drift: Drift
+    by: list[Scores] | None = Field(None, description="With `by`, in the order in which its values first appear.")

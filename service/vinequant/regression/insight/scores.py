@@ -1,0 +1,71 @@
+"""Proper scores of quantiles, intervals and whole distributions. Each gives one value for each row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.model.distribution import NODE_MASSES, NODES, Distribution
+from vinequant.regression.numerics.arrays import Floats
+
+LEVELS = np.array([0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975])
+PIT_BINS = 10
+
+
+def pinball(y: Floats, quantiles: Floats, levels: Floats) -> Floats:
+    """level * (y - q) above the quantile and (1 - level) * (q - y) below it, with a column for each level."""
+    errors = y[:, None] - quantiles
+    return np.maximum(levels * errors, (levels - 1) * errors)
+
+
+def interval_score(y: Floats, lower: Floats, upper: Floats, coverage: float) -> Floats:
+    """The width, plus 2 / (1 - coverage) times the distance by which y is missed."""
+    misses: Floats = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
+    return upper - lower + 2 / (1 - coverage) * misses
+
+
+def crps(y: Floats, distribution: Distribution) -> tuple[Floats, Floats]:
+    """Twice the pinball loss, integrated over all levels; and its mean if y comes from the distribution."""
+    quantiles = distribution.quantiles(NODES)
+    expected = np.einsum("rn,n", quantiles - quantiles[:, len(NODES) // 2, None], (2 * NODES - 1) * NODE_MASSES)
+    return 2 * np.einsum("rn,n", pinball(y, quantiles, NODES), NODE_MASSES), expected
+
+
+def share_below(start: Floats, end: Floats, levels: Floats) -> Floats:
+    """How much of each row's probability transform lies below each level.
+
+    The transform of a value with a mass is spread evenly from P(Y < y) to P(Y <= y).
+    """
+    return np.clip((levels - start[:, None]) / np.maximum(end - start, 1e-15)[:, None], 0.0, 1.0)
+
+
+def pit_shares(start: Floats, end: Floats) -> Floats:
+    """Each row's share in each of PIT_BINS even bins."""
+    return np.diff(share_below(start, end, np.arange(1, PIT_BINS) / PIT_BINS), prepend=0.0, append=1.0)
+
+
+class RowScores(NamedTuple):
+    """`pinball` has a column for each level. A row's level lies from `start` to `end`, which differ for an atom."""
+
+    pinball: Floats
+    interval_score: Floats
+    covered: Floats
+    width: Floats
+    crps: Floats
+    expected_crps: Floats
+    start: Floats
+    end: Floats
+
+    @classmethod
+    def of(cls, y: Floats, distribution: Distribution, levels: Floats, coverage: float) -> "RowScores":
+        lower, upper = distribution.quantiles(np.array([1 - coverage, 1 + coverage]) / 2).T
+        (start, end), (loss, expected) = distribution.step(y[:, None]), crps(y, distribution)
+        return cls(
+            pinball=pinball(y, distribution.quantiles(levels), levels),
+            interval_score=interval_score(y, lower, upper, coverage),
+            covered=((lower <= y) & (y <= upper)).astype(np.float64),
+            width=upper - lower,
+            crps=loss,
+            expected_crps=expected,
+            start=start[:, 0],
+            end=end[:, 0],
+        )

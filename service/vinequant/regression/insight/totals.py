@@ -1,0 +1,64 @@
+"""Rows drawn together, and the quantiles of their totals."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtr
+
+from vinequant.regression.model.dependence import ErrorCopula
+from vinequant.regression.model.fitted import Model
+from vinequant.regression.numerics.arrays import Floats, Ints
+
+Statistic = Literal["sum", "mean", "max", "min"]
+# Few rows get many draws. No request takes more than this many in all, unless its rows would get the fewest.
+FEWEST_DRAWS, MOST_DRAWS, ALL_DRAWS = 2000, 20_000, 20_000_000
+# A row's quantiles are interpolated between these normal scores.
+SCORES = np.linspace(-4.8, 4.8, 97)
+CHUNK_ROWS = 500
+
+
+def joint_samples(model: Model, x: Floats, copula: ErrorCopula, count: int, generator: np.random.Generator) -> Floats:
+    """A row of draws for each row. A column is one outcome of them all."""
+    levels, order = np.empty((len(x), count)), copula.in_order(np.zeros(len(x), np.int64))
+    for row, scores in zip(order, copula.draws(order, count, generator), strict=True):
+        levels[row] = ndtr(scores)
+    return np.concatenate(model.in_chunks(x, count, lambda distribution, some: distribution.quantiles(levels[some])))
+
+
+def total_quantiles(
+    model: Model, x: Floats, copula: ErrorCopula, keys: Ints, statistic: Statistic, levels: Floats, seed: int | None
+) -> Floats:
+    """A row of quantiles for each of the `keys`, which are numbered from 0. Memory doesn't grow with the rows."""
+    generator, count = np.random.default_rng(seed), int(np.clip(ALL_DRAWS // len(x), FEWEST_DRAWS, MOST_DRAWS))
+    order, sizes = copula.in_order(keys), np.bincount(keys)
+    tables, found = _tables(model, x, order), np.empty((len(sizes), len(levels)))
+    combine = {"max": np.maximum, "min": np.minimum}.get(statistic, np.add)
+    lone = sizes[keys] == 1
+    found[keys[lone]] = model.quantiles(x[lone], levels)
+    is_discrete = model.is_discrete
+    for key, rows in enumerate(np.split(order, np.cumsum(sizes)[:-1])):
+        if len(rows) == 1:
+            next(tables)
+            continue
+        total = None
+        for scores in copula.draws(rows, count, generator):
+            values = _looked_up(next(tables), scores, is_discrete)
+            total = values if total is None else combine(total, values, out=total)
+        found[key] = np.quantile(np.asarray(total), levels, method="inverted_cdf")
+        found[key] /= len(rows) if statistic == "mean" else 1
+    return found
+
+
+def _tables(model: Model, x: Floats, order: Ints) -> Iterator[Floats]:
+    for start in range(0, len(order), CHUNK_ROWS):
+        yield from model.quantiles(x[order[start : start + CHUNK_ROWS]], ndtr(SCORES))
+
+
+def _looked_up(quantiles: Floats, scores: Floats, is_discrete: bool) -> Floats:
+    """A discrete target takes the nearer quantile, and so only values that it can have."""
+    places = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001)
+    if is_discrete:
+        return np.asarray(quantiles[(places + 0.5).astype(np.int64)])
+    cells = places.astype(np.int64)
+    return np.asarray(quantiles[cells] + np.diff(quantiles)[cells] * (places - cells))

@@ -1,0 +1,47 @@
+"""A table's inputs as bytes, which is how trees are grown on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.numerics.arrays import Bytes, Ints, Singles
+
+BINNING_ROWS = 100_000
+# Each input that holds labels has two columns of this many bins. A booster fills them with its orders of the labels.
+LABEL_BINS, ORDERS = 64, 2
+
+
+class Bins(NamedTuple):
+    """`codes` has a row for each row: a column for each of the `inputs`, and then those of the `labelled` ones.
+
+    Column k has `counts[k]` bins, of which bin b reaches up to `edges[k, b]`. `scaled` is what they were made of.
+    """
+
+    scaled: Singles
+    inputs: Ints
+    labelled: Ints
+    codes: Bytes
+    edges: Singles
+    counts: Ints
+
+    @classmethod
+    def of(cls, scaled: Singles, inputs: Ints, labelled: Ints, most: int) -> "Bins":
+        columns = len(inputs) + ORDERS * len(labelled)
+        codes, counts = np.zeros((len(scaled), columns), np.uint8), np.full(columns, LABEL_BINS)
+        edges = np.tile(np.arange(max(most, LABEL_BINS), dtype=np.float32), (columns, 1))
+        for k, at in enumerate(inputs):
+            column = np.ascontiguousarray(scaled[:, at])
+            own = _edges(column[:: -(-len(column) // BINNING_ROWS)], most)
+            codes[:, k], edges[k, : len(own)], counts[k] = np.searchsorted(own, column), own, len(own) + 1
+        return cls(scaled, inputs, labelled, codes, edges, counts)
+
+
+def _edges(column: Singles, most: int) -> Singles:
+    """Halfway between values. A frequent value counts only as one bin's worth, which leaves more bins for the rest."""
+    distinct, sizes = np.unique(column, return_counts=True)
+    gaps = np.arange(len(distinct) - 1)
+    if len(distinct) > most:
+        shares = np.cumsum(np.minimum(sizes, len(column) / most))
+        gaps = np.unique(np.searchsorted(shares, np.arange(1, most) * shares[-1] / most).clip(0, gaps[-1]))
+    halfway = (distinct[gaps] / 2 + distinct[gaps + 1] / 2).astype(np.float32)
+    return np.where(halfway < distinct[gaps + 1], halfway, distinct[gaps])

@@ -1,0 +1,96 @@
+"""What the learners share: the rows that they learn from, and the form of a tuned learner."""
+
+from collections.abc import Callable, Sequence
+from enum import IntFlag
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.learners.effort import Effort
+from vinequant.regression.model.regressor import Terms
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints, Singles
+from vinequant.regression.numerics.curves import Curve, Curves
+from vinequant.regression.splits import Splits
+from vinequant.regression.vines.margins import rank_curve
+
+# An input is this much its rank and otherwise its value, which tames skew and keeps a straight effect near straight.
+RANK_SHARE = 0.4
+SCALING_KNOTS = 24
+SCALING_ROWS = 50_000
+# A normal variable's standard deviation is 1 on this scale, whichever the share of its rank.
+RANK_WIDTH = 12**0.5
+
+
+class FeatureMask(IntFlag):
+    """The models that may use an input. One for LABELS holds their codes for the trees, and is not scaled."""
+
+    NONE = 0
+    VINE, GAUSSIAN_PROCESS, RIDGE, TREES = 1, 2, 4, 8
+    ALL = VINE | GAUSSIAN_PROCESS | RIDGE | TREES
+    LABELS = 16
+
+
+class Task(NamedTuple):
+    """`scaled` has a row for each row, and `masks` an entry for each of its columns."""
+
+    scaled: Singles
+    masks: Ints
+    target: Floats
+    weights: Floats
+    splits: Splits
+    seed: int
+    effort: Effort
+
+    def inputs_of(self, user: FeatureMask) -> Flags:
+        return np.asarray(self.masks & user != 0)
+
+    def loss(self, predictions: Floats, among: Flags | slice = slice(None)) -> float:
+        held = self.splits.held[among]
+        return float(np.average(np.abs(self.target[held] - predictions[among]), weights=self.weights[held]))
+
+    def best(self, tried: Sequence[Floats], among: Flags | slice = slice(None)) -> int:
+        return int(np.argmin([self.loss(predictions, among) for predictions in tried]))
+
+
+class Tuned(NamedTuple):
+    """Out-of-fold predictions with the chosen setting and with each one tried, and the way to fit on any rows.
+
+    `of_fold` gives what a fold's training rows taught.
+    """
+
+    predictions: Floats
+    tried: list[Floats]
+    fit: Callable[[Ints], Terms]
+    of_fold: Callable[[int], Terms]
+
+    @classmethod
+    def zero(cls, task: Task) -> "Tuned":
+        terms, predictions = Terms.constant(0.0, task.scaled.shape[1]), np.zeros(len(task.splits.held))
+        return cls(predictions=predictions, tried=[predictions], fit=lambda rows: terms, of_fold=lambda fold: terms)
+
+
+def scaling_of(values: Floats, inputs: Ints, masks: Ints) -> Curves:
+    """Maps to a standard scale, each constant beyond its input's training range."""
+    stride = -(-values.shape[1] // SCALING_ROWS)
+    curves = [
+        Curve(*np.array([[0.0, values[at].max()]] * 2))
+        if masks[at] & FeatureMask.LABELS
+        else _standardising(values[at], values[at, ::stride])
+        for at in inputs
+    ]
+    return Curves.of(inputs.tolist(), curves)
+
+
+def _standardising(column: Floats, sample: Floats) -> Curve:
+    inner = np.quantile(sample, np.linspace(0.01, 0.99, SCALING_KNOTS), method="inverted_cdf")
+    reach = (inner[-1] - inner[0]) / 2 or np.inf
+    low, high = max(column.min(), inner[0] - reach), min(column.max(), inner[-1] + reach)
+    if low == high:
+        return Curve(np.array([low, high]), np.zeros(2))
+    knots, shares = np.unique([low, *inner, high]), (sample.clip(low, high) - low) / (high - low)
+    plain = ((knots - low) / (high - low) - shares.mean()) / (shares.std() or 1.0)
+    ranks = (rank_curve(sample, np.ones(len(sample)))(knots) - 0.5) * RANK_WIDTH
+    scaled = (1 - RANK_SHARE) * plain + RANK_SHARE * ranks
+    # Outliers keep their order, but only one more unit of room.
+    ends = [scaled[0] - (column.min() < low), scaled[-1] + (column.max() > high)]
+    return Curve(np.concatenate([[column.min()], knots, [column.max()]]), np.concatenate([ends[:1], scaled, ends[1:]]))

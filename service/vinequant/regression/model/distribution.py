@@ -1,0 +1,131 @@
+"""The target's conditional distribution for each of some rows. Every answer of the service comes from here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from vinequant.regression.model.conditional import LatentRows
+from vinequant.regression.model.kernel import OutputMap, to_target
+from vinequant.regression.model.scale import stretch_of
+from vinequant.regression.numerics.arrays import Floats, Ints
+
+# Integrals over the levels use even steps in the normal score, out to a tail of 1e-9.
+_EDGES = np.linspace(-6, 6, 481)
+NODES = ndtr((_EDGES[1:] + _EDGES[:-1]) / 2)
+NODE_MASSES = np.diff(np.concatenate([[0.0], ndtr(_EDGES[1:-1]), [1.0]]))
+
+
+class Distribution(ABC):
+    """Arguments are a list for all rows or a matrix with a row for each. Results have a row for each."""
+
+    rows: int
+
+    @abstractmethod
+    def quantiles(self, levels: Floats) -> Floats:
+        """The smallest y with F(y) >= level."""
+
+    @abstractmethod
+    def cdf(self, values: Floats) -> Floats:
+        """P(Y <= y)."""
+
+    @abstractmethod
+    def step(self, values: Floats) -> tuple[Floats, Floats]:
+        """P(Y < y) and P(Y <= y)."""
+
+    @abstractmethod
+    def density(self, values: Floats) -> Floats:
+        """The probability of a value that has one, and the density of any other."""
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Mean and standard deviation."""
+        quantiles = self.quantiles(NODES)
+        median = quantiles[:, len(NODES) // 2]
+        deviations = quantiles - median[:, None]
+        # Dividing by the largest deviation keeps the squares of huge values finite.
+        unit = np.maximum(np.abs(deviations).max(axis=1), 1e-300)
+        shift = np.einsum("rn,n", deviations, NODE_MASSES)
+        variance = np.einsum("rn,n", np.square((deviations - shift[:, None]) / unit[:, None]), NODE_MASSES)
+        return median + shift, unit * np.sqrt(variance)
+
+
+@dataclass(frozen=True)
+class Joined(Distribution):
+    """Rows that different models answer."""
+
+    rows: int
+    parts: list[tuple[Ints, Distribution]]
+
+    def _each(self, values: Floats, answer: Callable[[Distribution, Floats], Floats]) -> Floats:
+        found = np.empty((self.rows, values.shape[-1]))
+        for rows, part in self.parts:
+            found[rows] = answer(part, np.broadcast_to(values, found.shape)[rows])
+        return found
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return self._each(levels, lambda part, own: part.quantiles(own))
+
+    def cdf(self, values: Floats) -> Floats:
+        return self._each(values, lambda part, own: part.cdf(own))
+
+    def step(self, values: Floats) -> tuple[Floats, Floats]:
+        return self._each(values, lambda part, own: part.step(own)[0]), self.cdf(values)
+
+    def density(self, values: Floats) -> Floats:
+        return self._each(values, lambda part, own: part.density(own))
+
+
+@dataclass(frozen=True)
+class VineDistribution(Distribution):
+    """One model's rows, which are continuous on the latent scale."""
+
+    rows: int
+    parts: list[tuple[Ints, LatentRows]]
+    output_map: OutputMap
+
+    def _columns(self, values: Floats) -> Floats:
+        columns = np.empty((values.shape[-1], self.rows))
+        columns.T[:] = values
+        return columns
+
+    def latent_quantiles(self, levels: Floats) -> Floats:
+        """With a column for each row."""
+        asked = self._columns(levels)
+        values = np.empty(asked.shape)
+        for rows, part in self.parts:
+            values[:, rows] = part.quantiles(np.ascontiguousarray(asked[:, rows]))
+        return values
+
+    def quantiles(self, levels: Floats) -> Floats:
+        values = self.latent_quantiles(levels)
+        to_target(self.output_map.scale, self.output_map.whole, values)
+        return np.ascontiguousarray(values.T)
+
+    def latent_cdf(self, latent: Floats) -> Floats:
+        return self.latent_forward(latent)[0]
+
+    def latent_forward(self, latent: Floats) -> tuple[Floats, Floats]:
+        """The distribution function and the density. The ends of the scale take in all that lies beyond them."""
+        points = self._columns(latent)
+        cdf, density = np.empty(points.shape), np.empty(points.shape)
+        for rows, part in self.parts:
+            cdf[:, rows], density[:, rows] = part.forward(np.ascontiguousarray(points[:, rows]))
+        ends = self.output_map.scale.x
+        return np.where(points <= ends[0], 0.0, np.where(points >= ends[-1], 1.0, cdf)).T, density.T
+
+    def cdf(self, values: Floats) -> Floats:
+        return self.latent_forward(stretch_of(self.output_map.scale, self.output_map.whole, values)[1])[0]
+
+    def step(self, values: Floats) -> tuple[Floats, Floats]:
+        start, end = stretch_of(self.output_map.scale, self.output_map.whole, values)
+        above = self.latent_cdf(end)
+        return above if np.array_equal(start, end) else self.latent_cdf(start), above
+
+    def density(self, values: Floats) -> Floats:
+        start, end = stretch_of(self.output_map.scale, self.output_map.whole, values)
+        above, density = self.latent_forward(end)
+        below = above if np.array_equal(start, end) else self.latent_cdf(start)
+        continuous = 0.0 if self.output_map.whole else density * self.output_map.scale.inverse().slope(values)
+        return np.where(end > start, np.maximum(above - below, 0.0), continuous)

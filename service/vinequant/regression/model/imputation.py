@@ -1,0 +1,139 @@
+"""Plausible values for a missing feature, from a Gaussian copula of the features."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.compiling import kernel
+from vinequant.regression.vines.margins import random_ranks
+
+DRAWS = 32
+FACTORS = 12
+LEAST_NOISE = 0.02
+LEVELS = (np.arange(64) + 0.5) / 64
+# The normal score of a value, by the count of a feature's quantiles below it plus the count of those up to it.
+RANK_SCORES = ndtri((np.arange(2 * len(LEVELS) + 1) + 1) / (2 * len(LEVELS) + 2))
+SAMPLE_ROWS, GROUP_ROWS, REMEMBERED_FEATURES = 5000, 100, 200
+
+
+def _level_steps() -> Floats:
+    """The least normal score that takes each of LEVELS but the first.
+
+    Draws can fall right on a step, so its last bit is found by bisection: a stored model keeps its answers.
+    """
+    shares = np.arange(1, len(LEVELS)) / len(LEVELS)
+    low, high = ndtri(shares) - 1e-9, ndtri(shares) + 1e-9
+    for _ in range(100):
+        middle = (low + high) / 2
+        is_past = ndtr(middle) >= shares
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    return np.asarray(high)
+
+
+LEVEL_STEPS = _level_steps()
+
+
+class Plan(NamedTuple):
+    """For rows that lack the same features: the slopes of each one's score on the known ones', and its deviations."""
+
+    quantiles: Floats
+    missing: Flags
+    slopes: Floats
+    deviations: Floats
+
+
+class Imputer(NamedTuple):
+    """Normal scores are `loadings` times common factors, plus noise. `quantiles` holds each feature's at LEVELS."""
+
+    loadings: Floats
+    quantiles: Floats
+
+    @classmethod
+    def fit(cls, table: Floats, columns: Ints, weights: Floats) -> "Imputer":
+        generator = np.random.default_rng(0)
+        rows = generator.permutation(len(table))[:SAMPLE_ROWS]
+        x, weights = table[np.ix_(rows, columns)], weights[rows]
+        scores, quantiles = np.zeros((x.shape[1], len(rows))), np.zeros((x.shape[1], len(LEVELS)))
+        for at, column in enumerate(x.T):
+            known = ~np.isnan(column)
+            if known.any():
+                values, shares = column[known], weights[known]
+                scores[at, known] = ndtri(random_ranks(values, shares, generator))
+                quantiles[at] = np.quantile(values, LEVELS, weights=shares, method="inverted_cdf")
+        scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-12)
+        directions, sizes, _ = np.linalg.svd(scores, full_matrices=False)
+        return cls(np.ascontiguousarray((directions * sizes)[:, :FACTORS]) * np.sqrt(1 - LEAST_NOISE), quantiles)
+
+    def plan(self, missing: Flags) -> Plan:
+        planned = _planned if len(missing) <= REMEMBERED_FEATURES else _planned.__wrapped__
+        return Plan(self.quantiles, missing, *planned(self.loadings.tobytes(), missing.tobytes()))
+
+    def groups(self, unknown: Flags) -> Iterator[tuple[Ints, Plan]]:
+        """Rows in which the same features are unknown."""
+        rows = np.flatnonzero(unknown.any(axis=1))
+        if len(rows) > 1:
+            _, kinds, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
+            groups = np.split(rows[np.argsort(kinds.ravel(), kind="stable")], np.cumsum(sizes)[:-1])
+        else:
+            groups = [rows] * len(rows)
+        for group in groups:
+            plan = self.plan(unknown[group[0]].copy())
+            for start in range(0, len(group), GROUP_ROWS):
+                yield group[start : start + GROUP_ROWS], plan
+
+    def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
+        """Each group, with DRAWS completed copies of each of its rows."""
+        return ((rows, completed(plan, np.ascontiguousarray(x[rows]))) for rows, plan in self.groups(unknown))
+
+
+@lru_cache(maxsize=128)
+def _planned(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
+    missing = np.frombuffer(pattern, bool)
+    loadings = np.frombuffer(all_loadings).reshape(len(missing), -1)
+    noise = np.maximum(1 - np.square(loadings).sum(axis=1), LEAST_NOISE)
+    known, unknown = loadings[~missing], loadings[missing]
+    informed = known.T / noise[~missing]
+    covariance = np.linalg.inv(np.eye(known.shape[1]) + informed @ known)
+    # The same evenly spread draws serve every row, so an answer never depends on the rest of its batch.
+    strata = np.tile(ndtri((np.arange(DRAWS) + 0.5) / DRAWS), (len(unknown) + len(covariance), 1))
+    shocks = np.random.default_rng(0).permuted(strata, axis=1)
+    if len(unknown) == 1:
+        deviations = np.sqrt(unknown @ covariance @ unknown.T + noise[missing]) * shocks[:1]
+    else:
+        deviations = np.hstack([unknown @ np.linalg.cholesky(covariance), np.diag(noise[missing] ** 0.5)]) @ shocks
+    return np.ascontiguousarray(unknown @ covariance @ informed), np.ascontiguousarray(deviations)
+
+
+@kernel
+def completed(plan: Plan, x: Floats) -> Floats:
+    """DRAWS copies of each row."""
+    quantiles, missing, slopes, deviations = plan
+    copies, scores = np.empty((len(x) * DRAWS, x.shape[1])), np.empty(slopes.shape[1])
+    for row in range(len(x)):
+        known = unknown = 0
+        for at in range(x.shape[1]):
+            if not missing[at]:
+                rank = 0
+                for mark in quantiles[at]:
+                    rank += (mark < x[row, at]) + (mark <= x[row, at])
+                scores[known] = 0.0 if math.isnan(x[row, at]) else RANK_SCORES[rank]
+                known += 1
+                for draw in range(DRAWS):
+                    copies[row * DRAWS + draw, at] = x[row, at]
+        for at in range(x.shape[1]):
+            if missing[at]:
+                mean = 0.0
+                for k in range(len(scores)):
+                    mean += slopes[unknown, k] * scores[k]
+                for draw in range(DRAWS):
+                    level = 0
+                    for step in range(len(LEVEL_STEPS)):
+                        level += LEVEL_STEPS[step] <= mean + deviations[unknown, draw]
+                    copies[row * DRAWS + draw, at] = quantiles[at, level]
+                unknown += 1
+    return copies

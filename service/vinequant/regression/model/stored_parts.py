@@ -1,0 +1,231 @@
+"""Reading a stored model's parts. Kernels check no bounds, so every shape and index is checked here."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vinequant.regression.model.dependence import Dependence
+from vinequant.regression.model.encoding import LOOKUP, MONTH_DAY, OPEN_LOOKUP, PHASE, VALUE, WAVE, Encoding
+from vinequant.regression.model.extrapolation import Extrapolation
+from vinequant.regression.model.forest import Forest
+from vinequant.regression.model.imputation import FACTORS, LEVELS, Imputer
+from vinequant.regression.model.label_orders import LabelOrders
+from vinequant.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
+from vinequant.regression.model.network import UNITS, Networks
+from vinequant.regression.model.outlook import NO_TIME, Outlook
+from vinequant.regression.model.radial_basis import RadialBasis
+from vinequant.regression.model.regressor import Regressor, Terms
+from vinequant.regression.numerics.arrays import Floats, Ints, offsets_of
+from vinequant.regression.numerics.curves import LOGIT_REACH, Curve, Curves
+from vinequant.regression.vines.pairs.copulas import GridPair, Pair, ParametricPair
+from vinequant.regression.vines.pairs.grid import SIZES
+
+Arrays = dict[str, NDArray[Any]]
+# Bounds that keep every sum and product in a prediction finite.
+LARGEST_VALUE, LARGEST_TERM, LARGEST_WEIGHT = 1e300, 1e30, 1e4
+MOST_RATES = 32
+
+
+class InvalidModel(Exception):
+    pass
+
+
+def require(holds: object, name: str) -> None:
+    if not holds:
+        raise InvalidModel(f"its part {name!r} is missing or not valid")
+
+
+class Reader:
+    def __init__(self, arrays: Arrays, prefix: str = "") -> None:
+        self._arrays = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+    def has(self, name: str) -> bool:
+        return name in self._arrays
+
+    def array(self, name: str, dtype: type, *shape: int | None) -> NDArray[Any]:
+        """None in the shape stands for any length."""
+        array = self._arrays.get(name, np.empty((), bool))
+        require(array.dtype == dtype and array.ndim == len(shape), name)
+        require(all(wanted in (None, found) for wanted, found in zip(shape, array.shape, strict=True)), name)
+        return array
+
+    def floats(self, name: str, *shape: int | None, largest: float = LARGEST_VALUE) -> Floats:
+        array = self.array(name, np.float64, *shape)
+        require(np.all(np.abs(array) <= largest), name)
+        return array
+
+    def sizes(self, name: str, *shape: int | None, least: float = 0.0, largest: float = LARGEST_TERM) -> Floats:
+        array = self.floats(name, *shape, largest=largest)
+        require(np.all(array >= least), name)
+        return array
+
+    def indices(self, name: str, length: int | None, below: int) -> Ints:
+        array = self.array(name, np.int64, length)
+        require(np.all((array >= 0) & (array < below)), name)
+        return array
+
+    def offsets(self, name: str, count: int, total: int, least: int) -> Ints:
+        offsets = self.indices(name, count + 1, total + 1)
+        require(offsets[0] == 0 and offsets[-1] == total and np.all(np.diff(offsets) >= least), name)
+        return offsets
+
+    def curve(self, name: str, largest: float = LARGEST_VALUE) -> Curve:
+        x = self.floats(f"{name}.x", None)
+        y = self.floats(f"{name}.y", len(x), largest=largest)
+        require(len(x) >= 2 and np.all(np.diff(x) >= 0) and np.all(np.diff(y) >= 0), name)
+        return Curve(x, y)
+
+    def curves(self, name: str, inputs: int, largest: float) -> Curves:
+        used, x = self.indices(f"{name}.inputs", None, inputs), self.floats(f"{name}.x", None)
+        offsets = self.offsets(f"{name}.offsets", len(used), len(x), least=2)
+        require(len(np.unique(used)) == len(used), name)
+        return Curves(used, offsets, x, self.floats(f"{name}.y", len(x), largest=largest))
+
+    def encoding(self, features: int) -> Encoding:
+        sources, tables = self.indices("encoding.sources", None, features), self.floats("encoding.tables", None)
+        kinds = self.indices("encoding.kinds", len(sources), OPEN_LOOKUP + 1)
+        offsets = self.offsets("encoding.offsets", len(sources), len(tables), least=0)
+        fills = self.array("encoding.fills", np.float64, len(sources))
+        for kind, entries in {VALUE: 0, PHASE: 1, WAVE: 2, MONTH_DAY: 2}.items():
+            require(np.all(np.diff(offsets)[kinds == kind] == entries), "encoding")
+        periods = tables[offsets[:-1][np.isin(kinds, (PHASE, WAVE))]]
+        require(np.all(periods >= 1) and not np.isinf(fills).any(), "encoding")
+        return Encoding(sources, kinds, fills, offsets, tables)
+
+    def imputer(self, features: int, encoding: Encoding) -> Imputer:
+        """What it draws for a categorical feature must be one of the labels."""
+        loadings = self.floats("imputer.loadings", features, None, largest=1.0)
+        quantiles, lookups = (
+            self.floats("imputer.quantiles", features, len(LEVELS)),
+            np.isin(encoding.kinds, (LOOKUP, OPEN_LOOKUP)),
+        )
+        drawn, labels = quantiles[encoding.sources[lookups]], np.diff(encoding.offsets)[lookups, None]
+        require(loadings.shape[1] <= FACTORS and np.all((drawn >= 0) & (drawn < labels)), "imputer")
+        return Imputer(loadings, quantiles)
+
+    def outlook(self, features: int) -> Outlook:
+        time, rates = int(self.array("outlook.time", np.int64, 1)[0]), self.floats("outlook.rates", None)
+        groups, widths = self.indices("outlook.units", None, features), self.curve("outlook.widths", LARGEST_TERM)
+        keys = self.floats("outlook.keys", None, len(groups))
+        require(NO_TIME <= time < features and 0 < len(rates) <= MOST_RATES and widths.y[0] > 0, "outlook")
+        require(rates[0] == 0 and np.all(rates[1:] > 0) and (time != NO_TIME or not len(keys)), "outlook")
+        require(len(keys) == 0 or (len(groups) and np.array_equal(keys, np.unique(keys, axis=0))), "outlook")
+        return Outlook(
+            time=time,
+            origin=float(self.floats("outlook.origin", 1)[0]),
+            rates=rates,
+            shared=self.floats("outlook.shared", len(rates), largest=LARGEST_TERM),
+            groups=groups,
+            keys=keys,
+            own=self.floats("outlook.own", len(keys), len(rates), largest=LARGEST_TERM),
+            widths=widths,
+            stranger=float(self.sizes("outlook.stranger", 1)[0]),
+        )
+
+    def extrapolation(self, features: int) -> Extrapolation:
+        if not self.has("reach.features"):
+            return Extrapolation.none()
+        used = self.indices("reach.features", None, features)
+        ends = self.floats("reach.ends", len(used), 2, largest=np.finfo(np.float64).max)
+        return Extrapolation(used, ends, self.sizes("reach.rates", len(used), 2, largest=LARGEST_VALUE))
+
+    def dependence(self, rates: int) -> Dependence | None:
+        if not self.has("dependence.shared"):
+            return None
+        shared, own = self.sizes("dependence.shared", rates), self.sizes("dependence.own", rates)
+        require(shared.sum() + own.sum() <= 1, "dependence")
+        return Dependence(shared, own)
+
+    def memory(self, outlooks: list[Outlook]) -> Memory | None:
+        if not self.has("memory.rows"):
+            return None
+        return Memory(
+            trackers=tuple(self._tracker(f"memory.trackers.{at}", outlook) for at, outlook in enumerate(outlooks)),
+            rows=self.array("memory.rows", np.uint32, REMEMBERED_ROWS),
+            batches=self.array("memory.batches", np.uint32, REMEMBERED_BATCHES),
+        )
+
+    def _tracker(self, name: str, outlook: Outlook) -> Tracker:
+        covariance = self.floats(f"{name}.covariance", len(outlook.rates), len(outlook.rates), largest=LARGEST_TERM)
+        cusums = self.floats(f"{name}.leans", 2, 2, largest=LARGEST_TERM)
+        require(np.linalg.eigvalsh(covariance)[0] >= -1e-6 * np.abs(covariance).max() and cusums[:, 1].min() >= 0, name)
+        return Tracker(
+            covariance=covariance,
+            unit_variances=self.sizes(f"{name}.unit_variances", len(outlook.keys)),
+            stretch_variance=float(self.sizes(f"{name}.stretch_variance", 1)[0]),
+            cusums=cusums,
+            scores=self.sizes(f"{name}.scores", len(SCORE_EDGES) + 1),
+            calibration=self.curve(f"{name}.calibration", 2 * LOGIT_REACH),
+        )
+
+    def regressor(self, name: str, inputs: int) -> Regressor:
+        scaling, terms = self.curves(f"{name}.scaling", inputs, LARGEST_TERM), f"{name}.terms"
+        count, heights = len(scaling.inputs), self.floats(f"{terms}.bumps.heights", None, largest=LARGEST_TERM)
+        inverse_lengths = self.floats(f"{terms}.bumps.stretches", count, largest=LARGEST_TERM)
+        radial_basis = RadialBasis(
+            inverse_lengths, self.floats(f"{terms}.bumps.peaks", count, len(heights), largest=LARGEST_TERM), heights
+        )
+        intercept = float(self.floats(f"{terms}.intercept", 1, largest=LARGEST_TERM)[0])
+        coefficients = self.floats(f"{terms}.coefficients", count, largest=LARGEST_TERM)
+        limits = self.floats(f"{name}.limits", 2, largest=LARGEST_TERM)
+        forest, networks = self.forest(f"{terms}.forest", count), self.networks(f"{terms}.networks", count)
+        return Regressor(scaling, Terms(intercept, coefficients, radial_basis, forest, networks), limits)
+
+    def networks(self, name: str, inputs: int) -> Networks:
+        if not self.has(f"{name}.first"):
+            return Networks.none(inputs)
+        first = self.array(f"{name}.first", np.float32, None, inputs + 1, None)
+        second = self.array(f"{name}.second", np.float32, len(first), first.shape[2] + 1, None)
+        networks = Networks(first, second, self.array(f"{name}.last", np.float32, len(first), second.shape[2]))
+        require(first.shape[2] % UNITS == 0 and second.shape[2] % UNITS == 0, name)
+        require(all(np.all(np.abs(part) <= LARGEST_WEIGHT) for part in networks), name)
+        return networks
+
+    def forest(self, name: str, inputs: int) -> Forest:
+        """Every walk ends: a split leads onward within its own tree, and only a leaf leads to itself."""
+        nodes = self.array(f"{name}.nodes", np.uint32, None, 2)
+        thresholds, values = (self.array(f"{name}.{part}", np.float32, len(nodes)) for part in ("thresholds", "values"))
+        roots, places = self.indices(f"{name}.roots", None, len(nodes)), np.arange(len(nodes))
+        require(not roots[:1].any() and np.all(np.diff(roots) > 0) and np.isfinite(values).all(), name)
+        orders = self.orders(f"{name}.orders", inputs)
+        require(np.all(nodes[:, 0] < inputs + len(orders.sources)), name)
+        ends, lefts = (
+            np.append(roots, len(nodes))[np.searchsorted(roots, places, "right")],
+            nodes[:, 1].astype(np.int64),
+        )
+        require(np.all(np.where(lefts == places, thresholds == np.inf, (lefts > places) & (lefts + 1 < ends))), name)
+        return Forest.of(roots, nodes, thresholds, values, orders)
+
+    def orders(self, name: str, inputs: int) -> LabelOrders:
+        if not self.has(f"{name}.sources"):
+            return LabelOrders.of([])
+        sources, places = self.indices(f"{name}.sources", None, inputs), self.array(f"{name}.places", np.uint8, None)
+        return LabelOrders(sources, self.offsets(f"{name}.offsets", len(sources), len(places), least=1), places)
+
+    def pairs(self, described: list[dict[str, Any]]) -> list[Pair]:
+        sizes = [pair.get("grid", 0) for pair in described]
+        require(all(type(size) is int and size in (0, *SIZES) for size in sizes), "pairs")
+        offsets = offsets_of([size * size for size in sizes])
+        values = self.floats("grids", int(offsets[-1]), largest=LARGEST_TERM)
+        grids = [
+            values[start : start + size * size].reshape(size, size) for start, size in zip(offsets, sizes, strict=False)
+        ]
+        require(
+            np.all(values >= 0) and all(np.all(grid.sum(axis) > 1e-150) for grid in grids for axis in (0, 1)), "grids"
+        )
+        return [
+            GridPair(grid) if "grid" in pair else _parametric(pair) for pair, grid in zip(described, grids, strict=True)
+        ]
+
+
+def _parametric(described: dict[str, Any]) -> ParametricPair:
+    import pyvinecopulib as pv
+
+    family = pv.BicopFamily[described["family"]]
+    require(family in pv.families.parametric, "pairs")
+    parameters = np.array(described["parameters"], dtype=np.float64).reshape(-1, 1)
+    require(np.isfinite(parameters).all(), "pairs")
+    if family == pv.BicopFamily.indep:
+        return ParametricPair(pv.Bicop())
+    return ParametricPair(pv.Bicop.from_family(family, rotation=described["rotation"], parameters=parameters))

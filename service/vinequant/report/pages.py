@@ -1,0 +1,113 @@
+"""The pages. Each is one document, whose policy lets it run its own script and style and nothing else."""
+
+import base64
+import hashlib
+import json
+import shlex
+from importlib import resources
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from vinequant.report import frames, plots, time_plots, vine_plots, wording
+from vinequant.report.typical import Entry, typical_row
+from vinequant.schema.artifact import Artifact
+from vinequant.schema.summary import Summary
+
+SHOWN_FEATURES = 12
+SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js")
+ASSETS = {
+    name: (resources.files(__package__) / "static" / name).read_text("utf-8")
+    for name in ("style.css", "docs.js", *SCRIPTS)
+}
+
+
+def _allowed(name: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(ASSETS[name].encode()).digest()).decode()}'"
+
+
+_COMMON = (
+    "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+POLICY = f"{_COMMON}; script-src {' '.join(map(_allowed, SCRIPTS))}; style-src {_allowed('style.css')}"
+DOCS_POLICY = f"{_COMMON}; script-src 'self' {_allowed('docs.js')}; style-src 'self' 'unsafe-inline'"
+
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.globals.update(
+    assets={name: Markup(text) for name, text in ASSETS.items()},
+    width=frames.WIDTH,
+    height=frames.HEIGHT,
+    meanings=wording.MEANINGS,
+    served=True,
+)
+_templates.filters.update(
+    number=frames.number_text,
+    percent=lambda share: f"{share:.0%}",
+    count="{:,}".format,
+    distance=wording.distance_words,
+    moment=wording.moment_words,
+)
+
+
+def index(root: str, models: list[dict[str, Any]], aliases: dict[str, str], following: int | None) -> str:
+    return _templates.get_template("index.html").render(root=root, models=models, aliases=aliases, following=following)
+
+
+def docs(root: str) -> str:
+    return _templates.get_template("docs.html").render(root=root)
+
+
+def report(root: str, model: dict[str, Any], artifact: Artifact | None, address: str, has_keys: bool) -> str:
+    """`model` is as the API returns it. `artifact` is None unless it is ready."""
+    if artifact is None:
+        return _templates.get_template("unfinished.html").render(root=root, model=model)
+    row = typical_row(artifact)
+    command = curl_command(row, f"{address}{root}/models/{model['id']}/quantiles", has_keys)
+    return _report(artifact, root=root, model=model, row=row, command=command)
+
+
+def standalone_report(artifact: Artifact) -> str:
+    """The report as a file: without the links, forms and scripts that need a service."""
+    return _report(artifact, served=False, model={"name": artifact.name, **dict(artifact.description)})
+
+
+def _report(artifact: Artifact, **page: Any) -> str:
+    description, summary = artifact.description, artifact.summary
+    types = {column.name: str(column.type) for column in description.columns}
+    edges = vine_plots.edges_of(artifact)
+    return _templates.get_template("report.html").render(
+        **page,
+        summary=summary,
+        target=description.target_column,
+        options=description.options,
+        shown=SHOWN_FEATURES,
+        is_plain_own=_is_plain_own(summary),
+        validated_rows=wording.validated_rows(description, summary),
+        effects=plots.effect_plots(artifact.effects[:SHOWN_FEATURES], types),
+        coverage=summary.validation and plots.coverage_plot(summary.validation),
+        fans=time_plots.fan_plots(summary.timeline.backtests if summary.timeline else []),
+        track=time_plots.track_plots(summary.track_record, summary.validation),
+        track_coverage=time_plots.overall_coverage(summary.track_record),
+        trees=vine_plots.tree_plots(edges),
+        contours=list(map(vine_plots.contour_plot, edges)),
+    )
+
+
+def _is_plain_own(summary: Summary) -> bool:
+    """Whether `plain_vine` is the vine that the summary's own steps describe."""
+    plain = summary.plain_vine
+    return plain is not None and [step.gain for step in plain.steps] == [step.gain for step in summary.steps]
+
+
+def curl_command(row: list[Entry], url: str, has_keys: bool) -> str:
+    # JSON's escapes keep every control character, and every letter that a terminal might mangle, out of the command.
+    body = json.dumps({"data": [{entry.name: entry.value for entry in row}], "levels": [0.05, 0.5, 0.95]})
+    key = '  -H "Authorization: Bearer $VINEQUANT_KEY" \\\n' if has_keys else ""
+    return f"curl {shlex.quote(url)} \\\n{key}  -H 'Content-Type: application/json' \\\n  -d {shlex.quote(body)}"

@@ -1,0 +1,102 @@
+"""A typical row of a model's features, for the what-if form and the example command."""
+
+import math
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.dataset import DAY, HOUR
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.report.frames import number_text, position_of
+from vinequant.schema.artifact import Artifact
+from vinequant.schema.summary import Timeline
+from vinequant.tables import dates
+from vinequant.tables.columns import Column
+from vinequant.tables.kinds import zones
+
+# A column with more labels gets a text field that suggests the first so many.
+LISTED_LABELS = 100
+MONTH = 30.4375 * DAY
+
+
+class Entry(NamedTuple):
+    """A field of the form. `control` is `select`, or the type of an input."""
+
+    name: str
+    value: float | str | None
+    control: str
+    labels: list[str]
+    hint: str
+
+
+def typical_row(artifact: Artifact) -> list[Entry]:
+    """Each feature's median or most frequent label, and the next time to predict. The most important come first."""
+    description, timeline = artifact.description, artifact.summary.timeline
+    entries = []
+    for at, quantiles in zip(artifact.model.features, artifact.model.imputer.quantiles, strict=True):
+        column = description.columns[at]
+        value = float(quantiles[len(quantiles) // 2])
+        if timeline and column.name == description.time:
+            value = _next_time(timeline, description.horizon_length())
+        entries.append(_label_entry(column, quantiles) if column.levels else _number_entry(column, value))
+    places = {item.feature: at for at, item in enumerate(artifact.summary.importance)}
+    return sorted(entries, key=lambda entry: (entry.name != description.time, places.get(entry.name, math.inf)))
+
+
+def _label_entry(column: Column, quantiles: Floats) -> Entry:
+    labels = column.levels or []
+    codes, counts = np.unique(quantiles, return_counts=True)
+    code = codes[counts.argmax()] if column.type == "categorical" else quantiles[len(quantiles) // 2]
+    value = labels[int(code)] if 0 <= code < len(labels) else None
+    if len(labels) <= LISTED_LABELS:
+        return Entry(column.name, value, "select", labels, "")
+    return Entry(column.name, value, "text", labels[:LISTED_LABELS], f"One of {len(labels):,} labels")
+
+
+def _number_entry(column: Column, value: float) -> Entry:
+    if column.min is None or column.max is None:
+        return Entry(column.name, None, "text", [], "")
+    if column.type != "datetime":
+        low, high = (number_text(end, 4) for end in column.span())
+        # A large number, such as a year or a time, keeps all its whole digits.
+        shown = round(value, 0) if abs(value) >= 1e5 else float(f"{value:.6g}")
+        return Entry(column.name, shown, "number", [], f"{low} to {high} {column.unit or ''}".strip())
+    try:
+        texts = [dates.iso_text(round(seconds)) for seconds in (value, *column.span())]
+    except (OverflowError, ValueError):
+        return Entry(column.name, None, "text", [], "")
+    if column.written_as == "time_of_day":
+        texts = [text[11:] or "00:00:00" for text in texts]
+    hint = f"{texts[1]} to {texts[2]}"
+    if column.zone:
+        return Entry(column.name, _with_offset(texts[0], column.zone), "text", [], hint)
+    control = "date" if all(len(text) == len("2024-01-31") for text in texts) else "text"
+    return Entry(column.name, texts[0], control, [], hint)
+
+
+def _with_offset(text: str, zone: str) -> str:
+    """Without an offset the time would get a warning. One that the training table had is taken as written."""
+    offset = zones.offset_of(zone)
+    clock = zones.named(zone) if offset is None else timezone(timedelta(seconds=offset))
+    with suppress(ValueError):
+        return datetime.fromisoformat(text).replace(tzinfo=clock or UTC).isoformat()
+    return text
+
+
+def _next_time(timeline: Timeline, horizon: float) -> float:
+    """One step past the last time, on a weekday and at an hour that training saw, and within the horizon."""
+    last = position_of(timeline.last)
+    if timeline.weekdays and timeline.hours:
+        times = last + HOUR * np.arange(1, 7 * 24 + 1)
+        seen = np.isin((times // DAY + 3) % 7, timeline.weekdays) & np.isin(times % DAY // HOUR, timeline.hours)
+        return min(float(times[seen.argmax()]), last + horizon)
+    steps = [position_of(test.times[0]) - position_of(test.origin) for test in timeline.backtests if test.times]
+    step = min([horizon, *steps])
+    if not isinstance(timeline.last, str):
+        return last + step
+    # Dates that have no weekdays are a month or more apart.
+    month = np.datetime64(int(last), "s").astype("datetime64[M]")
+    days = (month + max(round(step / MONTH), 1)).astype("datetime64[D]") - month.astype("datetime64[D]")
+    return last + min(float(days.astype(np.int64)) * DAY, horizon)

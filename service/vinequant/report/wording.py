@@ -1,0 +1,92 @@
+"""What the service's terms mean, in plain words."""
+
+from vinequant.regression.dataset import DAY, HOUR
+from vinequant.report.frames import number_text
+from vinequant.schema.description import Description
+from vinequant.schema.summary import Summary
+from vinequant.tables.errors import BadInput
+from vinequant.tables.horizons import length_of
+
+YEAR = 365.25 * DAY
+CALENDAR_UNITS = {"Y": "year", "M": "month", "W": "week"}
+_LEFT_OUT = "Such a column can't help a prediction, so nothing is lost."
+_GUESSED = "The file doesn't say, so this is a guess. Check that the first values look as you meant them."
+_NOT_DATA = "This part of the file was not taken for data. Check that it isn't."
+_UNSEEN = "The training rows had nothing like it, so trust this answer less."
+
+MEANINGS = {
+    **dict.fromkeys(("empty_column", "constant_column", "index_column"), _LEFT_OUT),
+    **dict.fromkeys(("encoding_guessed", "dates_guessed", "duration_guessed", "century_guessed"), _GUESSED),
+    **dict.fromkeys(("totals_row", "notes_below", "units_row", "two_header_rows"), _NOT_DATA),
+    **dict.fromkeys(("unseen_category", "unseen_phase"), _UNSEEN),
+    "id_column": "A label that never recurs says nothing of a new row. If it holds numbers or dates, correct its type.",
+    "duplicate_column": "It puts the rows in the same order as the other column, so nothing is lost.",
+    "suspected_missing_code": "As it stands, the model takes that value for a real measurement.",
+    "sheet_guessed": "Only one sheet of a workbook is read. Check that it is the one you meant.",
+    "codes_guessed": "Labels have no order, so the model won't take a higher code for more of anything.",
+    "labels_merged": "Spellings that differ so little count as one label.",
+    "target_in_seconds": "Every prediction will be a number of seconds.",
+    "mixed_column": "As labels, its values lose their order: 10 is no nearer to 11 than to 1,000.",
+    "na_as_missing": "If NA is a real label here, such as Namibia, its rows have lost it.",
+    "placeholder_date": "Such a date usually stands for none, and would distort the real ones.",
+    "missing_target": "The model can learn only from rows whose outcome is known.",
+    "missing_time": "A row without a time can't be placed before or after the others.",
+    "missing_group": "If those rows belong to different groups, fill in which.",
+    "time_unused": "The model won't be tested on later rows, and its intervals may be too narrow for them.",
+    "long_horizon": "Nothing will show whether the intervals hold that far ahead.",
+    "copied_rows": "Copies are held out together, so that they can't flatter the validation.",
+    "dependent_rows": "For a new customer, site or patient, the intervals may be far too narrow.",
+    "leakage": "If that column isn't known before the target is, the model will do far worse in use than here.",
+    "no_predictors": "The intervals still describe the target, but are the same for every row.",
+    "poor_margin": "Quantiles may be off. The default options don't have this fault.",
+    "boosting_unavailable": "The model works, but may be less accurate than it could be.",
+    "repeated_rows": "Counted twice, they would make the model surer than it has reason to be.",
+    "rows_within_span": "They may be training rows, so they are not in the track record.",
+    "batch_without_target": "The model can learn only from rows whose outcome is known.",
+    "beyond_horizon": "A time lies further ahead than the model was tested on.",
+    "extrapolation": "A value lies outside the training range, so trust this answer less.",
+    "missing_value": "A value is missing, and the answer allows for what it might be.",
+    "extreme_level": "There were too few training rows to test a quantile this far out.",
+    "empty_row": "An empty row was skipped, so the answers after it move up.",
+    "zone_assumed": "A time was taken as written, on the training table's clock.",
+}
+
+
+def _counted(count: float, unit: str) -> str:
+    return f"{number_text(count)} {unit}{'s' * (count != 1)}"
+
+
+def moment_words(moment: str | float) -> str:
+    return moment.replace("T", " ") if isinstance(moment, str) else f"{moment:.12g}"
+
+
+def distance_words(distance: str | float) -> str:
+    """P7D is 7 days. A number is in the time column's own units."""
+    if not isinstance(distance, str):
+        return number_text(distance, 6)
+    if distance[1:-1].isdecimal() and distance[-1] in CALENDAR_UNITS:
+        return _counted(float(distance[1:-1]), CALENDAR_UNITS[distance[-1]])
+    try:
+        seconds = length_of(distance, is_date=True)
+    except BadInput:
+        return distance
+    if seconds >= 2 * YEAR:
+        return _counted(round(seconds / YEAR, 1), "year")
+    sizes = ((DAY, "day"), (HOUR, "hour"), (60.0, "minute"))
+    size, unit = next((pair for pair in sizes if seconds >= 3 * pair[0] or seconds % pair[0] == 0), (1.0, "second"))
+    return _counted(seconds / size, unit)
+
+
+def validated_rows(description: Description, summary: Summary) -> str:
+    """Completes "its coverage holds for"."""
+    scheme = summary.validation.scheme if summary.validation else "random"
+    groups = f"new groups (by {', '.join(description.groups or [])})"
+    if scheme in ("random", "groups"):
+        return "new rows like the training rows" if scheme == "random" else f"rows of {groups}"
+    # Validation may have reached less far than the horizon.
+    bands = summary.validation.by_distance if summary.validation else None
+    reach = description.horizon or 0
+    if bands and any(notice.code == "long_horizon" for notice in description.warnings):
+        reach = bands[-1].up_to
+    rows = "later rows" if scheme == "forward" else f"later rows of {groups}"
+    return f"{rows}, up to {distance_words(reach)} ahead (by {description.time})"

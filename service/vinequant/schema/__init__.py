@@ -1,0 +1,1 @@
+"""What a request may say, and what is said and stored of a model."""

@@ -1,0 +1,113 @@
+"""What is said of a model: by its creator in `options`, and by the service in its description."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, field_validator, model_validator
+
+from vinequant.regression.dataset import Response
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.options import PAPER_PRESET, Options
+from vinequant.schema.summary import Summary
+from vinequant.tables.columns import Column, Declaration
+from vinequant.tables.errors import Notice
+from vinequant.tables.horizons import length_of
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Many = Annotated[StrictInt, Field(ge=1, le=1_000_000)]
+# Control characters have no place in a label, and PostgreSQL can't store the first of them.
+Label = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+
+class FitOptions(BaseModel):
+    """How to fit. An option given beside the preset wins."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    preset: Literal["paper"] | None = Field(None, description="The method as published, with the paper's margins.")
+    vine: Literal["auto", "C", "D"] = "auto"
+    lookahead: Annotated[StrictInt, Field(ge=1, le=2)] = Field(2, description="Steps that the selection looks ahead.")
+    candidates: Many | None = Field(None, description="The paper's k. By default all up to 10 features, else 4.")
+    lookahead_top: Share | None = Field(None, description="The share of features tried second for their promise.")
+    lookahead_random: Share | None = Field(None, description="The share of features tried second at random.")
+    screening: Literal["gain", "correlation"] = Field("gain", description="What puts a feature among the candidates.")
+    order: list[str] | None = Field(None, description="A fixed order of features, in place of the selection.")
+    max_features: Many | None = Field(None, description="The most steps that the selection may take.")
+    pair_copulas: Literal["adaptive", "tll", "parametric"] = "adaptive"
+    stop: Literal["auto", "aic", "bic", "none"] = Field("auto", description="The rule that ends the selection.")
+    boost: Literal["auto"] | StrictBool = Field("auto", description="Whether boosted trees find the centre.")
+    folds: Annotated[StrictInt, Field(ge=0, le=20)] = Field(5, description="2 to 20, or 0 for no validation.")
+    effort: Literal["quick", "normal", "thorough"] = Field("normal", description="How hard the learners try.")
+    seed: Annotated[StrictInt, Field(ge=0, lt=2**53)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("preset") != "paper":
+            return given
+        # Random partners alone are one of the paper's variants, and all partners beside them would leave none to draw.
+        only_random = {"lookahead_top": 0.0} if given.get("lookahead_random") else {}
+        return {**PAPER_PRESET, **only_random, **given}
+
+    @field_validator("folds")
+    @classmethod
+    def _not_one_fold(cls, value: int) -> int:
+        if value == 1:
+            raise ValueError("must be 0 for no validation, or from 2 to 20")
+        return value
+
+    @model_validator(mode="after")
+    def _can_look_ahead(self) -> Self:
+        if self.lookahead == 2 and self.lookahead_top == 0 and not self.lookahead_random:
+            raise ValueError("leaves the second step nothing to try. Raise lookahead_top, or set lookahead to 1")
+        if self.order is not None and len(self.order) > (self.max_features or len(self.order)):
+            raise ValueError("has an `order` that is longer than `max_features`")
+        return self
+
+    def for_features(self, features: list[str]) -> Options:
+        order = None if self.order is None else tuple(map(features.index, self.order))
+        return Options(**{**self.model_dump(), "order": order})
+
+
+class Description(BaseModel):
+    """The part of a model that travels with its artifact."""
+
+    target: str
+    features: list[str]
+    weights: str | None = None
+    time: str | None = Field(None, description="The column that orders the rows, as it was named or found.")
+    horizon: str | float | None = Field(None, description="How far ahead the model is meant to predict.")
+    groups: list[str] | None = None
+    rows: int = Field(ge=1, lt=2**53)
+    columns: list[Column] = Field(description="The features, and then the target.")
+    format: dict[str, Any] = Field(description="How the table was read: what was detected, and what was said.")
+    options: FitOptions
+    warnings: list[Notice]
+    summary: Summary | None = Field(None, description="Null until the model is ready.")
+
+    @property
+    def target_column(self) -> Column:
+        return next(column for column in reversed(self.columns) if column.name == self.target)
+
+    def response(self, y: Floats) -> Response:
+        """These values of the target. Without declared bounds, a target that never changed its sign can't."""
+        column = self.target_column
+        said, is_free = column.declared or Declaration(), self.options.preset and not column.declared
+        least, most = (-math.inf, math.inf) if is_free else column.span()
+        low = said.min if said.min is not None else 0.0 if least >= 0 else -math.inf
+        high = said.max if said.max is not None else 0.0 if most <= 0 else math.inf
+        stated = tuple(bound for bound in (said.min, said.max) if bound is not None)
+        return Response(y, (low, high), stated, column.type == "discrete", column.declared is not None)
+
+    def horizon_length(self) -> float:
+        """In seconds or in the time column's units, and infinite without a time. Raises BadInput."""
+        if self.time is None:
+            return math.inf
+        is_date = any(column.name == self.time and column.type == "datetime" for column in self.columns)
+        return length_of(self.horizon or 0, is_date)
+
+
+class Effect(BaseModel):
+    feature: str
+    x: list[float] | list[str] = Field(description="Numbers, labels, or dates in ISO 8601.")
+    quantiles: list[list[float]] = Field(description="A list for each x, in the order of `levels`.")

@@ -1,0 +1,131 @@
+"""What a fit found, and how well it validated."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+Moment = float | str
+
+
+class Step(BaseModel):
+    """A step of the selection, and its pair with the response."""
+
+    feature: str = Field(description="For a boosted model also `(centre)` or `(spread)`.")
+    part: str | None = Field(None, description="What of the feature is used if not its value, such as `missing`.")
+    gain: float = Field(description="The rise in conditional log-likelihood.")
+    edf: float = Field(description="Effective degrees of freedom.")
+    family: str
+    tau: float = Field(description="Kendall's tau.")
+
+
+class Tried(BaseModel):
+    """A candidate of a step. Its gains are net of what the stopping rule charges."""
+
+    feature: str
+    part: str | None = None
+    one_step_gain: float
+    partner: str | None = Field(description="The best feature to follow it, if one adds anything.")
+    two_step_gain: float
+
+
+class PlainStep(Step):
+    tried: list[Tried] = Field(description="Up to ten, the chosen one first. Empty if the order was given.")
+
+
+class PlainVine(BaseModel):
+    """What the two-step selection found on the table's own features, whichever candidate won."""
+
+    vine: Literal["C", "D"]
+    order: list[str]
+    steps: list[PlainStep]
+    taus: list[float] = Field(
+        description="Kendall's tau of the first six steps' pairs: a step's links, and then its pair with the response."
+    )
+
+
+class Contender(BaseModel):
+    name: str
+    pinball: float = Field(description="Its validation loss.")
+    weight: float = Field(description="Its share of the model's quantiles.")
+
+
+class Importance(BaseModel):
+    feature: str
+    share: float = Field(description="Its share of the rise in loss when each feature in turn is shuffled.")
+    rank: int = Field(description="The paper's ranking by position across the folds, from 1.")
+    selected: float = Field(description="The share of folds that use it.")
+
+
+class Ahead(BaseModel):
+    """The back-tests' rows in one band of distances ahead."""
+
+    up_to: Moment = Field(description="The band's end, written as `horizon` is.")
+    rows: int
+    pinball: float
+    coverage: float = Field(description="Of 90% intervals.")
+    mean_width: float
+
+
+class Validation(BaseModel):
+    """Out-of-fold figures. The keys of `coverage`, `mean_width` and `interval_score` are the promised coverages."""
+
+    scheme: Literal["random", "groups", "forward", "forward_groups"] = Field(
+        "random",
+        description="The rows that the figures hold for: like the training rows, of new groups, later, or both.",
+    )
+    folds: int
+    rows: int = Field(description="The rows that were validated.")
+    pinball: float = Field(description="Mean pinball loss over 13 levels from 0.025 to 0.975.")
+    baseline_pinball: float = Field(description="The same without any predictor.")
+    coverage: dict[Literal["0.5", "0.8", "0.9", "0.95"], float]
+    mean_width: dict[str, float]
+    interval_score: dict[str, float]
+    origins: int | None = Field(None, description="The times from which later rows were predicted.")
+    by_distance: list[Ahead] | None = None
+
+
+class Backtest(BaseModel):
+    """Later rows as they were predicted from `origin`. Rows that are close in time are averaged."""
+
+    origin: Moment
+    times: list[Moment]
+    quantiles: list[list[float]] = Field(description="For each time, at 0.05, 0.25, 0.5, 0.75 and 0.95.")
+    outcomes: list[float]
+
+
+class Timeline(BaseModel):
+    """What a model knows of time. Dates are in ISO 8601, on the table's own clock."""
+
+    last: Moment = Field(description="The last time that it has seen, in training or recalibration.")
+    units: list[str] = Field(description="The columns that name a series.")
+    weekdays: list[int] | None = Field(description="Those in the training table, with Monday as 0.")
+    hours: list[int] | None
+    within: Validation = Field(description="The validation of rows within the training span.")
+    contest: list[Contender] = Field(description="Of the candidates for later rows.")
+    backtests: list[Backtest]
+
+
+class Batch(BaseModel):
+    """Rows that were handed back, scored by the model that had not yet seen them."""
+
+    number: int = Field(description="Counted from 1, along the chain of children.")
+    rows: int
+    last: Moment | None = Field(description="Their latest time.")
+    pinball: float = Field(description="Over the 13 levels of the validation.")
+    coverage: float = Field(description="Of 90% intervals.")
+
+
+class Summary(BaseModel):
+    vine: Literal["C", "D"]
+    boosted: bool
+    order: list[str] = Field(description="The features in the vine, in the order of their selection.")
+    required_features: list[str] = Field(description="The columns that a prediction must bring.")
+    conditional_loglik: float
+    fit_seconds: float
+    steps: list[Step]
+    importance: list[Importance] = Field(description="Most important first; at most 50.")
+    validation: Validation | None = Field(description="With `time`, that of later rows.")
+    contest: list[Contender] = Field([], description="The candidates that were validated.")
+    plain_vine: PlainVine | None = Field(None, description="Null in a model of the first format.")
+    timeline: Timeline | None = None
+    track_record: list[Batch] = Field([], description="The latest batches that it was recalibrated on.")

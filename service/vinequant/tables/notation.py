@@ -1,0 +1,27 @@
+"""How a column's cells were written in training, which is how a query's are read."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from vinequant.tables.formats import DateOrder
+from vinequant.tables.kinds.durations import Clock
+from vinequant.tables.kinds.epochs import Epoch
+from vinequant.tables.kinds.periods import Period
+
+
+def if_set(description: str, **limits: Any) -> Any:
+    """A field that is left out of a description unless it applies."""
+    return Field(None, description=description, exclude_if=lambda value: value is None, **limits)
+
+
+class Notation(BaseModel):
+    date_order: DateOrder | None = None
+    unit: str | None = if_set("The unit that the cells had. Durations are in `s`.")
+    duration: Clock | None = if_set("Set for durations: how one of two parts, such as 7:41, is read.")
+    written_as: Period | Epoch | Literal["time_of_day"] | None = if_set("How times were written, if not as dates.")
+    first_year: int | None = if_set("Years of two digits are this one or later, if not 1969.", ge=1800, le=2100)
+    placeholders: list[str] | None = if_set("Dates that stand for none, and count as missing.")
+    local_time: bool | None = if_set("Whether times are on the table's own clock. Otherwise they are in UTC.")
+    zone: str | None = if_set("That clock: a zone's name, its first offset, or `various`.", max_length=60)
+    zone_changes: dict[str, str] | None = if_set("Its later offsets, by the time in UTC when each was first seen.")

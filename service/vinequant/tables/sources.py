@@ -1,0 +1,44 @@
+"""The ways in which a table arrives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from vinequant.tables.errors import BadInput
+from vinequant.tables.files.reading import read_file
+from vinequant.tables.formats import DETECT, Format
+from vinequant.tables.json_tables import json_table
+from vinequant.tables.limits import Limits
+from vinequant.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file's bytes."""
+
+    content: bytes
+
+
+@dataclass(frozen=True)
+class Typed:
+    """Columns whose types are known already, such as a data frame's. Without `names` they are a model's features."""
+
+    names: list[str] | None
+    columns: list[pl.Series]
+
+
+def table_of(data: Any, format: Format | None, limits: Limits, features: list[str] | None = None) -> Table:
+    """`data` is an Upload, Typed, or what JSON holds. Given a model's `features`, vectors of those are rows too."""
+    if isinstance(data, Upload):
+        return read_file(data.content, format or DETECT, limits, features)
+    if isinstance(data, Typed):
+        return _typed_table(data, format or DETECT, features or [])
+    return json_table(data, format or DETECT, limits, features)
+
+
+def _typed_table(data: Typed, format: Format, features: list[str]) -> Table:
+    names = features if data.names is None else data.names
+    if len(names) != len(data.columns):
+        raise BadInput(f"The rows have {len(data.columns)} values, but the model's `features` lists {len(names)}.")
+    return Table(names, data.columns, len(data.columns[0]) if names else 0, format)
