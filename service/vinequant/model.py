@@ -8,8 +8,10 @@ import numpy as np
 from vinequant.errors import InputError
 from vinequant.package import calls, display
 from vinequant.package.files import FilePath, write_whole
+from vinequant.package.forecasts import Forecast
 from vinequant.package.tables import content_of, query_source
-from vinequant.queries.catalogue import QUERIES
+from vinequant.queries.catalogue import FORECAST, QUERIES
+from vinequant.queries.forecast import ForecastQuery, forecast
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.recalibration import OWN_WARNINGS, Recalibration, child_of
 from vinequant.queries.rows import Result
@@ -121,13 +123,20 @@ class Model:
         answer = self._answer("total", data, levels=levels, by=by, **fields)
         return Totals(answer["keys"], answer["quantiles"])
 
+    def forecast(
+        self, data: Any = None, levels: Numbers = LEVELS, steps: int | None = None, series: Any = None, **fields: Any
+    ) -> Forecast:
+        """Each series' next `steps`, by default to the horizon. `data` has the features that are known ahead."""
+        answer = self._answer(FORECAST, data, levels=levels, steps=steps, series=series, **fields)
+        return Forecast(answer["keys"], answer["levels"], answer["quantiles"], self.description.time_column)
+
     def recalibrate(self, data: Any, target: Any = None, **fields: Any) -> "Model":
         """A new model, corrected by this one's errors on rows with their targets, which may be given as `target`."""
         with calls.own_errors():
             source = query_source(data, self.description, self.description.groups or (), target)
             body = validated(Recalibration, {**calls.plain_fields(fields), "data": source})
             table = self._predictor.reader.table_of(source, body.format, calls.limits())
-            child = child_of(self._predictor, table, body.name)
+            child = child_of(self._predictor, table, body, calls.limits())
         calls.warn(notice for notice in child.description.warnings if notice.code in OWN_WARNINGS)
         return Model(child.to_bytes())
 
@@ -182,8 +191,11 @@ class Model:
 def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Result:
     """Every method, and the command, asks here."""
     with calls.own_errors():
+        if route == FORECAST:
+            return _forecast(model, data, given)
         if route not in QUERIES:
-            raise BadInput(f"There is no route {quoted(route)}. The routes are {listed(list(QUERIES))}.", pointer="")
+            routes = listed([*QUERIES, FORECAST])
+            raise BadInput(f"There is no route {quoted(route)}. The routes are {routes}.", pointer="")
         query, predictor, limits = QUERIES[route], model._predictor, calls.limits()
         plain = calls.plain_fields(
             {name: value for name, value in given.items() if name not in ("target", "background")}
@@ -199,6 +211,14 @@ def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Res
         fields = validated(query.fields, {**plain, "data": source})
         table = predictor.reader.table_of(source, fields.format, limits, plain.get("keep") or ())
         return query.ask(predictor, table, fields, bounded=False)
+
+
+def _forecast(model: Model, data: Any, given: dict[str, Any]) -> Result:
+    source = None if data is None else query_source(data, model.description, ())
+    plain = calls.plain_fields({name: value for name, value in given.items() if name != "series"})
+    fields = validated(ForecastQuery, {**plain, "data": source, "series": calls.picks(given.get("series"))})
+    table = None if data is None else model._predictor.reader.table_of(source, fields.format, calls.limits())
+    return forecast(model._predictor, table, fields)
 
 
 def load(source: Any) -> Model:

@@ -25,6 +25,7 @@ from vinequant.tables.targets import MIN_ROWS
 __all__ = ["VineQuantRegressor"]
 OPTIONS = ("preset", "effort", "vine", "lookahead", "max_features", "pair_copulas", "boost", "folds")
 FIELDS = ("features", "columns", "time", "horizon", "groups")
+FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent")
 
 
 class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -37,6 +38,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         that a search can vary them. None leaves the service's default.
     options : any options of the fit. Those given one by one win.
     features, columns, time, horizon, groups : fields of `POST /models`. An array's columns are named by position.
+    series, holidays, past_features, step, aggregate, absent : its fields for forecasts.
     fields : any other fields.
     n_jobs : threads for the fit. None is 1 outside `joblib.parallel_config`, and -1 is all cores.
     random_state : the fit's seed. None is the seed 0, so a fit is always repeatable.
@@ -61,9 +63,15 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         options: Mapping[str, Any] | None = None,
         features: Sequence[str | int] | None = None,
         columns: Mapping[Any, Any] | None = None,
-        time: str | int | bool | None = None,
+        time: str | int | bool | Sequence[str | int] | None = None,
         horizon: Any = None,
         groups: Sequence[str | int] | None = None,
+        series: Sequence[str | int] | None = None,
+        holidays: str | Sequence[str] | None = None,
+        past_features: Sequence[str | int] | None = None,
+        step: Any = None,
+        aggregate: str | None = None,
+        absent: str | None = None,
         fields: Mapping[str, Any] | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
@@ -83,9 +91,19 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.time = time
         self.horizon = horizon
         self.groups = groups
+        self.series = series
+        self.holidays = holidays
+        self.past_features = past_features
+        self.step = step
+        self.aggregate = aggregate
+        self.absent = absent
         self.fields = fields
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the parameters that came later."""
+        super().__setstate__(dict.fromkeys(FORECAST_FIELDS) | state)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         if self.quantile != "mean" and not (isinstance(self.quantile, float | np.floating) and 0 < self.quantile < 1):
@@ -146,7 +164,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def _fields(self) -> dict[str, Any]:
-        fields = {**(self.fields or {}), **self._given(FIELDS)}
+        fields = {**(self.fields or {}), **self._given(FIELDS + FORECAST_FIELDS)}
         options = {**(fields.get("options") or {}), **(self.options or {}), **self._given(OPTIONS)}
         if isinstance(self.random_state, Integral):
             options["seed"] = self.random_state

@@ -10,12 +10,12 @@ from urllib.parse import urlsplit
 from pydantic import SecretStr
 from starlette.exceptions import HTTPException
 
-from vinequant.queries.catalogue import QUERIES
+from vinequant.queries.catalogue import FORECAST, QUERIES
 from vinequant.runtime.settings import Settings
 
 Headers = dict[bytes, bytes]
 OPEN_PATHS = ("/healthz", "/readyz")
-PREDICTION = re.compile(f"/models/([^/]+)/({'|'.join(QUERIES)})")
+PREDICTION = re.compile(f"/models/([^/]+)/({'|'.join([*QUERIES, FORECAST])})")
 DESCRIPTION = re.compile(r"/models/[^/]+")
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="vinequant", charset="UTF-8"'}
 

@@ -15,7 +15,17 @@ from vinequant.api.gateway import Gateway
 from vinequant.api.openapi import schema_of
 from vinequant.api.paths import Paths
 from vinequant.api.problems import documented
-from vinequant.api.routes import aliases, contents, health, models, pages, predictions, preview, recalibration
+from vinequant.api.routes import (
+    aliases,
+    contents,
+    forecasts,
+    health,
+    models,
+    pages,
+    predictions,
+    preview,
+    recalibration,
+)
 from vinequant.runtime import logs
 from vinequant.runtime.settings import Settings
 
@@ -53,7 +63,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={HTTPException: _pass_on, RequestValidationError: _pass_on},
     )
     routes = list(app.routes)
-    for module in (models, preview, predictions, recalibration, contents, aliases, pages, health):
+    for module in (models, preview, predictions, forecasts, recalibration, contents, aliases, pages, health):
         app.include_router(module.router)
         routes += module.router.routes
     app.state.context = context

@@ -23,6 +23,7 @@ from vinequant.tables.sources import Upload
 
 Schema = TypeVar("Schema", bound=BaseModel)
 HEAVY_BYTES = 1 << 20
+TEXT_OR_LIST = ("time", "holidays")
 FILE_FIELDS = ("data", "artifact", "background")
 
 
@@ -182,6 +183,8 @@ def _kinds_of(schema: type[BaseModel], name: str) -> set[Any]:
 
 def _form_value(name: str, content: bytes, kinds: set[Any], limits: Limits) -> Any:
     text = content.decode(errors="replace")
+    if name in TEXT_OR_LIST and not text.lstrip().startswith('["'):
+        return text
     if str in kinds and not kinds & {list, dict}:
         return text
     if list in kinds and not text.lstrip().startswith("["):

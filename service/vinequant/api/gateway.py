@@ -54,7 +54,7 @@ class Gateway:
 
         try:
             self._access.check(scope["method"], path, headers)
-            if method == "POST" and (match := PREDICTION.fullmatch(path)):
+            if method == "POST" and (match := PREDICTION.fullmatch(path)) and match[2] in QUERIES:
                 # Routing and dependencies would cost more than predicting one row does.
                 route = f"/models/{{id}}/{match[2]}"
                 response = await predict(self._context, Request(scope, receive), headers, match[1], QUERIES[match[2]])

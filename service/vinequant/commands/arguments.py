@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 JSON_FIELDS = ("columns", "format", "options")
 PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
+FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent", "last_period", "steps")
 OPTIONS = ("effort", "vine", "seed")
 
 
@@ -42,8 +43,23 @@ def _horizon(text: str) -> str | float:
         return text
 
 
-def _add_table(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the table: CSV, Excel, Parquet or JSON; - is standard input")
+def _pick(text: str) -> Any:
+    """A series of several columns is a JSON list."""
+    try:
+        return json.loads(text) if text.startswith("[") else text
+    except (ValueError, RecursionError):
+        return text
+
+
+def _add_levels(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--levels", type=_numbers, nargs="+", action="extend", metavar="LEVEL", help="the levels (0.05 0.5 0.95)"
+    )
+
+
+def _add_table(parser: argparse.ArgumentParser, what: str = "the table", count: Any = None) -> None:
+    help = f"{what}: CSV, Excel, Parquet or JSON; - is standard input"
+    parser.add_argument("file", metavar="FILE", nargs=count, help=help)
     parser.add_argument("--format", type=_object, metavar="JSON", help="""how to read it, as '{"decimal": ","}'""")
     parser.add_argument("--fields", type=_object, metavar="JSON", help="any fields of the API; a flag wins over them")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no warnings, progress or summary")
@@ -61,8 +77,15 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     fit.add_argument("--name", help="a label for the model")
     _add_columns(fit, "--features", "the columns that may be used (all the others)")
     fit.add_argument("--weights", metavar="COLUMN", help="a column of row weights")
-    fit.add_argument("--time", type=_time, metavar="COLUMN", help="the column that orders the rows, or false")
-    fit.add_argument("--horizon", type=_horizon, help="how far ahead you will predict, such as P7D or a number")
+    fit.add_argument("--time", type=_time, metavar="COLUMN", help="what orders the rows: a column, YEAR,MONTH or false")
+    fit.add_argument("--horizon", type=_horizon, help="how far ahead you will predict, such as P7D, or in steps")
+    _add_columns(fit, "--series", "the columns that name a series (found)")
+    fit.add_argument("--holidays", nargs="+", action="extend", metavar="PLACE", help="such as US or DE-BY")
+    _add_columns(fit, "--past-features", "columns that are not known ahead")
+    fit.add_argument("--step", type=_horizon, help="such as day, month or PT15M (found)")
+    fit.add_argument("--aggregate", help="sum or mean: make one row of a series' rows in each step")
+    fit.add_argument("--absent", help="missing or zero: what a step without a row means")
+    fit.add_argument("--last-period", help="complete or partial (guessed)")
     _add_columns(fit, "--groups", "rows that agree in these columns are one group")
     fit.add_argument("--effort", help="quick, normal or thorough")
     fit.add_argument("--vine", help="auto, C or D")
@@ -74,14 +97,22 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     predict = commands.add_parser("predict", help="write CSV with a line of quantiles for each row of a file")
     predict.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
     _add_table(predict)
-    predict.add_argument(
-        "--levels", type=_numbers, nargs="+", action="extend", metavar="LEVEL", help="the levels (0.05 0.5 0.95)"
-    )
+    _add_levels(predict)
     _add_columns(predict, "--keep", "columns to pass through, such as an id")
     predict.add_argument("--coverage", type=float, help="the central interval, such as 0.9, in place of quantiles")
     predict.add_argument("--route", help="another prediction route of the API, such as mean, evaluate or explain")
     predict.add_argument("--background", metavar="FILE", help="for --route explain, the rows to compare with")
     predict.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+
+    forecast = commands.add_parser("forecast", help="write CSV with the quantiles of each series' next steps")
+    forecast.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
+    _add_table(forecast, "the features that are known ahead, if there are any", "?")
+    _add_levels(forecast)
+    forecast.add_argument("--steps", type=int, help="how many (the horizon)")
+    forecast.add_argument(
+        "--series", type=_pick, nargs="+", action="extend", metavar="LABEL", help="""some only: a, or '["a", 1]'"""
+    )
+    forecast.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
 
     report = commands.add_parser("report", help="write a model's report as one HTML file")
     report.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
@@ -91,7 +122,7 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
 def fields_of(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     fields = dict(given.get("fields", {}))
-    fields |= {name: given[name] for name in PLAIN_FIELDS if name in given}
+    fields |= {name: given[name] for name in PLAIN_FIELDS + FORECAST_FIELDS if name in given}
     if "levels" in given:
         fields["levels"] = [level for levels in given["levels"] for level in levels]
     nested = {name: given.get(name, {}) for name in JSON_FIELDS}

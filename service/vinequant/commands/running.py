@@ -15,6 +15,8 @@ from vinequant.commands.progress import progress_bar
 from vinequant.model import result_of
 from vinequant.package.display import printable
 from vinequant.package.files import check_writable, write_whole
+from vinequant.queries.catalogue import FORECAST
+from vinequant.queries.rows import Result
 from vinequant.queries.writing import csv_pieces
 from vinequant.tables.errors import Notice
 
@@ -86,7 +88,15 @@ def _predict(arguments: argparse.Namespace) -> None:
     if arguments.background:
         fields["background"] = _read(arguments.background)
     route = arguments.route or ("intervals" if "coverage" in fields else "quantiles")
-    result = result_of(model, route, _read(arguments.file), fields)
+    _answer(arguments, result_of(model, route, _read(arguments.file), fields))
+
+
+def _forecast(arguments: argparse.Namespace) -> None:
+    model, data = vinequant.load(_read(arguments.model)), _read(arguments.file) if arguments.file else None
+    _answer(arguments, result_of(model, FORECAST, data, fields_of(arguments)))
+
+
+def _answer(arguments: argparse.Namespace, result: Result) -> None:
     _write(arguments.output, csv_pieces(result))
     if not arguments.quiet:
         _warn(result.notices)
@@ -105,7 +115,7 @@ def run(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", vinequant.VinequantWarning)
     try:
         _check_paths(arguments)
-        {"fit": _fit, "predict": _predict, "report": _report}[arguments.command](arguments)
+        {"fit": _fit, "predict": _predict, "forecast": _forecast, "report": _report}[arguments.command](arguments)
     except BrokenPipeError:
         # The reader has all that it wanted, as `head` does.
         return

@@ -6,6 +6,7 @@ from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import expit
 from vinequant.regression.training.fitting import Fit
 from vinequant.regression.training.repeats import likely_groups
+from vinequant.schema.description import Description
 from vinequant.tables.errors import Notice, listed, quoted
 
 LEAKAGE_CORRELATION = 0.9995
@@ -14,22 +15,23 @@ LEAKAGE_ROWS = 5000
 MARGIN_MISFIT = 0.1
 
 
-def findings_of(found: Fit, rows: int, names: list[str]) -> list[Notice]:
+def findings_of(found: Fit, rows: int, description: Description) -> list[Notice]:
     """`rows` are the table's, before any copies were merged."""
-    training, model = found.solved.training, found.model
+    training, model, names = found.solved.training, found.model, description.features
     data, findings = training.data, []
     if copies := rows - len(data.y):
         message = (
             f"{copies:,} rows are copies of others. Each stays with its original, so that validation is on new rows."
         )
         findings.append(Notice("copied_rows", message))
-    if data.groups is None and training.options.folds and (columns := likely_groups(data, training.scores)):
+    is_tested = data.groups is None and training.options.folds and not description.series
+    if is_tested and (columns := likely_groups(data, training.scores)):
         message = (
             f"Rows that agree in {listed([names[at] for at in columns])} look like repeated measurements of one group, "
             "and the intervals hold only for such known groups. To predict new ones, name those columns in `groups`."
         )
         findings.append(Notice("dependent_rows", message, names[columns[0]]))
-    if not len(model.features) and not data.time:
+    if not len(model.features) and not description.time:
         message = "No feature helps to predict the target, so every row gets the target's own quantiles."
         findings.append(Notice("no_predictors", message))
     some = slice(None, None, -(-len(data.y) // LEAKAGE_ROWS))
@@ -45,10 +47,6 @@ def findings_of(found: Fit, rows: int, names: list[str]) -> list[Notice]:
         if misfit > MARGIN_MISFIT + len(data.y) ** -0.5:
             message = "The paper's margin fits the target badly. Declare its type in `columns`, or drop the preset."
             findings.append(Notice("poor_margin", message))
-    if data.time and not found.later:
-        name = names[data.time.feature]
-        message = "leaves too few later rows to validate on, so the model is only for rows within its span."
-        findings.append(Notice("time_unused", f"Column {quoted(name)} {message}", name))
     return findings
 
 

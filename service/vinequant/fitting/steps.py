@@ -6,9 +6,10 @@ import numpy as np
 
 from vinequant.regression.numerics.arrays import Singles
 from vinequant.regression.training.assembly import Solved
+from vinequant.regression.training.contest import Outcome
 from vinequant.regression.training.problem import Problem, Selection
 from vinequant.regression.vines.pairs.copulas import DRAWN_STEPS, kendall_tau, normal_density
-from vinequant.schema.summary import PlainStep, PlainVine, Tried
+from vinequant.schema.summary import Contender, PlainStep, PlainVine, Tried
 
 SHOWN_TRIED, CONTOUR_POINTS = 10, 25
 # From a candidate's position to its feature's name, and the part of that which it is.
@@ -65,3 +66,10 @@ def plain_vine_of(solved: Solved, names: list[str]) -> tuple[PlainVine, Singles]
         PlainVine(vine=selection.kind, order=order_of(solved, names), steps=steps, taus=taus),
         densities.astype(np.float32).reshape(-1, CONTOUR_POINTS, CONTOUR_POINTS),
     )
+
+
+def contest_of(outcome: Outcome) -> list[Contender]:
+    return [
+        Contender(name=item.name, pinball=item.validation.loss, weight=outcome.weight_of(item))
+        for item in outcome.entries
+    ]

@@ -20,7 +20,7 @@ from vinequant_store.container import DamagedFile
 
 # The fields that name columns. A frame's columns may be named by numbers or tuples, and the API's only by text.
 ONE_COLUMN = {"target", "weights", "time", "by"}
-MANY_COLUMNS = {"features", "groups", "keep", "order"}
+MANY_COLUMNS = {"features", "groups", "keep", "order", "series", "past_features"}
 _MEMORY = psutil.virtual_memory().total
 
 
@@ -44,12 +44,14 @@ def limits() -> Limits:
 
 def plain_fields(fields: Mapping[Any, Any]) -> dict[str, Any]:
     """The fields as JSON would bring them."""
-    return {str(name): _field(name, _plain(value)) for name, value in fields.items()}
+    return {str(name): _field(name, _plain(value), isinstance(value, tuple)) for name, value in fields.items()}
 
 
-def _field(name: str, value: Any) -> Any:
+def _field(name: str, value: Any, is_nested: bool) -> Any:
     if value is None or isinstance(value, bool):
         return value
+    if name == "time" and isinstance(value, list) and not is_nested:
+        return [name_of(item) for item in value]
     if name in ONE_COLUMN:
         return name_of(value)
     if name in MANY_COLUMNS:
@@ -73,10 +75,16 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def picks(series: Any) -> list[Any] | None:
+    """The series of a forecast. One may come without a list around it."""
+    plain = _plain(series)
+    return plain if series is None or isinstance(plain, list) else [plain]
+
+
 def columns_named(fields: Mapping[str, Any]) -> set[str]:
     """In plain fields."""
     names = {fields[name] for name in ONE_COLUMN if isinstance(fields.get(name), str)}
-    lists = (fields.get(name) for name in (*MANY_COLUMNS, "columns"))
+    lists = (fields.get(name) for name in (*MANY_COLUMNS, "columns", "time"))
     return names | {item for items in lists if isinstance(items, list | dict) for item in items if type(item) is str}
 
 

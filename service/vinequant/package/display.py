@@ -2,7 +2,7 @@
 
 import html
 
-from vinequant.report.wording import validated_rows
+from vinequant.report.wording import baseline_name, validated_rows
 from vinequant.schema.artifact import Artifact
 
 SHOWN_NAMES, SHOWN_WARNINGS = 12, 5
@@ -34,9 +34,17 @@ def _facts(artifact: Artifact) -> dict[str, str]:
     }
     if found := summary.validation:
         facts["validation"] = f"pinball loss {found.pinball:.4g}, against {found.baseline_pinball:.4g} without features"
+        if found.naive_pinball is not None:
+            facts["validation"] = (
+                f"pinball loss {found.pinball:.4g}, against {found.naive_pinball:.4g} for {baseline_name(summary)}"
+            )
         covered = (f"{share:.1%} for {float(promise):.0%}" for promise, share in found.coverage.items())
         facts["coverage"] = ", ".join(covered)
         facts["holds for"] = validated_rows(description, summary)
+    if (timeline := summary.timeline) and timeline.series:
+        facts["forecaster"] = (
+            f"{timeline.series:,} series by {description.step}, with a vine on {_listed(timeline.order)}"
+        )
     if description.warnings:
         facts["warnings"] = _listed(list(dict.fromkeys(item.code for item in description.warnings)), SHOWN_WARNINGS)
     return facts

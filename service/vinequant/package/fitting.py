@@ -63,6 +63,7 @@ def training_fields(data: Any, given: dict[str, Any]) -> Training:
     fields = calls.plain_fields(given)
     if isinstance(table, Columns):
         table.take_from_index(calls.columns_named(fields))
+        table.offer_index()
         _declare_types(table, fields)
         table = table.typed()
     return validated(Training, {**fields, "data": table})

@@ -15,6 +15,8 @@ from vinequant.schema.description import Description
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.sources import Typed, Upload
 
+# The name of an index of times that has none.
+INDEX = "index"
 FORMS = "Give a path, a pandas or polars frame, a list of records, a dict of columns, or an array with two dimensions."
 
 
@@ -26,6 +28,7 @@ class Columns:
     values: list[Any]
     positional: bool = False
     index: dict[str, Any] = field(default_factory=dict)
+    row_index: tuple[str, ...] = ()
 
     def add(self, stem: str, values: Any) -> str:
         """The name that the column gets, which no other has."""
@@ -42,6 +45,13 @@ class Columns:
             if name in wanted and name not in self.names:
                 self.add(name, self.index[name])
 
+    def offer_index(self) -> None:
+        """An index with dates or periods may be the time, and its other levels may name the series."""
+        if any(map(_holds_times, self.index.values())):
+            self.row_index = tuple(
+                self.add(name, level) for name, level in self.index.items() if name not in self.names
+            )
+
     def declarations(self) -> dict[str, dict[str, Any]]:
         found = zip(self.names, map(declaration_of, self.values), strict=True)
         return {name: declaration for name, declaration in found if declaration and name.strip()}
@@ -52,7 +62,7 @@ class Columns:
             if len(column) != len(columns[0]):
                 first = f"{quoted(self.names[0])} has {len(columns[0]):,}"
                 raise BadInput(f"Column {quoted(name)} has {len(column):,} values, but {first}.", column=name)
-        return Typed(self.names, columns)
+        return Typed(self.names, columns, self.row_index)
 
 
 def content_of(source: Any) -> bytes | None:
@@ -78,12 +88,15 @@ def opened(data: Any) -> Any:
     if isinstance(data, pl.DataFrame):
         return Columns(data.columns, data.get_columns())
     if is_pandas(data, "DataFrame"):
-        names = data.index.names
-        index = {name_of(name): data.index.get_level_values(at) for at, name in enumerate(names) if name is not None}
+        levels = [data.index.get_level_values(at) for at in range(data.index.nlevels)]
+        index = {name_of(level.name): level for level in levels if level.name is not None}
+        if unnamed := [level for level in levels if level.name is None and _holds_times(level)]:
+            index[INDEX] = unnamed[0]
         return Columns([name_of(name) for name in data.columns], [values for _, values in data.items()], index=index)
     if is_pandas(data, "Series"):
         # A frame's row has the columns' names as its index.
         is_row = data.name is None or data.index.inferred_type == "string"
+        is_row &= not _holds_times(data.index)
         return _from_records([dict(data.items())]) if is_row else opened(data.to_frame())
     if isinstance(data, pl.Series):
         return opened(data.to_frame())
@@ -98,6 +111,10 @@ def opened(data: Any) -> Any:
     if isinstance(data, Iterable) and not hasattr(data, "toarray"):
         return _from_rows([data] if hasattr(data, "_asdict") else list(data))
     raise BadInput(f"`data` is of type {type(data).__name__}, which is not a table. {FORMS}")
+
+
+def _holds_times(index: Any) -> bool:
+    return is_pandas(index, "DatetimeIndex", "PeriodIndex")
 
 
 def _numbered(values: list[Any]) -> Columns:
@@ -174,7 +191,8 @@ def query_source(data: Any, description: Description, wanted: Collection[str], t
     if isinstance(table, Columns):
         if table.positional:
             table.names = _array_names(len(table.names), description)
-        table.take_from_index({*wanted, *(column.name for column in description.columns)})
+        own = [column.name for column in (*description.columns, *description.other_columns)]
+        table.take_from_index({*wanted, *own, *description.time_names, *(description.series or ())})
     if target is not None:
         table = extensible(table, "target")
         if table.add(description.target, vector_of(target, "target")) != description.target:

@@ -50,6 +50,8 @@ def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, A
     )
 
 
+# The one query that brings no rows to answer.
+FORECAST = "forecast"
 QUERIES = {
     "quantiles": Query(
         summary="Quantiles at any levels",

@@ -80,7 +80,11 @@ def _drift(rows: Rows, known: Ints, scores: RowScores, weights: Floats, coverage
     checks = check_errors(evidence, coverage, copula_of(rows, known))
     columns = [description.columns[at] for at in model.features]
     # Dates move by their nature.
-    kept = [at for at, column in enumerate(columns) if column.type != "datetime" and column.name != description.time]
+    kept = [
+        at
+        for at, column in enumerate(columns)
+        if column.type != "datetime" and column.name not in description.time_names
+    ]
     some = slice(None, None, -(-len(known) // COMPARED_ROWS))
     x = rows.x[known[some]][:, kept]
     gaps = np.array([columns[at].missing / description.rows for at in kept])

@@ -11,6 +11,8 @@ from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.schemas import Answer, QuantileQuery
 from vinequant.regression.dataset import LEARNED_MISSING
+from vinequant.regression.forecasting.explanation import PARTS, explain_forecasts
+from vinequant.regression.forecasting.timeline import with_columns
 from vinequant.regression.insight.shapley import Plan, independent_rows, plan_for, shapley_values
 from vinequant.regression.model.imputation import LEVELS
 from vinequant.regression.numerics.arrays import Flags, Floats
@@ -45,7 +47,7 @@ class ExplanationQuery(QuantileQuery):
 
 class Explanation(Answer):
     levels: list[float]
-    features: list[str]
+    features: list[str] = Field(description="With a time also `(history)`, `(season)` and `(holiday)`.")
     base: list[float] = Field(description="The background's mean quantile at each level.")
     contributions: list[list[list[float]]] = Field(
         description="By row, feature and level. `base` plus a row's contributions is its quantile."
@@ -59,7 +61,14 @@ def explain(rows: Rows, query: ExplanationQuery, bounded: bool = True) -> Result
     plan = plan_for(len(used), len(background))
     if bounded:
         _check_size(rows, background, plan, len(levels))
-    base, values = shapley_values(lambda x: predictor.model.quantiles(x, levels), rows.x, background, plan)
+    if own := predictor.series_rows:
+        base, values = explain_forecasts(predictor.model, own.forecaster, own.known, rows.x, background, levels)
+        features, used = (
+            [*features, *(f"({name})" for name in PARTS)],
+            np.append(used, len(features) + np.arange(len(PARTS))),
+        )
+    else:
+        base, values = shapley_values(lambda x: predictor.model.quantiles(x, levels), rows.x, background, plan)
     contributions = np.zeros((len(values), len(features), len(levels)))
     contributions[:, used] = values
 
@@ -80,11 +89,12 @@ def effort(predictor: Predictor, query: ExplanationQuery) -> int:
 
 def _background(predictor: Predictor, query: ExplanationQuery) -> tuple[Floats, list[Notice]]:
     if query.background is None:
-        return independent_rows(_margins(predictor)), []
+        x = independent_rows(_margins(predictor))
+        return with_columns(x, np.full(len(x), np.nan), np.zeros(len(x))) if predictor.series_rows else x, []
     try:
         table = predictor.reader.table_of(query.background, query.format, BACKGROUND_LIMITS)
         BACKGROUND_LIMITS.check_shape(table.rows, 0)
-        x, notices = predictor.reader.read(table)
+        x, notices = (predictor.series_rows or predictor.reader).read(table)
     except TooLarge:
         most = f"{MOST_BACKGROUND:,} rows and {BACKGROUND_LIMITS.cells:,} cells"
         detail = f"The background is over the limit of {most}. Send a sample: 100 rows are usually enough."
@@ -111,6 +121,7 @@ def _has_slow_gap(predictor: Predictor, x: Floats) -> Flags:
     columns = [predictor.artifact.description.columns[at] for at in predictor.model.features]
     unlearnt = np.array([column.missing < LEARNED_MISSING for column in columns], bool)
     labelled = np.array([column.levels is not None for column in columns], bool)
+    x = x[:, : len(columns)]
     return np.asarray(((np.isnan(x) | (labelled & (x < 0))) & unlearnt).any(axis=1))
 
 

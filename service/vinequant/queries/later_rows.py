@@ -6,50 +6,64 @@ from typing import Self
 import numpy as np
 
 from vinequant.regression.dataset import DAY, HOUR
+from vinequant.regression.forecasting.grid import NUMBERS
+from vinequant.regression.forecasting.timeline import SERIES, TIME
+from vinequant.regression.legacy.trend_model import TrendModel
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.schema.artifact import Artifact
 from vinequant.tables.errors import Notice, quoted
-from vinequant.tables.horizons import time_text
 
 
 @dataclass(frozen=True, kw_only=True)
-class Calendar:
-    """`seen` says of each hour of the week, from the Thursday on which 1970 began, whether training had its like."""
+class TimeChecks:
+    """A row is within the horizon up to its series' time in `ends`, or up to the only one.
+
+    `seen` says of each hour of the week, from the Thursday on which 1970 began, whether training had its like.
+    """
 
     name: str
     at: int
-    end: float
+    ends: Floats
     beyond: str
     seen: Flags | None
 
     @classmethod
     def of(cls, artifact: Artifact) -> Self | None:
         description, later, timeline = artifact.description, artifact.model.later, artifact.summary.timeline
-        if not (later and timeline):
+        if not (timeline and (column := description.time_column)):
             return None
-        outlook = later.model.input_map.outlook
-        column = description.columns[artifact.model.features[outlook.time]]
-        is_date, seen = column.type == "datetime", None
+        at, seen, horizon, last = TIME, None, description.horizon, timeline.last
         if timeline.weekdays and timeline.hours:
-            seen = np.outer(
-                np.isin((np.arange(7) + 3) % 7, timeline.weekdays), np.isin(range(24), timeline.hours)
-            ).ravel()
+            weekdays = np.isin((np.arange(7) + 3) % 7, timeline.weekdays)
+            seen = np.outer(weekdays, np.isin(range(24), timeline.hours)).ravel()
+        if isinstance(later, TrendModel):
+            at, ends = later.trend.time, np.array([later.trend.origin + description.horizon_length() * (1 + 1e-9)])
+        elif forecaster := artifact.forecaster:
+            grid, steps, lasts = forecaster.grid, forecaster.observed.horizon, forecaster.observed.history.lasts
+            is_count = grid.kind != NUMBERS and not isinstance(horizon, str)
+            horizon = f"{horizon:g} steps" if is_count else horizon
+            length = steps * grid.length if is_count else description.horizon_length()
+            ends = np.array([forecaster.last + length * (1 + 1e-9)])
+            if forecaster.is_series:
+                ends = np.nextafter(grid.beginnings(np.append(lasts, lasts.max()) + steps + 1), -np.inf)
+                last = "its series' last time" if np.ptp(lasts) else last
         return cls(
             name=column.name,
-            at=outlook.time,
-            end=outlook.origin + description.horizon_length() * (1 + 1e-9),
-            beyond=f"more than the horizon, {description.horizon}, past {time_text(outlook.origin, is_date)}",
+            at=at,
+            ends=ends,
+            beyond=f"more than the horizon, {horizon}, past {last}",
             seen=None if seen is None or seen.all() else seen,
         )
 
     def notices(self, x: Floats) -> list[Notice]:
-        times, notices = x[:, self.at], []
         # A lone row is checked without arrays, which would take longer than its prediction.
-        if len(x) == 1 and not times[0] > self.end:
-            time = float(times[0])
-            if self.seen is None or time != time or self.seen[int(time % (7 * DAY) // HOUR)]:
+        if len(x) == 1:
+            time, end = x.item(self.at), self.ends.item(int(x.item(SERIES)) if len(self.ends) > 1 else 0)
+            if time != time or (time <= end and (self.seen is None or self.seen[int(time % (7 * DAY) // HOUR)])):
                 return []
-        if len(rows := (times > self.end).nonzero()[0]):
+        times, notices = x[:, self.at], []
+        ends = self.ends[x[:, SERIES].astype(np.int64)] if len(self.ends) > 1 else self.ends
+        if len(rows := (times > ends).nonzero()[0]):
             message = (
                 f"Column {quoted(self.name)} has a time {self.beyond}. Intervals widen there, but were not validated."
             )

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from vinequant.queries.later_rows import Calendar
-from vinequant.regression.model.storage import model_to_parts
+from vinequant.queries.later_rows import TimeChecks
+from vinequant.queries.series_rows import SeriesRows
+from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.storage import model_to_parts
 from vinequant.runtime.cgroups import default_threads
 from vinequant.schema.artifact import Artifact
 from vinequant.tables.errors import Notice
@@ -18,6 +20,8 @@ from vinequant.tables.targets import outcomes, read_weights
 
 # Python objects take about this many times the bytes of their JSON.
 OBJECT_FACTOR = 6
+# A forecaster's cleaned history, its states and its batched trees take about this many times its stored arrays.
+FORECASTER_FACTOR = 3
 PART_ROWS = 1024
 
 
@@ -27,41 +31,43 @@ def _threads() -> Threads:
     return Threads(default_threads())
 
 
+def _reader_of(artifact: Artifact) -> FeatureReader:
+    description, model = artifact.description, artifact.model
+    required, missing = [description.columns[at] for at in model.features], description.format.get("missing_values")
+    return FeatureReader(description.features, required, missing, model.new_label, description.time_names)
+
+
 class Predictor:
     def __init__(self, model_id: str, artifact: Artifact) -> None:
         self.id, self.artifact, self.model = model_id, artifact, artifact.model
         description = artifact.description
-        required = [description.columns[at] for at in self.model.features]
-        self.reader = FeatureReader(
-            description.features,
-            required,
-            description.format.get("missing_values"),
-            new_label=self.model.new_label,
-            open_ended=[description.time] if description.time else [],
-        )
-        self._calendar = Calendar.of(artifact)
-        members = [own for part in self.model.parts for _, own in part.members]
+        forecaster, later = artifact.forecaster, artifact.model.later
+        self.series_rows = SeriesRows(artifact, forecaster, artifact.keys) if forecaster else None
+        self.reader = self.series_rows.reader if self.series_rows else _reader_of(artifact)
+        self._source, self.time_checks = self.series_rows or self.reader, TimeChecks.of(artifact)
+        parts = [self.model.within, *([later] if isinstance(later, VineModel) else [])]
+        members = [own for part in parts for _, own in part.members]
         chains = [own.vine.chain for own in members if own.vine.chain]
         forests = [learnt.terms.forest for own in members for learnt in (own.input_map.centre, own.input_map.spread)]
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
         # Each pair may come to hold a table of its own beside its part of the chain.
         self.size = (
-            arrays
+            arrays * (FORECASTER_FACTOR if forecaster else 1)
             + sum(2 * chain.tables.nbytes + chain.guesses.nbytes for chain in chains)
             + sum(array.nbytes for forest in forests for array in forest.batched)
             + OBJECT_FACTOR * len(description.model_dump_json())
         )
 
     def read(self, table: Table) -> tuple[Floats, list[Notice]]:
-        """The model's features, and the warnings about them."""
-        return self._dated(*self.reader.read(table))
+        """The model's rows, and the warnings about them."""
+        return self.checked(*self._source.read(table))
 
     def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
-        few = self.reader.read_few(data)
-        return few and self._dated(*few)
+        few = self._source.read_few(data)
+        return few and self.checked(*few)
 
-    def _dated(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
-        return x, notices + self._calendar.notices(x) if self._calendar else notices
+    def checked(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
+        return x, notices + self.time_checks.notices(x) if self.time_checks else notices
 
     def quantiles_of(self, x: Floats, levels: Floats) -> Floats:
         """A large batch is shared among the cores."""

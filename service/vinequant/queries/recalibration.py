@@ -9,89 +9,140 @@ from vinequant.queries.evaluation import outcomes_of
 from vinequant.queries.keys import groups_of
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Rows
+from vinequant.queries.updates import Update, update_of
 from vinequant.regression.dataset import Response
-from vinequant.regression.feedback.recalibration import Origins, Outcomes, recalibrate, seen_before
+from vinequant.regression.feedback.recalibration import Outcomes, recalibrate, seen_before
+from vinequant.regression.forecasting.forecaster import Forecaster
+from vinequant.regression.forecasting.timeline import TIME
+from vinequant.regression.forecasting.updating import compare_with_history, updated
 from vinequant.regression.insight.scores import LEVELS, pinball
+from vinequant.regression.legacy.recalibration import with_trend_corrected
+from vinequant.regression.legacy.trend_model import TrendModel
 from vinequant.regression.model.fitted import Model
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.description import Description, Label
-from vinequant.schema.requests import TableBody
-from vinequant.schema.summary import Batch
+from vinequant.schema.requests import HistoryBody
+from vinequant.schema.summary import Batch, Summary
 from vinequant.tables.errors import LISTED_ROWS, Notice, quoted
+from vinequant.tables.history_notices import unfinished_notice
 from vinequant.tables.horizons import time_text
+from vinequant.tables.limits import Limits
 from vinequant.tables.table import Table
+from vinequant.tables.wide import long_form
 
 RECORDED_BATCHES = 60
 # A child's warnings are those of the fit, and these of its own batch.
-OWN_WARNINGS = ("repeated_rows", "rows_within_span", "batch_without_target")
+OWN_WARNINGS = (
+    *("repeated_rows", "rows_within_span", "batch_without_target", "batch_aggregated", "batch_zeros_added"),
+    *("stray_time", "unfinished_period"),
+)
 
 
-class Recalibration(TableBody):
+class Recalibration(HistoryBody):
     name: Label | None = Field(None, description="A label for the child. By default the parent's.")
 
 
-def child_of(predictor: Predictor, table: Table, name: str | None) -> Artifact:
+def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Limits) -> Artifact:
     """Raises BadInput."""
-    parent, rows = predictor.artifact, Rows(predictor, *predictor.read(table), table)
-    description, model = parent.description, parent.model
-    known, y, weights, lacking = outcomes_of(rows, None)
-    _check_bounds(rows, known, response := description.response(y))
-    known, y, weights = known[weights > 0], y[weights > 0], weights[weights > 0]
-    x, groups = rows.x[known], groups_of(rows)
+    parent, update = predictor.artifact, None
+    description, model, forecaster = parent.description, parent.model, parent.forecaster
+    if forecaster and predictor.series_rows:
+        table = long_form(table, description.target, limits)[0]
+        update = update_of(predictor, predictor.series_rows, table, body, limits)
+        x, y, weights, known = update.rows_for(forecaster), update.log.y, update.log.weights, update.log.numbers
+        notices = update.notices
+    else:
+        x = predictor.read(table)[0]
+        known, y, weights, notices = outcomes_of(Rows(predictor, x, [], table), None)
+        x, known, y, weights = x[known[weights > 0]], known[weights > 0], y[weights > 0], weights[weights > 0]
+        notices = [replace(item, code="batch_without_target") for item in notices]
+    _check_bounds(predictor, table, known, response := description.response(y))
+    groups = groups_of(Rows(predictor, x, [], table))
     outcomes = Outcomes(
         x=x,
-        y=y,
+        response=response,
         weights=weights,
-        identities=_identities(description, model, x, y),
+        identities=_identities(description, model, update.x if update else x, y),
         groups=None if groups is None else groups[known],
+        training_rows=description.rows,
     )
-    fresh = ~seen_before(model, outcomes)
+    fresh, is_known = ~seen_before(model, outcomes), np.zeros(len(y), bool)
+    if update and forecaster and forecaster.is_series:
+        is_known, is_corrected = compare_with_history(forecaster, update.x, y)
+        fresh |= is_corrected
     within = fresh & ~model.is_later(x) & (model.later is not None)
-    child = recalibrate(
-        model, outcomes, fresh, Origins(description.rows, response.bounds, description.horizon_length())
-    )
+    child = recalibrate(model, outcomes, fresh)
+    if isinstance(model.later, TrendModel):
+        child = with_trend_corrected(child, model.later, outcomes, fresh, description.horizon_length())
+    elif update and forecaster:
+        child = replace(
+            child,
+            later=(forecaster := _updated(forecaster, update, fresh & ~is_known & (forecaster.is_series | ~within))),
+        )
+        notices += [unfinished_notice(forecaster)] * forecaster.is_unfinished
 
-    notices = [replace(item, code="batch_without_target", rows=(item.rows or [])[:LISTED_ROWS]) for item in lacking]
+    moves = "correct their series' history, and move" if forecaster and forecaster.is_series else "move"
     for code, which, what in (
         ("repeated_rows", ~fresh, "were handed back before, and are left out"),
-        (
-            "rows_within_span",
-            within,
-            "lie within the training span, and can only move or widen the answers there",
-        ),
+        ("rows_within_span", within, f"lie within the training span, and can only {moves} or widen the answers there"),
     ):
         if which.any():
-            notices.append(Notice(code, f"{which.sum():,} rows {what}.", rows=known[which][:LISTED_ROWS].tolist()))
-    summary = parent.summary
-    if summary.timeline and child.later:
-        last = time_text(child.later.model.input_map.outlook.origin, isinstance(summary.timeline.last, str))
-        summary = summary.model_copy(update={"timeline": summary.timeline.model_copy(update={"last": last})})
+            notices.append(Notice(code, f"{which.sum():,} rows {what}.", rows=known[which].tolist()))
     # Rows of the span may be training rows, on which any model looks better than it is.
-    if (scored := fresh & ~within).any():
-        number = summary.track_record[-1].number + 1 if summary.track_record else 1
-        batch = _scored(model, outcomes, scored, number, summary.timeline.last if summary.timeline else None)
-        summary = summary.model_copy(update={"track_record": [*summary.track_record, batch][-RECORDED_BATCHES:]})
-    warnings = [item for item in description.warnings if item.code not in OWN_WARNINGS] + notices
-    description = description.model_copy(update={"summary": summary, "warnings": warnings})
-    return replace(parent, name=name or parent.name, description=description, summary=summary, model=child)
+    summary = _summary_of(parent, child, outcomes, fresh & ~within, len(update.keys.codes) if update else None)
+    warnings = [item for item in description.warnings if item.code not in OWN_WARNINGS]
+    warnings += [replace(item, rows=item.rows and item.rows[:LISTED_ROWS]) for item in notices]
+    return replace(
+        parent,
+        name=body.name or parent.name,
+        description=description.model_copy(update={"summary": summary, "warnings": warnings}),
+        summary=summary,
+        model=child,
+        keys=update.keys if update else parent.keys,
+    )
 
 
-def _check_bounds(rows: Rows, known: Ints, response: Response) -> None:
+def _updated(forecaster: Forecaster, update: Update, taken: Flags) -> Forecaster:
+    x, log = update.x, update.log
+    if (taken := (taken | (log.series >= len(forecaster.ends) - 1)) & ~np.isnan(x[:, TIME])).any():
+        forecaster = updated(
+            forecaster, x[taken], log.y[taken], log.weights[taken], update.past[taken], update.is_unfinished
+        )
+    elif update.is_unfinished is not None:
+        forecaster = replace(forecaster, is_unfinished=update.is_unfinished)
+    return replace(forecaster, stray=forecaster.last if update.stray is None else update.stray)
+
+
+def _summary_of(parent: Artifact, child: Model, outcomes: Outcomes, scored: Flags, series: int | None) -> Summary:
+    summary, later = parent.summary, child.later
+    if (timeline := summary.timeline) and isinstance(later, Forecaster | TrendModel):
+        last = time_text(
+            later.last if isinstance(later, Forecaster) else later.trend.origin, isinstance(timeline.last, str)
+        )
+        summary = summary.model_copy(update={"timeline": timeline.model_copy(update={"last": last, "series": series})})
+    if not scored.any():
+        return summary
+    number = summary.track_record[-1].number + 1 if summary.track_record else 1
+    batch = _scored(parent.model, outcomes, scored, number, summary.timeline.last if summary.timeline else None)
+    return summary.model_copy(update={"track_record": [*summary.track_record, batch][-RECORDED_BATCHES:]})
+
+
+def _check_bounds(predictor: Predictor, table: Table, known: Ints, response: Response) -> None:
     low, high = (bound if bound in response.stated else np.nan for bound in response.bounds)
-    outside, target = np.zeros(len(rows.x), bool), rows.predictor.artifact.description.target
+    outside, target = np.zeros(table.rows, bool), predictor.artifact.description.target
     outside[known] = (response.y < low) | (response.y > high)
     if outside.any():
-        cells = rows.predictor.reader.cells(rows.whole(), target)
+        cells = predictor.reader.cells(table, target)
         raise cells.error(outside, f"which is outside the bounds that were declared for {quoted(target)}.")
 
 
 def _identities(description: Description, model: Model, x: Floats, y: Floats) -> Ints | None:
     """None where the model sees so few distinct values that two rows may well be equal."""
     columns = [*(description.columns[at] for at in model.features), description.target_column]
-    if not any(column.type == "continuous" or column.name == description.time for column in columns):
+    if not (description.time or any(column.type == "continuous" for column in columns)):
         return None
-    return row_hashes(np.vstack([x.T, y]))
+    return row_hashes(np.vstack([x[:, : len(columns) + 1].T, y]))
 
 
 def _scored(model: Model, outcomes: Outcomes, some: Flags, number: int, last: float | str | None) -> Batch:

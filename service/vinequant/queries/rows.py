@@ -33,4 +33,4 @@ class Result(NamedTuple):
     table: Callable[[], tuple[list[str], Floats]]
     notices: list[Notice]
     kept: dict[str, list[str | None]] | None = None
-    headings: dict[str, list[str | None]] | None = None
+    headings: dict[str, list[Any]] | None = None

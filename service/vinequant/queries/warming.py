@@ -1,5 +1,6 @@
 """Loading every kernel that a request can need."""
 
+from vinequant.regression.forecasting.warming import warm_forecasting
 from vinequant.regression.model.warming import warm_prediction
 from vinequant.regression.numerics.compiling import compiling_alone
 from vinequant.tables.json_text import LARGE_BYTES, parse_json
@@ -10,3 +11,4 @@ def warm_serving() -> None:
     with compiling_alone("json"):
         parse_json(b'{"data":[' + b"[0]," * LARGE_BYTES + b"[0]]}", Limits(*[1 << 20] * 6))
     warm_prediction()
+    warm_forecasting()

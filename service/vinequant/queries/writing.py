@@ -44,8 +44,8 @@ def _text_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _text_line(cells: Iterable[str | None]) -> bytes:
-    return ",".join(_text_cell(cell or "") for cell in cells).encode(errors="replace")
+def _text_line(cells: Iterable[str | float | None]) -> bytes:
+    return ",".join("" if cell is None else _text_cell(str(cell)) for cell in cells).encode(errors="replace")
 
 
 def csv_pieces(result: Result) -> Iterator[bytes]:

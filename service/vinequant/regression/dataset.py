@@ -37,14 +37,6 @@ class Response:
         return replace(self, y=self.y[rows])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Time:
-    """The feature that orders the rows, and how far past its end the caller means to predict."""
-
-    feature: int
-    horizon: float
-
-
 class Dataset(NamedTuple):
     """`x` has a column for each feature. Weights are positive.
 
@@ -55,7 +47,6 @@ class Dataset(NamedTuple):
     response: Response
     weights: Floats
     features: tuple[Feature, ...]
-    time: Time | None = None
     groups: Ints | None = None
 
     @property

@@ -11,12 +11,14 @@ import jinja2
 from markupsafe import Markup
 
 from vinequant.report import frames, plots, time_plots, vine_plots, wording
+from vinequant.report.series_plot import series_plot
 from vinequant.report.typical import Entry, typical_row
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Summary
+from vinequant.tables.time_parts import joined_name
 
 SHOWN_FEATURES = 12
-SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js")
+SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js", "series.js")
 ASSETS = {
     name: (resources.files(__package__) / "static" / name).read_text("utf-8")
     for name in ("style.css", "docs.js", *SCRIPTS)
@@ -64,21 +66,23 @@ def docs(root: str) -> str:
     return _templates.get_template("docs.html").render(root=root)
 
 
-def report(root: str, model: dict[str, Any], artifact: Artifact | None, address: str, has_keys: bool) -> str:
+def report(
+    root: str, model: dict[str, Any], artifact: Artifact | None, address: str, has_keys: bool, series: str | None = None
+) -> str:
     """`model` is as the API returns it. `artifact` is None unless it is ready."""
     if artifact is None:
         return _templates.get_template("unfinished.html").render(root=root, model=model)
     row = typical_row(artifact)
     command = curl_command(row, f"{address}{root}/models/{model['id']}/quantiles", has_keys)
-    return _report(artifact, root=root, model=model, row=row, command=command)
+    return _report(artifact, series, root=root, model=model, row=row, command=command)
 
 
 def standalone_report(artifact: Artifact) -> str:
     """The report as a file: without the links, forms and scripts that need a service."""
-    return _report(artifact, served=False, model={"name": artifact.name, **dict(artifact.description)})
+    return _report(artifact, None, served=False, model={"name": artifact.name, **dict(artifact.description)})
 
 
-def _report(artifact: Artifact, **page: Any) -> str:
+def _report(artifact: Artifact, series: str | None, **page: Any) -> str:
     description, summary = artifact.description, artifact.summary
     types = {column.name: str(column.type) for column in description.columns}
     edges = vine_plots.edges_of(artifact)
@@ -90,6 +94,9 @@ def _report(artifact: Artifact, **page: Any) -> str:
         shown=SHOWN_FEATURES,
         is_plain_own=_is_plain_own(summary),
         validated_rows=wording.validated_rows(description, summary),
+        time_name=joined_name(description.time_names),
+        baseline_name=wording.baseline_name(summary),
+        forecast=artifact.forecaster and series_plot(artifact.forecaster, artifact.keys, series),
         effects=plots.effect_plots(artifact.effects[:SHOWN_FEATURES], types),
         coverage=summary.validation and plots.coverage_plot(summary.validation),
         fans=time_plots.fan_plots(summary.timeline.backtests if summary.timeline else []),

@@ -1,6 +1,7 @@
 """A typical row of a model's features, for the what-if form and the example command."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
@@ -8,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vinequant.regression.dataset import DAY, HOUR
+from vinequant.regression.forecasting.forecaster import Forecaster
+from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.report.frames import number_text, position_of
+from vinequant.report.series_plot import leading_series
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Timeline
-from vinequant.tables import dates
+from vinequant.tables import dates, time_layouts
 from vinequant.tables.columns import Column
 from vinequant.tables.kinds import zones
 
@@ -34,15 +38,32 @@ class Entry(NamedTuple):
 def typical_row(artifact: Artifact) -> list[Entry]:
     """Each feature's median or most frequent label, and the next time to predict. The most important come first."""
     description, timeline = artifact.description, artifact.summary.timeline
-    entries = []
+    entries = {}
     for at, quantiles in zip(artifact.model.features, artifact.model.imputer.quantiles, strict=True):
         column = description.columns[at]
         value = float(quantiles[len(quantiles) // 2])
-        if timeline and column.name == description.time:
+        if timeline and column.name == description.time and not artifact.forecaster:
             value = _next_time(timeline, description.horizon_length())
-        entries.append(_label_entry(column, quantiles) if column.levels else _number_entry(column, value))
+        if column.name in artifact.summary.required_features:
+            entries[column.name] = _label_entry(column, quantiles) if column.levels else _number_entry(column, value)
+    if artifact.forecaster and description.time_column:
+        entries |= {entry.name: entry for entry in _next_step(artifact, artifact.forecaster, description.time_column)}
     places = {item.feature: at for at, item in enumerate(artifact.summary.importance)}
-    return sorted(entries, key=lambda entry: (entry.name != description.time, places.get(entry.name, math.inf)))
+    times = description.time_names
+    return sorted(entries.values(), key=lambda entry: (entry.name not in times, places.get(entry.name, math.inf)))
+
+
+def _next_step(artifact: Artifact, forecaster: Forecaster, time: Column) -> Iterator[Entry]:
+    """The leading series, and its next time."""
+    series, names = leading_series(forecaster), artifact.description.time_names
+    for column, code in zip(artifact.keys.columns, artifact.keys.codes[series], strict=True):
+        yield _label_entry(column, np.array([code], np.float64))
+    moment = float(forecaster.next_rows(np.array([series]), 1)[0, TIME])
+    if len(names) == 1:
+        yield _number_entry(time, moment)
+    else:
+        for name, layout in zip(names, time.layouts or [], strict=False):
+            yield Entry(name, time_layouts.writer(layout, time)(moment), "text", [], "")
 
 
 def _label_entry(column: Column, quantiles: Floats) -> Entry:

@@ -6,6 +6,7 @@ from vinequant.schema.description import Description
 from vinequant.schema.summary import Summary
 from vinequant.tables.errors import BadInput
 from vinequant.tables.horizons import length_of
+from vinequant.tables.time_parts import joined_name
 
 YEAR = 365.25 * DAY
 CALENDAR_UNITS = {"Y": "year", "M": "month", "W": "week"}
@@ -18,7 +19,20 @@ MEANINGS = {
     **dict.fromkeys(("empty_column", "constant_column", "index_column"), _LEFT_OUT),
     **dict.fromkeys(("encoding_guessed", "dates_guessed", "duration_guessed", "century_guessed"), _GUESSED),
     **dict.fromkeys(("totals_row", "notes_below", "units_row", "two_header_rows"), _NOT_DATA),
-    **dict.fromkeys(("unseen_category", "unseen_phase"), _UNSEEN),
+    **dict.fromkeys(("unseen_category", "unseen_phase", "unseen_series"), _UNSEEN),
+    **dict.fromkeys(
+        ("rows_aggregated", "batch_aggregated"), "The model predicts the value of a step, and not of a row."
+    ),
+    **dict.fromkeys(("zeros_added", "batch_zeros_added"), "Check that nothing happened then, and no export failed."),
+    "absent_rows": "If those steps had no sales, every forecast is too high.",
+    "wide_table": "Check that each of those columns is a period.",
+    "stray_time": "Taken as it is, a mistyped year would put every real day in the past.",
+    "unfinished_period": "A total that is still growing would look like a sudden fall.",
+    "past_shock": "The intervals don't allow for another one like it.",
+    "leading_zeros": "Taken as real, they would look like a sudden rise, and widen the intervals.",
+    "naive_is_better": "The history may be too short or too erratic for a model to add anything.",
+    "missing_features": "A forecast that knows them is sharper.",
+    "unused_rows": "Check their times and series, if they were meant to count.",
     "id_column": "A label that never recurs says nothing of a new row. If it holds numbers or dates, correct its type.",
     "duplicate_column": "It puts the rows in the same order as the other column, so nothing is lost.",
     "suspected_missing_code": "As it stands, the model takes that value for a real measurement.",
@@ -85,8 +99,16 @@ def validated_rows(description: Description, summary: Summary) -> str:
         return "new rows like the training rows" if scheme == "random" else f"rows of {groups}"
     # Validation may have reached less far than the horizon.
     bands = summary.validation.by_distance if summary.validation else None
-    reach = description.horizon or 0
+    reach, column = description.horizon or 0, description.time_column
     if bands and any(notice.code == "long_horizon" for notice in description.warnings):
         reach = bands[-1].up_to
     rows = "later rows" if scheme == "forward" else f"later rows of {groups}"
-    return f"{rows}, up to {distance_words(reach)} ahead (by {description.time})"
+    is_count = column and column.type == "datetime" and not isinstance(reach, str)
+    far = _counted(float(reach), "step") if is_count else distance_words(reach)
+    return f"{rows}, up to {far} ahead (by {joined_name(description.time_names)})"
+
+
+def baseline_name(summary: Summary) -> str:
+    if not summary.timeline or not summary.validation or summary.validation.naive_pinball is None:
+        return "using no predictors"
+    return "repeating the last season" if summary.timeline.seasons else "repeating the last value"

@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from vinequant.regression.forecasting.forecaster import Forecaster
+from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.insight.effects import EFFECT_LEVELS
+from vinequant.regression.legacy.trend_model import TrendModel
 from vinequant.regression.model.fitted import Model
-from vinequant.regression.model.storage import model_from_parts, model_to_parts
 from vinequant.regression.model.stored_parts import InvalidModel
 from vinequant.regression.numerics.arrays import Singles
+from vinequant.regression.storage import model_from_parts, model_to_parts
 from vinequant.schema.description import Description, Effect, Label
 from vinequant.schema.summary import Summary
 from vinequant.tables import dates
 from vinequant.tables.columns import Column
 from vinequant.tables.errors import BadInput
 from vinequant.tables.formats import Format
+from vinequant.tables.series import ONE_SERIES, SeriesKeys
 from vinequant_store.container import DamagedFile, pack, unpack
 
 
@@ -26,11 +30,15 @@ class _Metadata(BaseModel):
     description: Description
     effects: list[Effect]
     model: dict[str, Any]
+    series: list[Column] = []
 
 
 @dataclass(frozen=True)
 class Artifact:
-    """`densities` draw the pairs of the summary's plain vine: a square for each of its `taus`."""
+    """`densities` draw the pairs of the summary's plain vine: a square for each of its `taus`.
+
+    A model with a forecaster has the `keys` of its series.
+    """
 
     name: str | None
     description: Description
@@ -38,14 +46,20 @@ class Artifact:
     effects: list[Effect]
     model: Model
     densities: Singles
+    keys: SeriesKeys = ONE_SERIES
+
+    @property
+    def forecaster(self) -> Forecaster | None:
+        return self.model.later if isinstance(self.model.later, Forecaster) else None
 
     def to_bytes(self) -> bytes:
         parts, arrays = model_to_parts(self.model)
         description = self.description.model_copy(update={"summary": self.summary})
-        metadata = _Metadata(name=self.name, description=description, effects=self.effects, model=parts)
-        return pack(
-            "vinequant-model", metadata.model_dump(mode="json"), {**arrays, "densities": self.densities}, compress=True
+        metadata = _Metadata(
+            name=self.name, description=description, effects=self.effects, model=parts, series=self.keys.columns
         )
+        arrays |= {"densities": self.densities, "series": self.keys.codes}
+        return pack("vinequant-model", metadata.model_dump(mode="json"), arrays, compress=True)
 
     @classmethod
     def from_bytes(cls, content: bytes, most_bytes: float = math.inf) -> "Artifact":
@@ -64,9 +78,12 @@ class Artifact:
         if description.summary is None or not _agree(description, description.summary, metadata.effects, model):
             raise DamagedFile("its description does not match its model")
         densities = arrays.get("densities", np.empty((0, 2, 2), np.float32))
-        if not _can_draw(densities, description.summary) or not _agree_on_time(description, description.summary, model):
+        keys = SeriesKeys(metadata.series, arrays.get("series", ONE_SERIES.codes))
+        if not _can_draw(densities, description.summary) or not _agree_on_time(
+            description, description.summary, model, keys
+        ):
             raise DamagedFile("its description does not match its model")
-        return cls(metadata.name, description, description.summary, metadata.effects, model, densities)
+        return cls(metadata.name, description, description.summary, metadata.effects, model, densities, keys)
 
 
 def _agree(description: Description, summary: Summary, effects: list[Effect], model: Model) -> bool:
@@ -74,8 +91,8 @@ def _agree(description: Description, summary: Summary, effects: list[Effect], mo
     return (
         [column.name for column in description.columns] == names
         and len(set(names)) == len(names)
-        and all(map(_is_readable, description.columns))
-        and summary.required_features == [names[at] for at in model.features]
+        and all(map(_is_readable, description.columns + description.other_columns))
+        and (isinstance(model.later, Forecaster) or summary.required_features == [names[at] for at in model.features])
         and (summary.vine, len(summary.steps)) == (model.vine.kind, len(model.vine.pairs))
         and all(effect.feature in names and len(effect.x) == len(effect.quantiles) > 0 for effect in effects)
         and all(len(row) == len(EFFECT_LEVELS) for effect in effects for row in effect.quantiles)
@@ -88,15 +105,25 @@ def _can_draw(densities: Singles, summary: Summary) -> bool:
     return is_square and len(densities) == pairs and bool(np.isfinite(densities).all())
 
 
-def _agree_on_time(description: Description, summary: Summary, model: Model) -> bool:
-    if not model.later:
-        return description.time is None and summary.timeline is None
-    column = description.columns[model.features[model.later.model.input_map.outlook.time]]
+def _agree_on_time(description: Description, summary: Summary, model: Model, keys: SeriesKeys) -> bool:
+    later, column = model.later, description.time_column
+    if not (later and column and summary.timeline):
+        return not later and description.time is None and summary.timeline is None
+    if isinstance(later, Forecaster):
+        others = {item.name for item in description.other_columns}
+        return (
+            keys.are_valid(len(later.ends) - 1)
+            and [item.name for item in keys.columns] == (description.series or [])
+            and column.levels is None
+            and (column.type == "datetime") == (later.grid.kind != NUMBERS)
+            and others.issuperset(past := description.past_features or [])
+            and len(later.features.known) + len(past) == later.observed.history.features.shape[1]
+        )
     try:
         description.horizon_length()
     except BadInput:
         return False
-    return description.time == column.name and summary.timeline is not None
+    return isinstance(later, TrendModel) and description.columns[model.features[later.trend.time]] is column
 
 
 def _is_readable(column: Column) -> bool:

@@ -12,6 +12,7 @@ from vinequant.schema.summary import Summary
 from vinequant.tables.columns import Column, Declaration
 from vinequant.tables.errors import Notice
 from vinequant.tables.horizons import length_of
+from vinequant.tables.time_parts import joined_name
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Many = Annotated[StrictInt, Field(ge=1, le=1_000_000)]
@@ -75,11 +76,21 @@ class Description(BaseModel):
     target: str
     features: list[str]
     weights: str | None = None
-    time: str | None = Field(None, description="The column that orders the rows, as it was named or found.")
+    time: str | list[str] | None = Field(
+        None, description="The column or columns that order the rows, as named or found."
+    )
     horizon: str | float | None = Field(None, description="How far ahead the model is meant to predict.")
+    step: str | None = Field(None, description="The step of time, such as `working day` or `month end`.")
+    series: list[str] | None = Field(None, description="The columns that name a series, as named or found.")
+    series_named: bool = Field(False, description="Whether the request named them. Then each has one row a time.")
+    holidays: list[str] | None = None
+    past_features: list[str] | None = None
+    aggregate: Literal["sum", "mean"] | None = None
+    absent: Literal["missing", "zero"] | None = None
     groups: list[str] | None = None
     rows: int = Field(ge=1, lt=2**53)
     columns: list[Column] = Field(description="The features, and then the target.")
+    other_columns: list[Column] = Field([], description="The past features, and a time that is no feature.")
     format: dict[str, Any] = Field(description="How the table was read: what was detected, and what was said.")
     options: FitOptions
     warnings: list[Notice]
@@ -99,12 +110,18 @@ class Description(BaseModel):
         stated = tuple(bound for bound in (said.min, said.max) if bound is not None)
         return Response(y, (low, high), stated, column.type == "discrete", column.declared is not None)
 
+    @property
+    def time_names(self) -> list[str]:
+        return [self.time] if isinstance(self.time, str) else self.time or []
+
+    @property
+    def time_column(self) -> Column | None:
+        name = joined_name(self.time) if isinstance(self.time, list) else self.time
+        return next((column for column in (*self.other_columns, *self.columns) if column.name == name), None)
+
     def horizon_length(self) -> float:
-        """In seconds or in the time column's units, and infinite without a time. Raises BadInput."""
-        if self.time is None:
-            return math.inf
-        is_date = any(column.name == self.time and column.type == "datetime" for column in self.columns)
-        return length_of(self.horizon or 0, is_date)
+        """In seconds or in the time column's units, unless it is a number of steps. Raises BadInput."""
+        return length_of(self.horizon or 0, bool(self.time_column and self.time_column.type == "datetime"))
 
 
 class Effect(BaseModel):

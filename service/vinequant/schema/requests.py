@@ -1,8 +1,9 @@
 """The fields of a request, over HTTP or from Python, and what is said when they are wrong."""
 
 import difflib
+import re
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, ValidationError
 
@@ -12,7 +13,7 @@ from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.formats import Format
 
 Schema = TypeVar("Schema", bound=BaseModel)
-MOST_FIELDS, MOST_ERRORS = 32, 20
+MOST_FIELDS, MOST_ERRORS, MOST_KEYS = 32, 20, 10
 NESTED_FIELDS = [name for schema in (FitOptions, Format, Declaration) for name in schema.model_fields]
 
 
@@ -29,17 +30,55 @@ class TableBody(Body):
     format: Format | None = None
 
 
-class Training(TableBody):
+class HistoryBody(TableBody):
+    """Rows that a model learns from, and what overrules a guess about their ends."""
+
+    last_period: Literal["auto", "complete", "partial"] | None = Field(
+        None, description="Whether the last step is over. By default one that is far too low is taken as partial."
+    )
+    stray_times: Literal["auto", "keep"] | None = Field(
+        None, description="By default a time far from all others is left out of the forecast."
+    )
+
+    @property
+    def is_unfinished(self) -> bool | None:
+        return {"complete": False, "partial": True}.get(self.last_period or "")
+
+
+class Training(HistoryBody):
     target: str = Field(description="The column to predict.")
     name: Label | None = Field(None, description="A label for the model.")
     features: list[str] | None = Field(None, description="The columns that may be used. By default all the others.")
     columns: dict[str, Declaration] | None = Field(None, description="Types and bounds, by column.")
     weights: str | None = Field(None, description="A column of row weights.")
-    time: str | StrictBool | None = Field(
-        None, description="The column of dates or numbers that orders the rows, or false. By default a column of dates."
+    time: str | StrictBool | Annotated[list[str], Field(min_length=1, max_length=3)] | None = Field(
+        None,
+        description="The column of dates or numbers that orders the rows, a year's column with its month's, quarter's "
+        "or week's, or false. By default the table's dates.",
     )
     horizon: str | StrictFloat | None = Field(
-        None, description="How far ahead you will predict: an ISO 8601 duration, or a number in the column's units."
+        None,
+        description="How far ahead you will predict: an ISO 8601 duration or a whole number of steps. "
+        "Where time is a number, a number in its units.",
+    )
+    series: list[str] | None = Field(
+        None, max_length=MOST_KEYS, description="The columns that name a series. By default they are found."
+    )
+    holidays: Annotated[list[str], Field(max_length=20)] | str | None = Field(
+        None, description="A country or region such as `US` or `DE-BY`, or a list of them."
+    )
+    past_features: list[str] | None = Field(
+        None, max_length=100, description="Columns of numbers that are not known ahead. Only their past is used."
+    )
+    step: str | StrictFloat | None = Field(
+        None, description="Such as `day`, `week`, `month` or `PT15M`, or a number. By default it is found."
+    )
+    aggregate: Literal["sum", "mean"] | None = Field(None, description="Makes one row of a series' rows in each step.")
+    absent: Literal["missing", "zero"] | None = Field(
+        None, description="What a step without a row means. By default its value is missing."
+    )
+    shocks: Literal["auto", "keep"] | None = Field(
+        None, description="`keep` learns from passed shocks, old levels and leading zeros as from any other values."
     )
     groups: list[str] | None = Field(
         None,
@@ -69,8 +108,8 @@ class InvalidFields(Exception):
 
 def _fault_of(error: dict[str, Any], known: Sequence[str]) -> Fault:
     # pydantic names the branches of a union in the path, where they mean nothing to the sender.
-    is_branch = {"str", "int", "float", "bool", "constrained-int", "literal['auto']"}.__contains__
-    path = [str(part)[:80] for part in error["loc"] if not is_branch(part)]
+    is_branch = re.compile(r"str|int|float|bool|constrained-int|(literal|list|dict)\[.*").fullmatch
+    path = [str(part)[:80] for part in error["loc"] if not is_branch(str(part))]
     name, message = ".".join(path), error["msg"].removeprefix("Value error, ")
     if error["type"] == "extra_forbidden":
         close = difflib.get_close_matches(path[-1], known, n=1)

@@ -77,6 +77,7 @@ class Validation(BaseModel):
     rows: int = Field(description="The rows that were validated.")
     pinball: float = Field(description="Mean pinball loss over 13 levels from 0.025 to 0.975.")
     baseline_pinball: float = Field(description="The same without any predictor.")
+    naive_pinball: float | None = Field(None, description="For later rows, that of the seasonal naive forecast.")
     coverage: dict[Literal["0.5", "0.8", "0.9", "0.95"], float]
     mean_width: dict[str, float]
     interval_score: dict[str, float]
@@ -103,6 +104,12 @@ class Timeline(BaseModel):
     within: Validation = Field(description="The validation of rows within the training span.")
     contest: list[Contender] = Field(description="Of the candidates for later rows.")
     backtests: list[Backtest]
+    series: int | None = Field(None, description="How many series it knows.")
+    horizon: int | None = Field(None, description="In steps.")
+    seasons: list[int] = Field([], description="In steps.")
+    members: dict[str, float] = Field({}, description="The weight of each member's forecast in their blend.")
+    order: list[str] = Field([], description="What the two-step selection chose of the members and their inputs.")
+    steps: list[PlainStep] = []
 
 
 class Batch(BaseModel):

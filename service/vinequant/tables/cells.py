@@ -97,6 +97,8 @@ class Cells:
             return "."
         doubtful = marked & (cells.str.contains(",") | semicolons).fill_null(False)
         if table.decimal is None and doubtful.any():
+            if _are_thousands(cells, marked) and not semicolons:
+                return "."
             remedy = 'Set format.decimal to "." or "," to say which is the decimal mark.'
             raise self.error(doubtful.to_numpy(), f"which may have decimals or thousands. {remedy}")
         return table.decimal or "."
@@ -165,6 +167,17 @@ class Cells:
             values = self.numbers() if self.is_duration else cells.to_numpy()
             return pl.Series([None if np.isnan(at) else as_number(repr(at)) for at in values.tolist()], dtype=pl.String)
         return cells.cast(pl.String)
+
+
+def _are_thousands(cells: pl.Series, marked: pl.Series) -> bool:
+    """Whether whole numbers of three digits lead up to those with a comma, as 640 and 915 do to 2,082."""
+    plain = cells.filter(~marked).cast(pl.Float64, strict=False).drop_nulls().abs()
+    return (
+        len(plain) >= 3
+        and bool((plain < 1000).all())
+        and (plain >= 100).sum() >= len(plain) / 2
+        and (cells.filter(marked).str.contains(r"^\D*[0-9]{1,2},").sum() > marked.sum() / 2)
+    )
 
 
 def is_missing(label: str, spellings: Container[str]) -> bool:

@@ -16,8 +16,10 @@ _FINDINGS = [int(finding) for finding in Finding]
 class FewRows:
     """Gives what the general way gives, or None. Errors, and whatever takes a whole column to read, are left to it."""
 
-    def __init__(self, features: list[str], required: list[Feature]) -> None:
+    def __init__(self, features: list[str], required: list[Feature], optional: set[int]) -> None:
         self._features, self._names, self._required = features, set(features), required
+        self._optional = optional
+        self._names |= {feature.column.name for feature in required}
 
     def read(self, data: Any) -> tuple[Floats, list[Notice]] | None:
         try:
@@ -45,13 +47,15 @@ class FewRows:
     def _read(self, records: list[dict[str, Any]], may_lack: bool) -> tuple[Floats, list[Notice]]:
         self._check_names(records)
         columns, notices = [], []
-        for feature in self._required:
+        for at, feature in enumerate(self._required):
             name = feature.column.name
             if len(records) == 1 and name in records[0]:
                 value, found = feature.read_one(records[0][name])
                 values, findings = [value], [found]
             elif any(name in record for record in records):
                 values, findings = _column(feature, [record.get(name) for record in records])
+            elif at in self._optional and all(record.keys() <= self._names for record in records):
+                values, findings = [math.nan] * len(records), [0]
             elif may_lack and feature.column.missing and self._is_surely_absent(name, records[0]):
                 values, findings = [math.nan], [int(Finding.ABSENT)]
             else:

@@ -20,6 +20,7 @@ class Notation(BaseModel):
     unit: str | None = if_set("The unit that the cells had. Durations are in `s`.")
     duration: Clock | None = if_set("Set for durations: how one of two parts, such as 7:41, is read.")
     written_as: Period | Epoch | Literal["time_of_day"] | None = if_set("How times were written, if not as dates.")
+    layouts: list[str] | None = if_set("How a forecast writes its times: a pattern for each column of the time.")
     first_year: int | None = if_set("Years of two digits are this one or later, if not 1969.", ge=1800, le=2100)
     placeholders: list[str] | None = if_set("Dates that stand for none, and count as missing.")
     local_time: bool | None = if_set("Whether times are on the table's own clock. Otherwise they are in UTC.")

@@ -22,7 +22,8 @@ from vinequant.tables.table import LISTED_EMPTY, Table, folded
 class FeatureReader:
     """Reads the `required` columns out of a table that has some or all of `features`.
 
-    A label that training never saw becomes `new_label`. An `open_ended` column has no upper end to warn of.
+    A label that training never saw becomes `new_label`. An `open_ended` column has no upper end to warn of, and
+    one at an `optional` position may be absent.
     """
 
     def __init__(
@@ -32,12 +33,13 @@ class FeatureReader:
         missing_values: list[str | float] | None,
         new_label: float = math.nan,
         open_ended: Collection[str] = (),
+        optional: Collection[int] = (),
     ) -> None:
         self.features, self._missing_values = features, missing_values
         self._required = [
             feature_of(column, missing_values or [], new_label, column.name in open_ended) for column in required
         ]
-        self._few_rows = FewRows(features, self._required)
+        self._optional, self._few_rows = set(optional), FewRows(features, self._required, set(optional))
 
     def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
         """What `read` would give for a few rows of JSON, much sooner. None if there is anything unusual in them."""
@@ -63,17 +65,20 @@ class FeatureReader:
             hint = ' Set format.empty_rows to "keep" to have empty ones answered.' * bool(table.empty_rows)
             raise BadInput(f"The table has no rows.{hint}")
         x, notices = np.empty((table.rows, len(self._required))), [*table.notices, *_skipped(table)]
-        taken: set[str] = set()
+        taken: dict[str, str] = {}
         for at, feature in enumerate(self._required):
             name = feature.column.name
+            if at in self._optional and not table.index.has(name):
+                x[:, at] = np.nan
+                continue
             if self._is_left_out(table, feature):
                 x[:, at] = np.nan
                 notices.append(feature.notice(Finding.ABSENT, [0]))
                 continue
             cells = self.cells(table, name)
-            if cells.name != name and (cells.name in self.features or cells.name in taken):
+            if cells.name != name and (cells.name in self.features or taken.get(cells.name, name) != name):
                 raise BadInput(f"No column {quoted(name)}: {quoted(cells.name)} is another.", column=name)
-            taken.add(cells.name)
+            taken[cells.name] = name
             x[:, at], found = feature.read(cells)
             notices += [
                 feature.notice(finding, np.flatnonzero(found[finding]).tolist())

@@ -26,6 +26,7 @@ class Typed:
 
     names: list[str] | None
     columns: list[pl.Series]
+    row_index: tuple[str, ...] = ()
 
 
 def table_of(data: Any, format: Format | None, limits: Limits, features: list[str] | None = None) -> Table:
@@ -41,4 +42,4 @@ def _typed_table(data: Typed, format: Format, features: list[str]) -> Table:
     names = features if data.names is None else data.names
     if len(names) != len(data.columns):
         raise BadInput(f"The rows have {len(data.columns)} values, but the model's `features` lists {len(names)}.")
-    return Table(names, data.columns, len(data.columns[0]) if names else 0, format)
+    return Table(names, data.columns, len(data.columns[0]) if names else 0, format, row_index=data.row_index)

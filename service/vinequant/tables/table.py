@@ -70,6 +70,7 @@ class Table:
 
     `empty_rows` were skipped. A second row of the header gives `units` or `aliases`, by column. `unreadable` has the
     faults that matter only if their column is used. `reread` gives the text of a column that was read as numbers.
+    The columns of a frame's `row_index` may be a time or name a series, but are no features.
     """
 
     names: list[str]
@@ -85,6 +86,7 @@ class Table:
     unreadable: dict[str, str] = field(default_factory=dict)
     of_records: bool = False
     reread: Callable[[int], pl.Series] | None = None
+    row_index: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         names = [name.strip() for name in self.names]

@@ -63,7 +63,8 @@ def read_column(
         column = _labels(cells, said, rows, target)
     elif said.type == "datetime":
         is_counted = not cells.is_time and content_of(cells)[0] == "numbers" and not _has_clocks(cells)
-        column = _times(cells, rows, local_time, epochs.epoch_of("date", cells.numbers()) if is_counted else None)
+        found = (epochs.epoch_of(name, cells.numbers()) for name in (cells.name, "date") if is_counted)
+        column = _times(cells, rows, local_time, next(filter(None, found), None))
     elif said != Declaration():
         column = read_numbers(cells, said, rows)
     else:
@@ -135,7 +136,14 @@ def numeric_kind(values: Floats) -> Kind:
     return "discrete"
 
 
-def _labels(cells: Cells, declared: Declaration, rows: Rows, target: Floats | None) -> TypedColumn:
+def all_labels(cells: Cells, rows: Rows, target: Floats | None) -> TypedColumn:
+    """However many there are, and whatever the cells hold."""
+    return _labels(cells, Declaration(), rows, target, most=None)
+
+
+def _labels(
+    cells: Cells, declared: Declaration, rows: Rows, target: Floats | None, most: int | None = MOST_LABELS
+) -> TypedColumn:
     if declared.levels:
         levels = [label_of(level) for level in declared.levels]
         labels = cells.labels(set(levels))
@@ -155,7 +163,7 @@ def _labels(cells: Cells, declared: Declaration, rows: Rows, target: Floats | No
             f"{quoted(rare)}. They are taken as one. To keep them apart, declare the column's `levels`."
         )
         notices.append(Notice("labels_merged", message, cells.name))
-    levels = sorted(common[:MOST_LABELS])
+    levels = sorted(common[:most])
     return TypedColumn(cells.name, "categorical", _positions(labels, levels), levels, notices=notices)
 
 

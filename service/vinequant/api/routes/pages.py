@@ -30,8 +30,10 @@ def list_page(context: Shared, cursor: Annotated[int | None, Query(ge=0, lt=2**6
 
 
 @router.get("/models/{id}/report", responses=documented(404, 409))
-async def report_page(context: Shared, request: Request, reference: Reference) -> HTMLResponse:
-    """What was fitted, how far to trust it, and what drives it."""
+async def report_page(
+    context: Shared, request: Request, reference: Reference, series: str | None = None
+) -> HTMLResponse:
+    """What was fitted, how far to trust it, and what drives it. It draws the forecast of `series`."""
     record = await run_in_threadpool(context.repository.get, reference)
     artifact = (await context.predictor(record.id)).artifact if record.status == "ready" else None
 
@@ -42,7 +44,8 @@ async def report_page(context: Shared, request: Request, reference: Reference) -
         scheme = "https" if request.headers.get("x-forwarded-proto") == "https" else request.scope["scheme"]
         address = f"{scheme}://{request.headers.get('host', 'localhost')}"
         return _page(
-            pages.report(settings.root_path, model_json(record), artifact, address, settings.has_keys), pages.POLICY
+            pages.report(settings.root_path, model_json(record), artifact, address, settings.has_keys, series),
+            pages.POLICY,
         )
 
     return await run_in_threadpool(draw)

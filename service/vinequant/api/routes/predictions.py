@@ -1,5 +1,7 @@
 """The routes that answer for rows. The gateway calls `predict` directly; the router gives them their docs."""
 
+from typing import Any
+
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
@@ -17,7 +19,18 @@ from vinequant.tables.errors import TooLarge
 # Quantiles to compute: up to the first figure on the event loop, and past the second as a heavy request.
 INLINE_WORK, HEAVY_WORK = 600, 500_000
 # A row with a gap or a new label may be answered by a mixture, which takes as long as so many more quantiles.
-MIXTURE, MIXED = 150, ("missing_value", "unseen_category")
+MIXTURE, MIXED = 150, ("missing_value", "unseen_category", "unseen_series")
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    200: {"content": {CSV: {"schema": {"type": "string"}}}},
+    **documented(400, 404, 408, 409, 413, 415, 429),
+}
+
+
+def admit(context: Context, request: Request, rows: int, width: int, effort: int) -> None:
+    if rows * width > (most := context.settings.max_answer_values):
+        raise TooLarge.past("The number of values in the answer", most, "MAX_ANSWER_VALUES")
+    if rows * (width + effort) > HEAVY_WORK:
+        context.admit_heavy(request.scope)
 
 
 async def predict(context: Context, request: Request, headers: Headers, reference: str, route: Query) -> Response:
@@ -33,24 +46,18 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
             context.metrics.coverage.note_evaluation(predictor.id, result.fields["rows"], result.fields["coverage"])
         return answer(predictor.id, result, as_csv, rows * width)
 
-    def admit(count: int) -> None:
-        if count * width > (most := context.settings.max_answer_values):
-            raise TooLarge.past("The number of values in the answer", most, "MAX_ANSWER_VALUES")
-        if count * (width + effort) > HEAVY_WORK:
-            context.admit_heavy(request.scope)
-
     keep = getattr(query, "keep", None) or []
     few = None if query.format or keep or route.needs_table(query) else predictor.read_few(query.data)
     if few is not None:
         rows = Rows(predictor, *few)
         count = len(rows.x)
-        admit(count)
+        admit(context, request, count, width, effort)
         mixture = MIXTURE * any(notice.code in MIXED for notice in rows.notices)
         if count * (width + effort + mixture) <= INLINE_WORK and predictor.model.is_compiled:
             return respond(route.compute(rows, query), count)
         return await run_in_threadpool(lambda: respond(route.compute(rows, query), count))
     table = await run_in_threadpool(reader.table_of, query.data, query.format, context.limits, keep)
-    admit(table.rows)
+    admit(context, request, table.rows, width, effort)
     return await run_in_threadpool(lambda: respond(route.ask(predictor, table, query), table.rows))
 
 
@@ -63,10 +70,7 @@ def _add(router: APIRouter, name: str, route: Query) -> None:
         name=name,
         summary=route.summary,
         response_model=route.answer,
-        responses={
-            200: {"content": {CSV: {"schema": {"type": "string"}}}},
-            **documented(400, 404, 408, 409, 413, 415, 429),
-        },
+        responses=RESPONSES,
         openapi_extra=request_body(route.fields, QUERY_EXAMPLE),
     )(endpoint)
 

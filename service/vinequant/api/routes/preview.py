@@ -13,10 +13,11 @@ from vinequant.api.context import Shared
 from vinequant.api.openapi import TRAINING_EXAMPLE, request_body
 from vinequant.api.problems import documented
 from vinequant.api.routes.models import BODY_ERRORS
-from vinequant.fitting.time_and_groups import Timing, named_time, settle_time
+from vinequant.fitting.times import horizon_of, named_time, settle_time
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import Kind
 from vinequant.schema.requests import Fault, Training
+from vinequant.tables import wide
 from vinequant.tables.cells import Cells
 from vinequant.tables.errors import BadInput, Notice, TooLarge
 from vinequant.tables.limits import Limits
@@ -39,8 +40,11 @@ class Preview(BaseModel):
     warnings: list[Notice] = Field(description="Of the file. With `features`, all that the upload would get.")
     first_rows: list[list[str | None]] = Field(description="Up to five, as text that is cut at 100 characters.")
     types: list[Kind | None] = Field(description="Of each column, as declared or inferred. Null if it can't be read.")
-    time: str | None = Field(description="The column that would order the rows.")
+    time: str | list[str] | None = Field(description="The column or columns that would order the rows.")
     horizon: str | float | None
+    step: str | None
+    series: list[str] | None
+    fitted_rows: int | None = Field(description="After any are left out, added or aggregated.")
     features: list[str] | None = Field(description="Those that the fit would get. Null without a target, or on error.")
     error: Fault | None = Field(description="Why the upload would get a 422.")
 
@@ -65,11 +69,13 @@ def _preview(query: PreviewQuery, limits: Limits) -> Preview:
         raise
     except BadInput as refusal:
         error = Fault(**vars(refusal))
-    table = table_of(query.data, query.format, limits)
+    table = wide.with_header(table_of(query.data, query.format, limits))
+    with suppress(BadInput):
+        table = table if query.target is None else wide.long_form(table, query.target, limits)[0]
     types = {column.name: column.type for column in accepted.columns} if accepted else {}
     others = _read_columns(table, query, skipped=set(types))
     types |= {column.name: column.kind for column in others}
-    timing = Timing(accepted.time, accepted.horizon) if accepted else _timing(table, others, query)
+    time, horizon = (accepted.time, accepted.horizon) if accepted else _timing(table, others, query)
     cells = (_first_cells(table, at) for at in range(len(table.names)))
     return Preview(
         columns=table.names,
@@ -78,8 +84,11 @@ def _preview(query: PreviewQuery, limits: Limits) -> Preview:
         warnings=accepted.warnings if accepted else table.notices,
         first_rows=list(map(list, zip(*cells, strict=True))),
         types=[types.get(name) for name in table.names],
-        time=timing.column,
-        horizon=timing.horizon,
+        time=time,
+        horizon=horizon,
+        step=accepted.step if accepted else None,
+        series=accepted.series if accepted else None,
+        fitted_rows=accepted.rows if accepted else None,
         features=accepted.features if accepted else None,
         error=error,
     )
@@ -98,19 +107,19 @@ def _read_columns(table: Table, query: PreviewQuery, skipped: set[str]) -> list[
     return columns
 
 
-def _timing(table: Table, columns: list[TypedColumn], query: PreviewQuery) -> Timing:
-    """As far as it can be told without an upload that would be accepted."""
+def _timing(table: Table, columns: list[TypedColumn], query: PreviewQuery) -> tuple[str | list[str] | None, Any]:
+    """The time and the horizon, as far as they can be told without an upload that would be accepted."""
     with suppress(BadInput):
-        at = named_time(table, query)
-        named = at if isinstance(at, bool | None) else table.names[at]
         allowed = set(table.names if query.features is None else query.features) - {query.target}
-        columns = [column for column in columns if column.name in allowed or column.name == named]
-        if not isinstance(named, str) or any(column.name == named for column in columns):
-            # A horizon that doesn't suit the column can be corrected only by one who knows the column.
-            for fields in (query, query.model_copy(update={"horizon": None})):
-                with suppress(BadInput):
-                    return settle_time(columns, named, fields, np.arange(table.rows))
-    return Timing()
+        columns = [column for column in columns if column.name in allowed]
+        timing = settle_time(table, columns, named_time(table, query), query, slice(None))
+        # A horizon that doesn't suit the column can be corrected only by one who knows the column.
+        for horizon in (query.horizon, None):
+            with suppress(BadInput):
+                if time := timing.column:
+                    distinct = np.unique(time.values[~np.isnan(time.values)])
+                    return timing.named, horizon_of(horizon, distinct, time.kind == "datetime")
+    return None, None
 
 
 def _first_cells(table: Table, at: int) -> list[str | None]:

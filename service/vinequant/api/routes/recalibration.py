@@ -31,7 +31,7 @@ class RecalibrationBody(Recalibration):
 def _store(
     context: Context, parent: Predictor, table: Table, body: RecalibrationBody, key: Idempotency | None
 ) -> Record:
-    child = child_of(parent, table, body.name)
+    child = child_of(parent, table, body, context.limits)
     return context.repository.add_child(
         parent=parent.id,
         name=child.name,

@@ -196,10 +196,6 @@ class Booster:
     def watched(self) -> Floats:
         return self._state.predictions[len(self._state.target) :].astype(np.float64) + self.start
 
-    def release(self) -> None:
-        """Keep only the trees."""
-        del self._state, self._labels
-
     def forest(self, strides: int) -> Forest:
         """The trees of the first calls of `grow`, with the orders that they use."""
         if not strides:

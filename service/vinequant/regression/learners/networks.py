@@ -48,7 +48,9 @@ def adam_step(weights: Singles, slopes: Singles, means: Singles, squares: Single
 class Trainer:
     """One network. A layer's sums are divided by the root of its inputs, so that one rate suits all layers."""
 
-    def __init__(self, inputs: int, width: int, generator: np.random.Generator) -> None:
+    def __init__(
+        self, inputs: int, width: int, generator: np.random.Generator, huber_scale: float = HUBER_SCALE
+    ) -> None:
         shapes = [(inputs,), (inputs + 1, width), (width + 1, width), (width + 1,)]
         ends = np.cumsum([math.prod(shape) for shape in shapes])
         self._all, self._slopes, self._means, self._squares = np.zeros((4, ends[-1]), np.float32)
@@ -59,7 +61,7 @@ class Trainer:
         gates, first, second, _ = self._weights
         gates[:], first[:], second[:] = 1.0, generator.normal(size=first.shape), generator.normal(size=second.shape)
         self._sizes = np.float32(inputs**-0.5), np.float32(0.7 * width**-0.5), np.float32(1 / width)
-        self._error = 1.0
+        self._error, self._huber_scale = 1.0, huber_scale
 
     def step(self, x: Singles, y: Singles, weights: Singles, rate: float) -> None:
         (gates, first, second, last), (of_x, of_lower, of_upper) = self._weights, self._sizes
@@ -71,7 +73,9 @@ class Trainer:
         activate(upper_slopes, second[-1], upper := np.empty_like(upper_slopes))
         errors = upper @ last[:-1] * of_upper + last[-1] - y
         self._error += 0.05 * (float(np.abs(errors).sum()) / len(y) - self._error)
-        gradients = weights * errors / np.sqrt(errors * errors + np.float32(HUBER_SCALE * self._error + 1e-6) ** 2)
+        gradients = (
+            weights * errors / np.sqrt(errors * errors + np.float32(self._huber_scale * self._error + 1e-6) ** 2)
+        )
         by_gates, by_first, by_second, by_last = self._by_weight
         by_last[:-1], by_last[-1] = gradients @ upper, gradients.sum()
         upper_slopes *= np.multiply.outer(gradients, last[:-1] * of_upper)
@@ -93,25 +97,34 @@ class Trainer:
 
 
 def train(task: Task, rows: Ints, number: int) -> Terms:
-    """The rate warms up, and then falls to nothing along a cosine."""
-    generator, used, effort = (
-        np.random.default_rng([task.seed, number]),
-        np.flatnonzero(task.inputs_of(FeatureMask.RIDGE)),
-        task.effort,
-    )
-    middle, unit = float(task.target[rows].mean()), float(task.target[rows].std()) or 1.0
+    generator, used = np.random.default_rng([task.seed, number]), np.flatnonzero(task.inputs_of(FeatureMask.RIDGE))
     batch = int(np.clip(len(rows) // 100, BATCH, 2 * BATCH))
-    steps = min(effort.passes * len(rows) // batch, effort.steps)
-    trainer, done = Trainer(len(used), effort.width, generator), 0
+    sizes = task.effort.width, batch, min(task.effort.passes * len(rows) // batch, task.effort.steps)
+    return fit_network(task.scaled, used, task.target, task.weights, rows, sizes, HUBER_SCALE, generator)
+
+
+def fit_network(
+    scaled: Singles,
+    used: Ints,
+    target: Floats,
+    weights: Floats,
+    rows: Ints,
+    sizes: tuple[int, int, int],
+    huber_scale: float,
+    generator: np.random.Generator,
+) -> Terms:
+    """`sizes` are the width, the batch and the steps. The rate warms up, and then falls to nothing along a cosine."""
+    (width, batch, steps), middle, unit = sizes, float(target[rows].mean()), float(target[rows].std()) or 1.0
+    trainer, done = Trainer(len(used), width, generator, huber_scale), 0
     while done < steps:
         order = generator.permutation(rows)[: batch * (steps - done)]
-        x, y = task.scaled[np.ix_(order, used)], ((task.target[order] - middle) / unit).astype(np.float32)
-        weights = (task.weights[order] / task.weights[order].mean()).astype(np.float32)
+        x, y = scaled[order].take(used, axis=1), ((target[order] - middle) / unit).astype(np.float32)
+        shares = (weights[order] / weights[order].mean()).astype(np.float32)
         for start in range(0, max(len(order) - batch, 0) + 1, batch):
             done, some = done + 1, slice(start, start + batch)
             rate = RATE * min(done / (WARMING * steps), 1.0) * (1 + math.cos(math.pi * min(done / steps, 1.0)))
-            trainer.step(x[some], y[some], weights[some], rate)
-    return trainer.terms(used, task.scaled.shape[1], middle, unit)
+            trainer.step(x[some], y[some], shares[some], rate)
+    return trainer.terms(used, scaled.shape[1], middle, unit)
 
 
 def _ensemble(members: list[Terms]) -> Terms:
@@ -145,16 +158,4 @@ def tune_networks(task: Task, first: Terms, others: Floats, threads: Threads) ->
             return _ensemble(members)
         return _ensemble([train(task, rows, len(members) + number) for number in range(count)])
 
-    return Tuned(predictions=predictions, tried=[predictions], fit=fit, of_fold=of_folds.__getitem__)
-
-
-def networks_by_fold(task: Task) -> Tuned:
-    """For folds that have seen only part of what the final fit must know, so that it needs networks of its own."""
-    folds = task.splits.folds
-    of_folds = [train(task, fold.training, number) for number, fold in enumerate(folds)]
-    predictions = np.concatenate([terms(task.scaled[fold.held]) for terms, fold in zip(of_folds, folds, strict=True)])
-
-    def fit(rows: Ints) -> Terms:
-        return _ensemble([train(task, rows, len(folds) + number) for number in range(1 + task.effort.members)])
-
-    return Tuned(predictions=predictions, tried=[predictions], fit=fit, of_fold=of_folds.__getitem__)
+    return Tuned(predictions=predictions, tried=[predictions], fit=fit)

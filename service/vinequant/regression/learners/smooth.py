@@ -38,18 +38,16 @@ def _tune_on_basis(
         slopes = [linalg.cho_solve(factor, moments) for factor in factors]
         return [(float(level - middle @ slope), slope) for slope in slopes]
 
-    parts, solved = [], []
+    parts = []
     for rows, held in task.splits.folds:
         design = basis(held)
-        solved.append(solve(rows, penalties))
-        parts.append([intercept + design @ slope for intercept, slope in solved[-1]])
+        parts.append([intercept + design @ slope for intercept, slope in solve(rows, penalties)])
     tried = list(np.concatenate(parts, axis=1))
     best = task.best(tried)
     return Tuned(
         predictions=tried[best],
         tried=tried,
         fit=lambda rows: terms(*solve(rows, penalties[best : best + 1])[0]),
-        of_fold=lambda fold: terms(*solved[fold][best]),
     )
 
 

@@ -53,20 +53,16 @@ class Task(NamedTuple):
 
 
 class Tuned(NamedTuple):
-    """Out-of-fold predictions with the chosen setting and with each one tried, and the way to fit on any rows.
-
-    `of_fold` gives what a fold's training rows taught.
-    """
+    """Out-of-fold predictions with the chosen setting and with each one tried, and the way to fit on any rows."""
 
     predictions: Floats
     tried: list[Floats]
     fit: Callable[[Ints], Terms]
-    of_fold: Callable[[int], Terms]
 
     @classmethod
     def zero(cls, task: Task) -> "Tuned":
         terms, predictions = Terms.constant(0.0, task.scaled.shape[1]), np.zeros(len(task.splits.held))
-        return cls(predictions=predictions, tried=[predictions], fit=lambda rows: terms, of_fold=lambda fold: terms)
+        return cls(predictions=predictions, tried=[predictions], fit=lambda rows: terms)
 
 
 def scaling_of(values: Floats, inputs: Ints, masks: Ints) -> Curves:

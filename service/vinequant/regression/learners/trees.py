@@ -86,19 +86,13 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
         if task.loss(tried[-1]) < (1 - style.least_gain) * task.loss(tried[kept]):
             kept = len(huber_scales)
 
-    for run in runs:
-        run.release()
-
-    def terms_of(run: Booster) -> Terms:
-        return Terms.constant(run.start, task.scaled.shape[1])._replace(forest=run.forest(kept))
-
     def fit(rows: Ints) -> Terms:
         run = Booster(bins, settings, task.target, task.weights, rows, rows[:0], task.seed)
         for huber_scale in huber_scales[:kept]:
             run.grow(stride, huber_scale)
-        return terms_of(run)
+        return Terms.constant(run.start, task.scaled.shape[1])._replace(forest=run.forest(kept))
 
-    return Tuned(tried[kept], tried, fit, lambda fold: terms_of(runs[fold]))
+    return Tuned(tried[kept], tried, fit)
 
 
 def suits_large_trees(task: Task) -> bool:

@@ -21,9 +21,9 @@ def own_error(rows: float) -> float:
 class Dependence(NamedTuple):
     """The Gaussian copula of the rows' errors. Two rows a time t apart have the correlation
 
-        sum over k of (shared_k + own_k if they are of one group) exp(-rate_k t),
+        sum over k of (shared_k + own_k if they are of one group) exp(-rate_k t).
 
-    with the outlook's rates. The first is 0: `shared[0]` is the model's own error, which all rows have.
+    The first rate is 0: `shared[0]` is the model's own error, which all rows have.
     """
 
     shared: Floats

@@ -13,7 +13,6 @@ from numba.typed import List
 
 from vinequant.regression.model.encoding import Encoding, encode
 from vinequant.regression.model.extrapolation import Extrapolation, stretches_of
-from vinequant.regression.model.outlook import NO_TIME, Outlook, apply_outlook
 from vinequant.regression.model.regressor import Regressor, regress
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.compiling import kernel
@@ -29,7 +28,7 @@ WIDEST = 1e4
 class InputMap(NamedTuple):
     """What leads from features to the vine. `ranks` has each step's margin; centre and spread follow the inputs.
 
-    A row's width is the outlook's, times the `scale_factors` of those inputs that are 1 in it.
+    A row's width is the product of the `scale_factors` of those inputs that are 1 in it. Recalibration sets `shift`.
     """
 
     encoding: Encoding
@@ -37,7 +36,7 @@ class InputMap(NamedTuple):
     spread: Regressor
     ranks: Curves
     scale_factors: Floats
-    outlook: Outlook
+    shift: float = 0.0
     extrapolation: Extrapolation = Extrapolation.none()
 
 
@@ -63,8 +62,8 @@ Native = list[tuple[float, InputMap, Chain, OutputMap]]
 
 
 @kernel
-def locate_rows(input_map: InputMap, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats, int]:
-    """The rows' predictors on the copula scale, their centres and widths, and the count of unknown inputs."""
+def derive_rows(input_map: InputMap, x: Floats, given: Floats) -> tuple[Floats, Floats, int]:
+    """The rows' inputs with their centres and spreads, their widths, and the count of unknown inputs."""
     count = len(input_map.encoding.sources)
     inputs = np.zeros((count + 2, len(x)))
     unknown = encode(input_map.encoding, x, given, inputs)
@@ -72,20 +71,24 @@ def locate_rows(input_map: InputMap, x: Floats, given: Floats) -> tuple[Floats, 
         regress(input_map.centre, inputs, inputs[count])
     if len(input_map.spread.scaling.inputs):
         regress(input_map.spread, inputs, inputs[count + 1])
-    widths, outlook = np.ones(len(x)), input_map.outlook
-    if outlook.time != NO_TIME:
-        apply_outlook(outlook, x, inputs[count], widths)
+    widths = np.ones(len(x))
     for at in range(count):
         if input_map.scale_factors[at] != 1:
             for row in range(len(x)):
                 if inputs[at, row] == 1:
                     widths[row] = min(max(widths[row] * input_map.scale_factors[at], 1 / WIDEST), WIDEST)
-    predictors = interpolate_all(input_map.ranks, inputs)
+    return inputs, widths, unknown
+
+
+@kernel
+def locate_rows(input_map: InputMap, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """The rows' predictors on the copula scale, their centres and widths, and the count of unknown inputs."""
+    inputs, widths, unknown = derive_rows(input_map, x, given)
+    predictors, centres = interpolate_all(input_map.ranks, inputs), inputs[-2]
     # The vine was fitted to the centre as it was before any recalibration.
-    if outlook.time == NO_TIME:
-        for row in range(len(x)):
-            inputs[count, row] += outlook.shared[0]
-    return predictors, inputs[count], widths, unknown
+    for row in range(len(x)):
+        centres[row] += input_map.shift
+    return predictors, centres, widths, unknown
 
 
 @kernel

@@ -16,13 +16,13 @@ SCORE_EDGES = np.linspace(-4.0, 4.0, 65)
 class Tracker(NamedTuple):
     """How sure recalibration is of one vine model's corrections.
 
-    `covariance` is that of the outlook's shared heights, `unit_variances` that of each unit's lasting height, and
+    `covariance` is that of the shift, `series_variances` are of the series' levels in a model of format 2, and
     `stretch_variance` that of the stretch's logarithm. `cusums` sum the recent innovations in location and in spread,
     each with its variance. `scores` counts the recent errors as the fit's own `calibration` saw them.
     """
 
     covariance: Floats
-    unit_variances: Floats
+    series_variances: Floats
     stretch_variance: float
     cusums: Floats
     scores: Floats
@@ -30,7 +30,7 @@ class Tracker(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """A tracker for each of the model's parts, and the hashes of the latest rows and batches."""
+    """A tracker for each vine model, and the hashes of the latest rows and batches."""
 
     trackers: tuple[Tracker, ...]
     rows: NDArray[np.uint32]

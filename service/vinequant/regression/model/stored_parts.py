@@ -13,7 +13,6 @@ from vinequant.regression.model.imputation import FACTORS, LEVELS, Imputer
 from vinequant.regression.model.label_orders import LabelOrders
 from vinequant.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
 from vinequant.regression.model.network import UNITS, Networks
-from vinequant.regression.model.outlook import NO_TIME, Outlook
 from vinequant.regression.model.radial_basis import RadialBasis
 from vinequant.regression.model.regressor import Regressor, Terms
 from vinequant.regression.numerics.arrays import Floats, Ints, offsets_of
@@ -24,7 +23,6 @@ from vinequant.regression.vines.pairs.grid import SIZES
 Arrays = dict[str, NDArray[Any]]
 # Bounds that keep every sum and product in a prediction finite.
 LARGEST_VALUE, LARGEST_TERM, LARGEST_WEIGHT = 1e300, 1e30, 1e4
-MOST_RATES = 32
 
 
 class InvalidModel(Exception):
@@ -82,11 +80,11 @@ class Reader:
         require(len(np.unique(used)) == len(used), name)
         return Curves(used, offsets, x, self.floats(f"{name}.y", len(x), largest=largest))
 
-    def encoding(self, features: int) -> Encoding:
-        sources, tables = self.indices("encoding.sources", None, features), self.floats("encoding.tables", None)
-        kinds = self.indices("encoding.kinds", len(sources), OPEN_LOOKUP + 1)
-        offsets = self.offsets("encoding.offsets", len(sources), len(tables), least=0)
-        fills = self.array("encoding.fills", np.float64, len(sources))
+    def encoding(self, features: int, name: str = "encoding") -> Encoding:
+        sources, tables = self.indices(f"{name}.sources", None, features), self.floats(f"{name}.tables", None)
+        kinds = self.indices(f"{name}.kinds", len(sources), OPEN_LOOKUP + 1)
+        offsets = self.offsets(f"{name}.offsets", len(sources), len(tables), least=0)
+        fills = self.array(f"{name}.fills", np.float64, len(sources))
         for kind, entries in {VALUE: 0, PHASE: 1, WAVE: 2, MONTH_DAY: 2}.items():
             require(np.all(np.diff(offsets)[kinds == kind] == entries), "encoding")
         periods = tables[offsets[:-1][np.isin(kinds, (PHASE, WAVE))]]
@@ -104,25 +102,6 @@ class Reader:
         require(loadings.shape[1] <= FACTORS and np.all((drawn >= 0) & (drawn < labels)), "imputer")
         return Imputer(loadings, quantiles)
 
-    def outlook(self, features: int) -> Outlook:
-        time, rates = int(self.array("outlook.time", np.int64, 1)[0]), self.floats("outlook.rates", None)
-        groups, widths = self.indices("outlook.units", None, features), self.curve("outlook.widths", LARGEST_TERM)
-        keys = self.floats("outlook.keys", None, len(groups))
-        require(NO_TIME <= time < features and 0 < len(rates) <= MOST_RATES and widths.y[0] > 0, "outlook")
-        require(rates[0] == 0 and np.all(rates[1:] > 0) and (time != NO_TIME or not len(keys)), "outlook")
-        require(len(keys) == 0 or (len(groups) and np.array_equal(keys, np.unique(keys, axis=0))), "outlook")
-        return Outlook(
-            time=time,
-            origin=float(self.floats("outlook.origin", 1)[0]),
-            rates=rates,
-            shared=self.floats("outlook.shared", len(rates), largest=LARGEST_TERM),
-            groups=groups,
-            keys=keys,
-            own=self.floats("outlook.own", len(keys), len(rates), largest=LARGEST_TERM),
-            widths=widths,
-            stranger=float(self.sizes("outlook.stranger", 1)[0]),
-        )
-
     def extrapolation(self, features: int) -> Extrapolation:
         if not self.has("reach.features"):
             return Extrapolation.none()
@@ -137,22 +116,23 @@ class Reader:
         require(shared.sum() + own.sum() <= 1, "dependence")
         return Dependence(shared, own)
 
-    def memory(self, outlooks: list[Outlook]) -> Memory | None:
+    def memory(self, sizes: list[tuple[int, int]]) -> Memory | None:
+        """Each tracker has so many heights and series."""
         if not self.has("memory.rows"):
             return None
         return Memory(
-            trackers=tuple(self._tracker(f"memory.trackers.{at}", outlook) for at, outlook in enumerate(outlooks)),
+            trackers=tuple(self._tracker(f"memory.trackers.{at}", *own) for at, own in enumerate(sizes)),
             rows=self.array("memory.rows", np.uint32, REMEMBERED_ROWS),
             batches=self.array("memory.batches", np.uint32, REMEMBERED_BATCHES),
         )
 
-    def _tracker(self, name: str, outlook: Outlook) -> Tracker:
-        covariance = self.floats(f"{name}.covariance", len(outlook.rates), len(outlook.rates), largest=LARGEST_TERM)
+    def _tracker(self, name: str, heights: int, series: int) -> Tracker:
+        covariance = self.floats(f"{name}.covariance", heights, heights, largest=LARGEST_TERM)
         cusums = self.floats(f"{name}.leans", 2, 2, largest=LARGEST_TERM)
         require(np.linalg.eigvalsh(covariance)[0] >= -1e-6 * np.abs(covariance).max() and cusums[:, 1].min() >= 0, name)
         return Tracker(
             covariance=covariance,
-            unit_variances=self.sizes(f"{name}.unit_variances", len(outlook.keys)),
+            series_variances=self.sizes(f"{name}.unit_variances", series),
             stretch_variance=float(self.sizes(f"{name}.stretch_variance", 1)[0]),
             cusums=cusums,
             scores=self.sizes(f"{name}.scores", len(SCORE_EDGES) + 1),
@@ -160,17 +140,18 @@ class Reader:
         )
 
     def regressor(self, name: str, inputs: int) -> Regressor:
-        scaling, terms = self.curves(f"{name}.scaling", inputs, LARGEST_TERM), f"{name}.terms"
-        count, heights = len(scaling.inputs), self.floats(f"{terms}.bumps.heights", None, largest=LARGEST_TERM)
-        inverse_lengths = self.floats(f"{terms}.bumps.stretches", count, largest=LARGEST_TERM)
-        radial_basis = RadialBasis(
-            inverse_lengths, self.floats(f"{terms}.bumps.peaks", count, len(heights), largest=LARGEST_TERM), heights
-        )
-        intercept = float(self.floats(f"{terms}.intercept", 1, largest=LARGEST_TERM)[0])
-        coefficients = self.floats(f"{terms}.coefficients", count, largest=LARGEST_TERM)
+        scaling = self.curves(f"{name}.scaling", inputs, LARGEST_TERM)
         limits = self.floats(f"{name}.limits", 2, largest=LARGEST_TERM)
-        forest, networks = self.forest(f"{terms}.forest", count), self.networks(f"{terms}.networks", count)
-        return Regressor(scaling, Terms(intercept, coefficients, radial_basis, forest, networks), limits)
+        return Regressor(scaling, self.terms(f"{name}.terms", len(scaling.inputs)), limits)
+
+    def terms(self, name: str, inputs: int) -> Terms:
+        def numbers(part: str, *shape: int | None) -> Floats:
+            return self.floats(f"{name}.{part}", *shape, largest=LARGEST_TERM)
+
+        heights = numbers("bumps.heights", None)
+        basis = RadialBasis(numbers("bumps.stretches", inputs), numbers("bumps.peaks", inputs, len(heights)), heights)
+        forest, networks = self.forest(f"{name}.forest", inputs), self.networks(f"{name}.networks", inputs)
+        return Terms(float(numbers("intercept", 1)[0]), numbers("coefficients", inputs), basis, forest, networks)
 
     def networks(self, name: str, inputs: int) -> Networks:
         if not self.has(f"{name}.first"):

@@ -77,7 +77,7 @@ class VineModel:
         if not self.partner:
             return [(1.0, self)]
         (weight, other), own = self.partner, replace(self, partner=None)
-        input_map = other.input_map._replace(outlook=self.input_map.outlook, extrapolation=self.input_map.extrapolation)
+        input_map = other.input_map._replace(shift=self.input_map.shift, extrapolation=self.input_map.extrapolation)
         output_map = self.output_map._replace(residual=other.output_map.residual)
         return [(1 - weight, own), (weight, replace(own, input_map=input_map, vine=other.vine, output_map=output_map))]
 
@@ -144,10 +144,13 @@ class VineModel:
     def rows_of(self, x: Floats, given: Floats) -> VineRows:
         """Of rows with no unknown feature. `given` is x before any imputation."""
         x = np.ascontiguousarray(x)
-        predictors, centres, widths, _ = locate_rows(self.input_map, x, np.ascontiguousarray(given))
+        predictors, centres, widths = self._located(x, np.ascontiguousarray(given))
         calibration, residual = self.output_map.calibration, self.output_map.residual
         rows = VineRows(self.vine, self.vine.condition(predictors), centres, widths, calibration, residual)
         return rows.stretched(stretches_of(self.input_map.extrapolation, self.output_map.stretch, x))
+
+    def _located(self, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats]:
+        return locate_rows(self.input_map, x, given)[:3]
 
     def unknown(self, x: Floats) -> Flags:
         return unknown_features(self._unlearnt, self.has_labels, self._for_kernels(x))

@@ -7,7 +7,6 @@ import numpy as np
 from vinequant.regression.model.encoding import Encoding
 from vinequant.regression.model.imputation import LEVELS, Imputer
 from vinequant.regression.model.kernel import InputMap, OutputMap
-from vinequant.regression.model.outlook import Outlook
 from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.model.vine_model import Partner, VineModel
 from vinequant.regression.numerics.compiling import compiling_alone
@@ -26,7 +25,6 @@ def warm_prediction() -> None:
         spread=Regressor.zero(),
         ranks=Curves.of([0], [Curve(unit, unit)]),
         scale_factors=np.ones(1),
-        outlook=Outlook.still(),
     )
     vine = Vine("C", ((),), (GridPair(np.ones((SIZES[0], SIZES[0]))),))
     model = VineModel(

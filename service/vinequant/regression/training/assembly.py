@@ -9,7 +9,6 @@ import numpy as np
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.kernel import InputMap, OutputMap
-from vinequant.regression.model.outlook import Outlook
 from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.model.vine_model import Partner, VineModel
 from vinequant.regression.numerics.arrays import Ints
@@ -39,7 +38,7 @@ class Solved:
 
     @cached_property
     def centre(self) -> FinalCentre:
-        return self.boosted.centre.final() if self.boosted else FinalCentre(Regressor.zero(), Outlook.still(), 1.0)
+        return self.boosted.centre.final() if self.boosted else FinalCentre(Regressor.zero(), 1.0)
 
     @cached_property
     def inputs(self) -> Ints:
@@ -55,7 +54,7 @@ class Solved:
         """For rows with these features."""
         training, boosted, used = self.training, self.boosted, self.inputs
         chosen, output_map = self.problem.chosen(self.selection), self.problem.response.output_map
-        (centre, outlook, shrinkage), spread = self.centre, Regressor.zero()
+        (centre, shrinkage), spread = self.centre, Regressor.zero()
         if boosted and any(item.role == "spread" for item in chosen):
             spread = boosted.final_spread(training.threads)
         encoding = (training.inputs if boosted else training.plain_inputs).encoding.take(used)
@@ -67,7 +66,6 @@ class Solved:
             spread=_renumbered(spread, places),
             ranks=Curves.of(np.searchsorted(places, [item.input for item in chosen]).tolist(), margins),
             scale_factors=boosted.scale_factors[used] if boosted else np.ones(len(used)),
-            outlook=outlook,
         )
         return input_map, output_map._replace(residual=Curve(output_map.residual.x, output_map.residual.y * shrinkage))
 
@@ -93,7 +91,7 @@ def assemble(own: Solved, validation: CrossValidation | None, partner: Solved | 
     rows, generator = validation.independent_rows, generator_for(own.training.options.seed, Stream.DEPENDENCE)
     widening = 1 + min(FEW_GROUPS / rows, MOST_WIDENING) * validation.splits.is_dependent
     widening *= 1 + min(SMALL_TABLE / len(data.y) ** 2, MOST_WIDENING) * (len(data.y) < 200)
-    index = own.boosted.centre.index if own.boosted else ResidualIndex.of_groups(validation.splits.groups)
+    index = ResidualIndex.of_groups(validation.splits.groups)
     return model_of(
         own,
         {"calibration": validation.calibration(), "stretch": widening},

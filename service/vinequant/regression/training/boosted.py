@@ -60,14 +60,14 @@ class Boosted:
 def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     generator = generator_for(training.options.seed, Stream.RESIDUALS)
     weights = training.data.weights[centre.rows]
-    residuals = _residuals(centre, generator).over(centre.widths)
+    residuals = _residuals(centre, generator)
     scale_factors, widths = _flag_widths(training, centre, residuals.drawn, weights)
     residuals = residuals.over(widths)
     spread, spreads = _cross_fit_spread(training, centre, residuals.drawn, weights)
-    margin, ends, ranks = _on_copula_scale(residuals, weights, generator)
+    margin, ends, ranks = on_copula_scale(residuals, weights, generator)
 
     count = len(centre.values)
-    own = [item for item in own_candidates(training) if item.input not in centre.barred]
+    own = own_candidates(training)
     items = [*own, Candidate(count, "centre"), Candidate(count + 1, "spread")]
     values = np.vstack([centre.values[[item.input for item in own]], centre.predictions, spreads])
     candidates, predictors = rank_candidates(training, items, values, weights)
@@ -75,8 +75,8 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
         y=training.data.y[centre.rows],
         start=ends[0],
         end=ends[1],
-        centres=centre.predictions + centre.redrawn,
-        widths=centre.widths * widths,
+        centres=centre.predictions,
+        widths=widths,
         output_map=OutputMap(
             calibration=IDENTITY, residual=margin, scale=centre.latent.link, whole=training.target.whole
         ),
@@ -85,7 +85,7 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     problem = Problem(
         response=response,
         candidates=candidates,
-        sample=Sample(ranks, predictors, weights, repeats=len(centre.rows) / len(np.unique(centre.rows))),
+        sample=Sample(ranks, predictors, weights),
         order=None if training.options.order is None else fixed,
     )
     has_own_widths = np.any(scale_factors[training.inputs.encoding.kinds != MISSING] != 1)
@@ -103,7 +103,7 @@ def _residuals(centre: Centre, generator: np.random.Generator) -> Residuals:
     start, end, drawn = (
         centre.latent.at(centre.rows, share) for share in (0.0, 1.0, generator.random(len(centre.rows)))
     )
-    centres = centre.predictions + centre.redrawn
+    centres = centre.predictions
     return Residuals(np.array([start, end]) - centres, drawn - centres)
 
 
@@ -118,7 +118,7 @@ def _flag_widths(training: TrainingSet, centre: Centre, errors: Floats, weights:
 
 
 def _cross_fit_spread(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Blend, Floats]:
-    """The centre is one more input where rows are independent. With time, a prediction adds part of it later."""
+    """The centre is one more input where rows are independent."""
     task = Task(
         scaled=np.column_stack([centre.scaled, IDENTITY(centre.predictions).astype(np.float32)]),
         masks=np.append(centre.masks, FeatureMask.NONE if centre.splits.is_dependent else FeatureMask.TREES),
@@ -133,7 +133,7 @@ def _cross_fit_spread(training: TrainingSet, centre: Centre, errors: Floats, wei
     return spread, spreads
 
 
-def _on_copula_scale(
+def on_copula_scale(
     residuals: Residuals, weights: Floats, generator: np.random.Generator
 ) -> tuple[Curve, Floats, Floats]:
     """The residuals' margin, the levels of each row's bounds under it, and the ranks of the draws."""

@@ -9,13 +9,11 @@ import numpy as np
 from vinequant.regression.learners.blend import learn_centre
 from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import Task, scaling_of
-from vinequant.regression.model.outlook import Outlook
 from vinequant.regression.model.regressor import Regressor, scale_inputs
 from vinequant.regression.model.scale import link_of
 from vinequant.regression.numerics.arrays import Floats, Ints, Singles
 from vinequant.regression.numerics.curves import Curve, Curves, logit
 from vinequant.regression.splits import Splits
-from vinequant.regression.training.dependence import ResidualIndex
 from vinequant.regression.training.training_set import TrainingSet
 
 # A centre may lie beyond the target's range by this share of it.
@@ -56,16 +54,12 @@ class FinalCentre(NamedTuple):
     """The centre from all rows. Its errors are expected to be `shrinkage` times the out-of-fold ones."""
 
     regressor: Regressor
-    outlook: Outlook
     shrinkage: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Centre:
-    """Out-of-fold `predictions` and `widths` of some `rows` of the table, their inputs, and the `splits` among them.
-
-    The vine may not use the `barred` inputs. It learns from the errors of the predictions plus `redrawn`.
-    """
+    """Out-of-fold `predictions` of some `rows` of the table, their inputs, and the `splits` among them."""
 
     latent: Latent
     scaling: Curves
@@ -75,12 +69,8 @@ class Centre:
     scaled: Singles
     masks: Ints
     predictions: Floats
-    widths: Floats
-    index: ResidualIndex
     final: Callable[[], FinalCentre]
     has_rare_effects: bool = False
-    barred: tuple[int, ...] = ()
-    redrawn: Floats | float = 0.0
 
 
 def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
@@ -106,7 +96,7 @@ def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -
         room = CENTRE_ROOM * np.ptp(task.target)
         reached = np.append(task.target, predictions[rare.corrections != 0])
         limits = np.array([reached.min() - room, reached.max() + room])
-        return FinalCentre(Regressor(scaling, rare.added_to(terms), limits), Outlook.still(), shrinkage)
+        return FinalCentre(Regressor(scaling, rare.added_to(terms), limits), shrinkage)
 
     return Centre(
         latent=latent,
@@ -118,7 +108,5 @@ def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -
         masks=task.masks,
         predictions=predictions,
         has_rare_effects=bool(rare.corrections.any()),
-        widths=np.ones(len(held)),
-        index=ResidualIndex.of_groups(splits.groups[held]),
         final=final,
     )

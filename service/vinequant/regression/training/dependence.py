@@ -13,7 +13,7 @@ LEAST_NOISE = 0.005
 
 
 class ResidualIndex(NamedTuple):
-    """Of each validated row: the origin of its prediction, its time and its group. The rates are the outlook's."""
+    """Of each validated row: the origin of its prediction, its time and its group. Errors fade at the `rates`."""
 
     origins: Ints
     times: Floats

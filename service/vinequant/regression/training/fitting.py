@@ -9,6 +9,7 @@ from vinequant.regression.insight.importance import Importance, importance_of
 from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.model.fitted import Model
 from vinequant.regression.model.vine_model import VineModel
+from vinequant.regression.numerics.arrays import Ints
 from vinequant.regression.numerics.threads import ONE_THREAD, Threads
 from vinequant.regression.options import Options
 from vinequant.regression.training.assembly import Solved, assemble
@@ -16,7 +17,6 @@ from vinequant.regression.training.boosted import Boosted, boosted_problem
 from vinequant.regression.training.centre import cross_fit_centre
 from vinequant.regression.training.contest import Outcome, hold_contest, kinds_of
 from vinequant.regression.training.extrapolation import learn_extrapolation
-from vinequant.regression.training.later.fitting import LaterFit, fit_later
 from vinequant.regression.training.new_labels import learn_new_label_scales
 from vinequant.regression.training.plain import plain_problem, without_links
 from vinequant.regression.training.problem import Problem, Selection
@@ -37,19 +37,23 @@ class Fit:
     plain: Solved
     outcome: Outcome | None
     importance: list[Importance]
-    later: LaterFit | None
 
 
 def fit(
-    data: Dataset, options: Options, threads: Threads = ONE_THREAD, listener: Listener = lambda fraction, stage: None
+    data: Dataset,
+    options: Options,
+    threads: Threads = ONE_THREAD,
+    listener: Listener = lambda fraction, stage: None,
+    features: Ints | None = None,
 ) -> Fit:
+    """The model takes rows with these `features`, or by default with those that it uses."""
     whole = Progress(listener)
     whole.stage("fitting the margins", 0.02)
     options = _settle_boost(options, len(data.features))
     if not options.preset:
         options = replace(options, candidates=options.candidates or EFFORTS[options.effort].candidates)
     training = TrainingSet.of(merge_copies(data) if options.folds else data, options, threads)
-    plain, progress = plain_problem(training), whole.part(0.45 if data.time else 0.9)
+    plain, progress = plain_problem(training), whole.part(0.9)
     outcome = hold_contest(training, plain, progress) if options.folds else None
     validation = outcome.winner.validation if outcome else None
     boosted = outcome.winner.boosted if outcome else _unvalidated(training, progress)
@@ -58,14 +62,13 @@ def fit(
         _solved(training, plain, None, validation.partner[1], progress) if validation and validation.partner else None
     )
     shown = _papers_vine([own, partner or own], plain, outcome, progress)
-    later = fit_later(training, data.time, whole.part(0.9)) if data.time else None
 
     whole.stage("summarising", 0.5)
     model = assemble(
         own,
         validation,
         partner,
-        later.later.model.features if later else np.union1d(own.features, (partner or own).features),
+        np.union1d(own.features, (partner or own).features) if features is None else features,
     )
     folded = [] if boosted else validation.selections if validation else [own.selection]
     orders = [
@@ -74,12 +77,11 @@ def fit(
     importance = importance_of(model, training.data, orders or None, options.seed, threads)
     model = _for_unseen_values(model, training, importance) if outcome else model
     return Fit(
-        model=Model(within=model, later=later.later if later else None, knows_new_labels=options.preset is None),
+        model=Model(within=model, knows_new_labels=options.preset is None),
         solved=own,
         plain=shown,
         outcome=outcome,
         importance=importance,
-        later=later,
     )
 
 

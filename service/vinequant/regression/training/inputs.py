@@ -8,10 +8,9 @@ from vinequant.regression.dataset import Dataset
 from vinequant.regression.learners.task import FeatureMask
 from vinequant.regression.model.encoding import LOOKUP, MISSING, OPEN_LOOKUP, Encoding
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints, joined, offsets_of
-from vinequant.regression.splits import Fold
 from vinequant.regression.training.transformers import Supervision, Transformer
 from vinequant.regression.training.transformers.calendar import calendar, phases
-from vinequant.regression.training.transformers.labels import cross_fit_means, target_encoding
+from vinequant.regression.training.transformers.labels import target_encoding
 from vinequant.regression.training.transformers.numbers import missing_indicator, number
 
 # By the kind of feature. Its first input is its main one.
@@ -65,14 +64,3 @@ def derive_inputs(data: Dataset, supervision: Supervision, as_published: bool) -
     )
     values = np.array([item.values for item in inputs]).reshape(len(inputs), len(data.y))
     return Inputs(encoding, values, [item.part for item in inputs], np.array([item.masks for item in inputs], np.int64))
-
-
-def learnt_on(data: Dataset, inputs: Inputs, scores: Floats, folds: Ints, fold: Fold) -> Floats:
-    """The inputs of a fold's training rows and then of its held rows, with no label mean that knows a held target."""
-    values, known = inputs.values[:, np.concatenate(fold)], fold.training
-    for at, feature in enumerate(data.features):
-        if feature.kind == "categorical":
-            codes, held = (np.nan_to_num(data.x[rows, at], nan=feature.labels).astype(np.int64) for rows in fold)
-            means, own = cross_fit_means(codes, feature.labels + 1, scores[known], data.weights[known], folds[known])
-            values[at] = np.concatenate([own, means[held]])
-    return values

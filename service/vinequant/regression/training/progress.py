@@ -31,15 +31,15 @@ class Stage:
 
 class Progress:
     def __init__(self, listener: Listener) -> None:
-        self._listener, self._end = listener, 0.0
+        self.listener, self._end = listener, 0.0
 
     def stage(self, name: str, share: float) -> Stage:
         """The next stage, which takes this share of what is left."""
         start, self._end = self._end, self._end + share * (1 - self._end)
-        return Stage(self._listener, name, start, self._end)
+        return Stage(self.listener, name, start, self._end)
 
     def part(self, share: float) -> "Progress":
         """Stages of their own within this share of what is left."""
         start, self._end = self._end, self._end + share * (1 - self._end)
         length = self._end - start
-        return Progress(lambda fraction, stage: self._listener(start + fraction * length, stage))
+        return Progress(lambda fraction, stage: self.listener(start + fraction * length, stage))

@@ -27,13 +27,12 @@ class TargetMargin:
     curve: Curve
     whole: bool
     atoms: Floats
-    bounds: tuple[float, float]
 
     @classmethod
     def fit(cls, response: Response, weights: Floats, paper: bool, generator: np.random.Generator) -> "TargetMargin":
         y = response.y
         if paper and not response.declared:
-            return cls(kde_margin(y, weights), whole=False, atoms=np.empty(0), bounds=(-np.inf, np.inf))
+            return cls(kde_margin(y, weights), whole=False, atoms=np.empty(0))
         distinct, masses = masses_of(y, weights)
         few = len(distinct) <= FEW_VALUES and len(y) >= REPEATS * len(distinct)
         whole = response.discrete and not few and bool(np.all(distinct == np.round(distinct)))
@@ -45,9 +44,8 @@ class TargetMargin:
         if high == np.inf and distinct[0] >= 0 and not whole:
             high = _crowded_end(y)
         if distinct[0] <= 0 or low != 0 or whole or len(atoms) == len(distinct):
-            return cls(bounded(smooth_margin(spread_out, weights, atoms), low, high), whole, atoms, (low, high))
-        curve = bounded(_positive_margin(y, weights, atoms), 0.0, high)
-        return cls(curve, whole, atoms, (float(min(curve.y[0], distinct[0] / 1e3)), high))
+            return cls(bounded(smooth_margin(spread_out, weights, atoms), low, high), whole, atoms)
+        return cls(bounded(_positive_margin(y, weights, atoms), 0.0, high), whole, atoms)
 
 
 def _crowded_end(y: Floats) -> float:

@@ -26,7 +26,7 @@ MOST_OVERFIT = 0.5
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """One kind of vine on one problem, with a selection for each fold. A `calibrator` lends it its calibration.
+    """One kind of vine on one problem, with a selection for each fold.
 
     A `partner` is another on the same rows and scale, with its share of the quantiles.
     """
@@ -34,7 +34,6 @@ class CrossValidation:
     problem: Problem
     splits: Splits
     selections: list[Selection]
-    calibrator: "CrossValidation | None" = None
     partner: "tuple[float, CrossValidation] | None" = None
 
     @classmethod
@@ -57,11 +56,6 @@ class CrossValidation:
     @classmethod
     def without_predictors(cls, problem: Problem, splits: Splits) -> "CrossValidation":
         return cls(replace(problem, order=[]), splits, [Selection("C", ())] * len(splits.folds))
-
-    def with_centres(self, centres: Floats) -> "CrossValidation":
-        """The same vines and calibration, judged about other centres."""
-        problem = replace(self.problem, response=self.problem.response._replace(centres=centres))
-        return CrossValidation(problem, self.splits, self.selections, calibrator=self)
 
     def averaged_with(self, plain: "CrossValidation", weight: float, link: Curve) -> "CrossValidation":
         """`link` is the scale of a boosted model, which both then have."""
@@ -109,8 +103,6 @@ class CrossValidation:
         return float(min(1 / max(error**2, 1e-12), weights.sum() ** 2 / np.square(weights).sum()))
 
     def calibration(self, rows: Ints | slice = slice(None)) -> Curve:
-        if self.calibrator:
-            return self.calibrator.calibration(rows)
         start, end = self._transforms[:, rows]
         return fit_calibration(start, end, self.problem.sample.weights[rows], self._overfit)
 

@@ -40,7 +40,7 @@ class ColumnList {
       column.isTarget = column.name === target;
       column.isFaulty = column.name === preview.error?.column;
       const isLeftOut = features && !features.has(column.name);
-      column.role = column.isTarget ? "target" : column.name === preview.time ? "time" : isLeftOut ? "left out" : "";
+      column.role = column.isTarget ? "target" : [preview.time].flat().includes(column.name) ? "time" : isLeftOut ? "left out" : "";
       column.refresh?.();
     });
     this.element.querySelector("#shape").textContent = `${preview.rows.toLocaleString("en")} rows, ${this.columns.length.toLocaleString("en")} columns`;

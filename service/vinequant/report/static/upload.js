@@ -2,7 +2,7 @@
 const upload = document.getElementById("upload");
 const inputs = Object.fromEntries([...upload.querySelectorAll("[name]")].map((input) => [input.name, input]));
 const columnList = new ColumnList(document.getElementById("columns"));
-const [problem, verdict, plan, horizon] = ["problem", "verdict", "plan", "horizon"].map((id) => document.getElementById(id));
+const [problem, verdict, plan, horizon, forecasting] = ["problem", "verdict", "plan", "horizon", "forecasting"].map((id) => document.getElementById(id));
 // Names are trimmed, so no column has this one.
 const NO_TIME = " none";
 
@@ -37,7 +37,15 @@ function trainingBody() {
   body.append("name", name.value);
   body.append("time", time.value === NO_TIME ? "false" : time.value);
   if (ahead.value && time.value !== NO_TIME) body.append("horizon", period.hidden ? ahead.value : period.value.replace("#", ahead.value));
+  if (time.value !== NO_TIME) appendForecasting(body);
   return body;
+}
+
+function appendForecasting(body) {
+  for (const input of forecasting.querySelectorAll("[name]")) {
+    const names = input.multiple && [...input.selectedOptions].map((option) => option.value);
+    if (input.value) body.append(input.name, names ? JSON.stringify(names) : input.value);
+  }
 }
 
 function startTable({ columns, types }) {
@@ -45,8 +53,9 @@ function startTable({ columns, types }) {
   const chosen = columns.includes(inputs.target.value) ? inputs.target.value : (numbers.at(-1) ?? columns.at(-1));
   inputs.target.replaceChildren(...columns.map((name) => new Option(name, name, false, name === chosen)));
   inputs.time.replaceChildren(new Option("auto", ""), new Option("none", NO_TIME), ...columns.map((name) => new Option(name, name)));
+  for (const list of [inputs.series, inputs.past_features]) list.replaceChildren(...columns.map((name) => new Option(name, name)));
   inputs.ahead.value = "";
-  inputs.target.disabled = plan.hidden = false;
+  inputs.target.disabled = plan.hidden = forecasting.hidden = false;
   columnList.start(columns);
 }
 
@@ -62,20 +71,20 @@ function showTime(preview) {
   const name = time.value && time.value !== NO_TIME ? time.value : preview.time;
   const column = columnList.columns.find((item) => item.name === name);
   if (!time.value) time.options[0].text = `${preview.time ?? "none"} (auto)`;
-  if (column) period.hidden = column.read !== "datetime";
-  horizon.disabled = time.value === NO_TIME || !(column || ahead.value);
+  if (column || Array.isArray(name)) period.hidden = Boolean(column) && column.read !== "datetime";
+  horizon.disabled = time.value === NO_TIME || !(name || ahead.value);
   const usual = preview.horizon && !ahead.value ? `, by default ${distanceWords(preview.horizon)}` : "";
   const units = period.hidden ? " in the column's units" : "";
   horizon.querySelector("small").textContent = horizon.disabled ? "Needs a time" : `How far ahead you will predict${units}${usual}`;
   return Boolean(ahead.value) && wasNumber !== period.hidden;
 }
 
-function showVerdict({ features, warnings, time, error }) {
+function showVerdict({ features, warnings, time, series, step, error }) {
   showProblem(problem, error?.detail);
   const rows = time ? "later rows" : "rows";
   const isGrouped = columnList.columns.some(({ group, isTarget }) => group && !isTarget);
   const tested = isGrouped ? `${rows} of new groups` : time ? rows : "rows like these";
-  const text = features && `Ready to fit with ${features.length.toLocaleString("en")} feature${features.length === 1 ? "" : "s"}, to predict ${tested}.`;
+  const text = features && `Ready to fit with ${features.length.toLocaleString("en")} feature${features.length === 1 ? "" : "s"}, to predict ${tested}.${series ? ` Each ${series.join(" and ")} is a series, by ${step}.` : ""}`;
   verdict.replaceChildren(text ? make("p", {}, text) : "", warningList(warnings, JSON.parse(upload.dataset.meanings)));
 }
 
@@ -102,7 +111,7 @@ upload.addEventListener("change", ({ target }) => {
     columnList.clear();
     showProblem(problem, "");
     verdict.replaceChildren();
-    inputs.target.disabled = plan.hidden = true;
+    inputs.target.disabled = plan.hidden = forecasting.hidden = true;
   }
   if (target !== inputs.name) check();
 });

@@ -1,4 +1,4 @@
-"""Dates that are written as numbers: Unix time, 20240131, and a spreadsheet's count of days."""
+"""Dates that are written as numbers: Unix time, 20240131, the week 202405, and a spreadsheet's count of days."""
 
 import math
 from typing import Literal
@@ -8,9 +8,10 @@ import numpy as np
 from vinequant.regression.dataset import DAY
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables import dates
+from vinequant.tables.kinds import periods
 from vinequant.tables.kinds.spelling import words_in
 
-Epoch = Literal["unix_s", "unix_ms", "unix_us", "unix_ns", "yyyymmdd", "yyyymm", "excel_days"]
+Epoch = Literal["unix_s", "unix_ms", "unix_us", "unix_ns", "yyyymmdd", "yyyymm", "yyyyww", "yyyyq", "excel_days"]
 
 PER_SECOND: dict[Epoch, float] = {"unix_s": 1, "unix_ms": 1e3, "unix_us": 1e6, "unix_ns": 1e9}
 EXCEL_1970 = 25569
@@ -37,6 +38,7 @@ _TIME_WORDS = frozenset(
         "expires",
     ]
 )
+_WEEK_WORDS = frozenset(["week", "wk", "yearweek", "yyyyww", "kw", "cw", "woche", "semaine", "semana"])
 _AMOUNT_WORDS = frozenset(
     ["per", "to", "since", "until", "duration", "elapsed", "total", "count", "bytes", "sales", "revenue", "cpu"]
 )
@@ -46,6 +48,8 @@ def epoch_of(name: str, values: Floats) -> Epoch | None:
     """Large numbers alone are no dates. The name must say so, or the values must fall on whole minutes or days."""
     words = set(words_in(name))
     words = set() if words & _AMOUNT_WORDS else words
+    if counted := _period_of(words, values):
+        return counted
     # The first values settle it for nearly every column.
     head = np.abs(values[:200])
     says_date = bool(words & _DATE_WORDS) or words == {"day"}
@@ -64,6 +68,27 @@ def epoch_of(name: str, values: Floats) -> Epoch | None:
         if len(inner) >= 3 and all(YEAR_1900 < seconds_of(number, digits) < YEAR_2100 for number in inner):
             return digits
     return _unix_epoch(distinct[distinct != 0], is_named)
+
+
+def _period_of(words: set[str], values: Floats) -> Epoch | None:
+    """A year and its week, quarter or month as one number. Without a name that says so, they must run on like those."""
+    head = values[:200][~np.isnan(values[:200])]
+    if not len(head) or not np.all((head > 19_000) & (head < 210_100)):
+        return None
+    distinct = np.unique(values[~np.isnan(values)])
+    size = 10 if distinct[-1] < 1e5 else 100
+    years, parts = np.divmod(distinct, size)
+    if len(distinct) < 3 or years[0] < 1900 or years[-1] > 2100 or np.any(parts != parts.round()) or parts.min() < 1:
+        return None
+    if size == 10:
+        return "yyyyq" if parts.max() <= 4 and words & {"quarter", "qtr", "yearquarter", "yq", "period"} else None
+    is_run = len(distinct) >= 18 and np.mean(np.diff(distinct) == 1) > 0.8 and np.ptp(years) > 0
+    if parts.max() <= 53 and (
+        words & _WEEK_WORDS
+        or (parts.max() > 12 and (words & {"period", "date", "time"} or (is_run and parts.max() > 50)))
+    ):
+        return "yyyyww"
+    return "yyyymm" if parts.max() <= 12 and (is_run or words & {"yearmonth", "yyyymm", "ym"}) else None
 
 
 def _unix_epoch(distinct: Floats, is_named: bool) -> Epoch | None:
@@ -92,6 +117,9 @@ def seconds_of(number: float, epoch: Epoch | None) -> float:
         return seconds
     if number.is_integer() and number > 0:
         digits = str(int(number))
+        if (epoch, len(digits)) in (("yyyyww", 6), ("yyyyq", 5)):
+            day = periods.beginning("week" if epoch == "yyyyww" else "quarter", int(digits[:4]), int(digits[4:]))
+            return math.nan if day is None else day
         if len(digits) in (4, 8) or (len(digits) == 6 and epoch == "yyyymm"):
             day = dates.midnight(digits[:4], digits[4:6] or "1", digits[6:] or "1")
             return math.nan if day is None else day

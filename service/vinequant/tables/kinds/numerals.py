@@ -1,4 +1,4 @@
-"""Numbers as people write them: with either decimal mark, grouped thousands, currency or percent signs."""
+"""Numbers as people write them: with either decimal mark, grouped thousands, signs, and accounting negatives."""
 
 import re
 
@@ -15,7 +15,9 @@ def _grammar(mark: str, group: str) -> str:
         rf"[1-9][0-9]{{0,2}}(?:[{group}{SPACES}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
     )
     digits = rf"(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
-    return rf"[+\-\u2212]?(?:{CURRENCY}\s?-?)?{digits}(?:\s?(?:%|{CURRENCY}))?"
+    before, after = rf"(?:{CURRENCY}\s*)?", rf"(?:\s?(?:%|{CURRENCY}))?"
+    negative = rf"{before}\(\s*{before}{digits}{after}\s*\){after}|{before}{digits}{after}\s?[\-\u2212]{after}"
+    return rf"[+\-\u2212]?(?:{CURRENCY}\s*-?)?{digits}{after}|{negative}"
 
 
 # No one groups thousands before an exponent, so this form means the same under either decimal mark.
@@ -45,6 +47,14 @@ def are_bare(cells: pl.Series) -> pl.Series:
     return are_numbers(cells) & ~cells.str.contains(f"%|{CURRENCY}")
 
 
+def signed(cells: pl.Series) -> pl.Series:
+    """With a leading minus for an accounting negative, which is in brackets or has its minus last."""
+    if not cells.str.contains(r"\)|[\-\u2212]\s?\D{0,4}$").any():
+        return cells
+    cells = cells.str.replace(r"^([^\d()]{0,4})\(\s*([^()]*?\d[^()]*?)\s*\)([^\d()]{0,4})$", "-${1}${2}${3}")
+    return cells.str.replace(r"^([^\-\u2212]*\d[^\d\s\-\u2212]?)\s?[\-\u2212](\s?[^\d\s]{0,3})$", "-${1}${2}")
+
+
 def exact_text(number: float) -> str:
     """A number that a file stored as one, as text that no choice of decimal mark can misread."""
     text = repr(number)
@@ -66,7 +76,7 @@ def parse(cells: pl.Series, mark: Decimal) -> pl.Series:
     """Null where a cell is no number."""
     if mark == "." and (plain := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count():
         return plain
-    cell = pl.first()
+    cells, cell = signed(cells), pl.first()
     bare = cell.str.replace_all(f"[{SPACES}%]|{CURRENCY}", "").str.replace("\u2212", "-").str.replace("∞", "inf")
     if mark == ".":
         bare = bare.str.replace_all(",", "", literal=True)

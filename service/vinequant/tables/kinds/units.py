@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from vinequant.tables.kinds.numerals import SPACES, are_numbers
+from vinequant.tables.kinds.numerals import SPACES, are_numbers, signed
 
 _CODES = "usd eur gbp jpy cny rmb inr chf cad aud nzd sek nok dkk pln czk huf rub brl mxn zar krw sgd hkd try aed idr"
 CURRENCIES = frozenset(
@@ -56,7 +56,7 @@ _LETTER = r"[^\s0-9.,:;+\-\u2212<>=~≤≥≈±()\[\]/_#*?!&@|]"
 _UNIT = rf"{_LETTER}+(?:\^?[23]\b)?(?:(?:[/·]|\.? |/100 ?){_LETTER}+(?:\^?[23]\b)?){{0,2}}\.?"
 _NUMBER = rf"[+\-\u2212]?[.,]?[0-9](?:[0-9.,{SPACES}]*[0-9])?(?:[eE][+-]?[0-9]+)?"
 PATTERN = (
-    rf"^(?:(?P<sign>[+\-\u2212])?(?P<before>{_LETTER}+)\.?(?P<gap>\s?))?"
+    rf"^(?:(?P<sign>[+\-\u2212])?(?P<before>{_LETTER}+)\.?(?P<gap>\s*))?"
     rf"(?P<number>{_NUMBER})(?:(?P<space>\s?)(?P<after>/?{_UNIT}))?$"
 )
 _ORDINAL = re.compile(r"st|nd|rd|th|[ap]\.?m\.?", re.I)
@@ -81,7 +81,7 @@ def is_known(unit: str) -> bool:
 def split(cells: pl.Series) -> pl.DataFrame:
     """Each cell's `number` and `unit` as text, null where it has none, and whether a space stands `apart` them."""
     before, after = pl.col("before"), pl.col("after")
-    parts = cells.str.extract_groups(PATTERN).struct.unnest()
+    parts = signed(cells).str.extract_groups(PATTERN).struct.unnest()
     return parts.select(pl.when(are_numbers(parts["number"])).then(pl.all())).select(
         number=pl.col("sign").fill_null("") + pl.col("number"),
         unit=pl.when(before.is_null()).then(after).when(after.is_null()).then(before).otherwise(before + " " + after),

@@ -11,9 +11,8 @@ from vinequant.regression.numerics.arrays import Floats, offsets_of
 from vinequant.regression.training.transformers import Input, Supervision
 from vinequant.regression.training.transformers.numbers import filled
 
-SEASON = "time of year"
 # Each period, and the harmonics of it that the ridge regression gets.
-PERIODS = {"time of day": (DAY, 4), "day of week": (7 * DAY, 3), SEASON: (365.2425 * DAY, 3)}
+PERIODS = {"time of day": (DAY, 4), "day of week": (7 * DAY, 3), "time of year": (365.2425 * DAY, 3)}
 # A table must span this many periods to tell a season from a trend.
 LEAST_PERIODS = 1.5
 MONTH_DAYS = 31

@@ -25,7 +25,7 @@ def target_encoding(feature: Feature, column: Floats, supervision: Supervision) 
     labels, (scores, weights, folds) = feature.labels, supervision
     codes = np.where(np.isnan(column), labels, column).astype(np.int64)
     counts = np.bincount(codes, minlength=labels + 1)
-    means, values = cross_fit_means(codes, labels + 1, scores, weights, folds)
+    means, values = _cross_fit_means(codes, labels + 1, scores, weights, folds)
     kind = OPEN_LOOKUP if np.count_nonzero(counts == 1) >= LONE_SHARE * len(codes) else LOOKUP
 
     def lookup(table: Floats, values: Floats, masks: FeatureMask) -> Input:
@@ -54,7 +54,7 @@ def target_encoding(feature: Feature, column: Floats, supervision: Supervision) 
     return inputs
 
 
-def cross_fit_means(codes: Ints, labels: int, scores: Floats, weights: Floats, folds: Ints) -> tuple[Floats, Floats]:
+def _cross_fit_means(codes: Ints, labels: int, scores: Floats, weights: Floats, folds: Ints) -> tuple[Floats, Floats]:
     """Each label's mean, and each row's."""
     means = _label_means(codes, labels, scores, weights)
     values = means[codes]

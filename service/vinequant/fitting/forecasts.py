@@ -1,0 +1,80 @@
+"""A forecaster's fit, as it is reported: its back-tests, and what it has to warn of."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vinequant.fitting.steps import contest_of, steps_of
+from vinequant.regression.dataset import DAY, HOUR
+from vinequant.regression.forecasting.ensemble import CANDIDATES, MEMBERS
+from vinequant.regression.forecasting.grid import NUMBERS
+from vinequant.regression.forecasting.training.fitting import ForecasterFit
+from vinequant.regression.forecasting.training.scores import FAN_LEVELS, baseline_loss, by_distance, fans, naive_loss
+from vinequant.schema.summary import Ahead, Backtest, Timeline, Validation
+from vinequant.tables.errors import Notice
+from vinequant.tables.history_notices import intervention_notices, unfinished_notice
+from vinequant.tables.horizons import distance_text, time_text
+from vinequant.tables.series import SeriesKeys
+
+
+def validation_of(found: ForecasterFit) -> Validation:
+    grid, validation, tests = found.forecaster.grid, found.outcome.winner.validation, found.tests
+    bands = [
+        Ahead(up_to=distance_text(steps * grid.length, grid.kind != NUMBERS), **scores)
+        for steps, scores in by_distance(found, validation.quantiles(FAN_LEVELS))
+    ]
+    own: dict[str, Any] = {
+        "folds": len(np.unique(tests.refits)),
+        "origins": len(np.unique(tests.origins)),
+        "naive_pinball": naive_loss(found),
+        "by_distance": bands,
+    }
+    return Validation(**validation.report(baseline_loss(found)) | own)
+
+
+def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> Timeline:
+    forecaster, problem, times = found.forecaster, found.outcome.winner.validation.problem, found.study.timeline.times
+    grid, times = forecaster.grid, np.unique(times[~np.isnan(times)])
+    written = partial(time_text, is_date=grid.kind != NUMBERS)
+    # A table of months meets its weekdays by chance.
+    has_days = grid.kind != NUMBERS and np.median(np.diff(times)) < 28 * DAY
+    steps = steps_of(problem, found.selection, lambda at: (f"({CANDIDATES[at]})", None))
+    weights = forecaster.ensemble.weights.tolist()
+    return Timeline(
+        last=written(forecaster.last),
+        units=[column.name for column in keys.columns],
+        weekdays=np.unique((times // DAY + 3) % 7).astype(int).tolist() if has_days else None,
+        hours=np.unique(times % DAY // HOUR).astype(int).tolist() if has_days else None,
+        within=within,
+        contest=contest_of(found.outcome),
+        backtests=[
+            Backtest(
+                origin=written(fan.origin),
+                times=list(map(written, fan.times.tolist())),
+                quantiles=[[float(f"{value:.6g}") for value in row] for row in fan.quantiles],
+                outcomes=[float(f"{value:.6g}") for value in fan.outcomes],
+            )
+            for fan in fans(found)
+        ],
+        series=len(keys.codes),
+        horizon=forecaster.observed.horizon,
+        seasons=[period for period in found.study.seasons.tolist() if period > 1],
+        members=dict(zip(("smoothing", *MEMBERS), np.round([1 - sum(weights), *weights], 3).tolist(), strict=True)),
+        order=[step.feature for step in steps],
+        steps=steps,
+    )
+
+
+def notices_of(found: ForecasterFit, validation: Validation, keys: SeriesKeys) -> Iterator[Notice]:
+    forecaster, naive = found.forecaster, validation.naive_pinball
+    yield from intervention_notices(found.interventions, forecaster.grid, keys)
+    if forecaster.is_unfinished:
+        yield unfinished_notice(forecaster)
+    if naive is not None and validation.pinball > naive:
+        message = (
+            f"In the back-tests, repeating the last {'season' if found.study.seasons[0] > 1 else 'value'} did better: "
+            f"its loss was {naive:.3g}, and the model's {validation.pinball:.3g}."
+        )
+        yield Notice("naive_is_better", message)

@@ -1,0 +1,92 @@
+"""A table's columns as a fit gets them, before any question of time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinequant.fitting.groups import group_codes, is_id
+from vinequant.fitting.roles import Roles
+from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.tables.cells import Cells
+from vinequant.tables.columns import MOST_LABELS
+from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, quoted
+from vinequant.tables.screening import screen, suspected_code
+from vinequant.tables.series import key_column
+from vinequant.tables.table import Table
+from vinequant.tables.targets import checked_weights, read_target, read_weights
+from vinequant.tables.typed import Rows, TypedColumn, read_column
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """Of the table's `rows` that have a target and a weight. `blanks` are those that lack only the target."""
+
+    rows: Rows
+    numbers: Ints
+    blanks: Ints
+    target: TypedColumn
+    weights: Floats
+    features: list[TypedColumn]
+    keys: list[TypedColumn]
+    past: list[TypedColumn]
+    groups: Ints | None
+    notices: list[Notice]
+
+    @classmethod
+    def of(cls, table: Table, roles: Roles, is_paper: bool) -> "Reading":
+        """Raises BadInput."""
+        weights = np.ones(table.rows) if roles.weights is None else read_weights(Cells(table, roles.weights))
+        cells, declared = Cells(table, roles.target), roles.declared
+        target, usable = read_target(cells, declared.get(roles.target), weights > 0, not is_paper)
+        numbers, blanks = np.flatnonzero(usable), np.flatnonzero(~usable & (weights > 0))
+        rows = slice(None) if usable.all() else numbers
+
+        def read(at: int) -> TypedColumn:
+            return read_column(Cells(table, at), declared.get(at), rows, target.values, not is_paper)
+
+        keys = {at: key_column(Cells(table, at), rows, target.values) for at in roles.series}
+        ordered = {table.names[at] for at in roles.order or ()}
+        own = [at for at in roles.features if at not in keys or _is_feature(keys[at]) or at in (roles.order or ())]
+        is_shared = {at: at not in declared and _is_feature(key) for at, key in keys.items()}
+        columns = [replace(keys[at], notices=[]) if is_shared.get(at) else read(at) for at in own]
+        past = list(map(read, roles.past))
+        _check(columns, ordered, past)
+        kept = ordered | set(roles.time if isinstance(roles.time, list) else ())
+        groups, group_notices = group_codes(table, roles.groups, rows, numbers) if roles.groups else (None, [])
+        if groups is not None:
+            names, is_alone = {table.names[at] for at in roles.groups} - kept, len(roles.groups) == 1
+            columns = [item for item in columns if item.name not in names or not is_id(item, groups, is_alone)]
+        columns, left_out = screen(columns, {table.names[at] for at in table.unnamed}, kept)
+
+        notices = [*table.notices, *target.notices, *left_out]
+        notices += [notice for column in (*keys.values(), *past) for notice in column.notices]
+        notices += [*filter(None, map(suspected_code, [*columns, *past, target])), *group_notices]
+        if len(blanks):
+            message = f"{len(blanks):,} rows have no target, and are left out."
+            notices.insert(0, Notice("missing_target", message, target.name, blanks[:LISTED_ROWS].tolist()))
+        return cls(
+            rows=rows,
+            numbers=numbers,
+            blanks=blanks,
+            target=target,
+            weights=checked_weights(weights[rows]),
+            features=columns,
+            keys=list(keys.values()),
+            past=past,
+            groups=groups,
+            notices=notices,
+        )
+
+
+def _is_feature(key: TypedColumn) -> bool:
+    return 1 < len(key.levels or ()) <= MOST_LABELS
+
+
+def _check(columns: list[TypedColumn], ordered: set[str], past: list[TypedColumn]) -> None:
+    for column in columns:
+        if column.name in ordered and np.isnan(column.values).all():
+            raise BadInput(f"Column {quoted(column.name)} has no values. Take it out of `order`.", column=column.name)
+    for column in past:
+        if column.kind in ("categorical", "datetime"):
+            detail = f"Column {quoted(column.name)} holds labels or dates, but `past_features` must be numbers."
+            raise BadInput(detail, column=column.name, pointer="/past_features")

@@ -1,0 +1,44 @@
+"""A forecast as arrays, and as a frame whose keys have the types of the training table's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.tables.columns import Column
+from vinequant.tables.kinds import zones
+from vinequant.tables.time_layouts import DAYS, ISO
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`keys` has the columns of the series and of the time. `quantiles` are their rows by `levels`."""
+
+    keys: dict[str, list[Any]]
+    levels: list[float]
+    quantiles: Floats
+    _time: Column | None = None
+
+    def to_polars(self) -> pl.DataFrame:
+        """The keys, and a column for each level, such as `q0.5`."""
+        keys = [pl.Series(name, cells, strict=False) for name, cells in self.keys.items()]
+        if (time := self._time) and time.layouts in ([ISO], [DAYS]):
+            moments = pl.Series(time.name, np.array(self.keys[time.name], "datetime64[us]"))
+            if time.zone and zones.named(time.zone):
+                moments = moments.dt.replace_time_zone(time.zone, ambiguous="earliest", non_existent="null")
+            keys[-1] = moments.cast(pl.Date) if time.layouts == [DAYS] else moments
+        levels = {f"q{level}": values for level, values in zip(self.levels, self.quantiles.T, strict=True)}
+        return pl.DataFrame([*keys, *(pl.Series(name, values) for name, values in levels.items())])
+
+    def to_pandas(self) -> Any:
+        """The same. It needs no pyarrow."""
+        import pandas as pd
+
+        columns = {}
+        for column in self.to_polars():
+            zone = getattr(column.dtype, "time_zone", None)
+            values = column.cast(pl.Datetime("us")).to_numpy() if column.dtype == pl.Date else column.to_numpy()
+            columns[column.name] = pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(zone) if zone else values
+        return pd.DataFrame(columns)

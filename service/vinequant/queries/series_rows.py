@@ -1,0 +1,133 @@
+"""From the rows of a query to a forecaster's: with their time and series, and what it remembers of that series."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, cast
+
+import numpy as np
+
+from vinequant.regression.dataset import DAY
+from vinequant.regression.forecasting.forecaster import Forecaster
+from vinequant.regression.forecasting.grid import NUMBERS
+from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES, with_columns
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.schema.artifact import Artifact
+from vinequant.tables import time_parts
+from vinequant.tables.columns import Column
+from vinequant.tables.errors import Notice, listed
+from vinequant.tables.kinds.periods import Period
+from vinequant.tables.queries import FeatureReader
+from vinequant.tables.series import SeriesKeys
+from vinequant.tables.table import Table
+
+KNOWN_TIMES = 512
+
+
+class SeriesRows:
+    """Its reader gives the model's features, then the columns of the `keys`, and last the time if that is no feature.
+
+    Series that the `keys` have beyond the forecaster's are unknown to it. A query that `may_lack` columns
+    needs only the time.
+    """
+
+    def __init__(self, artifact: Artifact, forecaster: Forecaster, keys: SeriesKeys, may_lack: bool = False) -> None:
+        description, self.forecaster, self.keys = artifact.description, forecaster, keys
+        self.columns = [description.columns[at] for at in artifact.model.features]
+        self.time, self.time_names = cast(Column, description.time_column), description.time_names
+        names, self._width = [column.name for column in self.columns], len(self.columns)
+        self._keys = slice(self._width, self._width + len(keys.columns))
+        apart = [] if self.time.name in names else [self.time]
+        self._time = self._keys.stop if apart else names.index(self.time.name)
+        self.time_at = None if apart else self._time
+        self._static = forecaster.features.static.tolist()
+        self._constant = {*(names[at] for at in self._static), *(column.name for column in keys.columns)}
+        self.known = [at for at, name in enumerate(names) if name not in {*self._constant, *self.time_names}]
+        columns = [*self.columns, *keys.columns, *apart]
+        # A frame's index may have named the time and the series, and another frame's rows need not have one.
+        optional = {*self._static, *(range(self._width, len(columns)) if apart else ())}
+        self.reader = FeatureReader(
+            description.features,
+            columns,
+            description.format.get("missing_values"),
+            new_label=artifact.model.new_label,
+            open_ended=[*self.time_names, self.time.name],
+            optional=set(range(len(columns))) - {self._time} if may_lack else optional,
+        )
+        grid = forecaster.grid
+        self._has_periods = forecaster.is_series and grid.kind != NUMBERS and grid.period > DAY
+        self._period_of = lru_cache(KNOWN_TIMES)(lambda time: float(self._periods(np.array([time]))[0]))
+
+    def read(self, table: Table) -> tuple[Floats, list[Notice]]:
+        return self.completed(*self.cells(table))
+
+    def cells(self, table: Table) -> tuple[Floats, list[Notice]]:
+        """As its reader gives them."""
+        if len(self.time_names) > 1 and all(map(table.index.has, self.time_names)):
+            table = time_parts.with_time(table, self.time_names, cast(Period | None, self.time.written_as))
+        return self.reader.read(table)
+
+    def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
+        few = self.reader.read_few(data) if len(self.time_names) == 1 else None
+        if few and len(few[0]) == 1 and not few[1] and (row := self._lone(few[0][0].tolist())):
+            return np.array([row]), []
+        return few and self.completed(*few)
+
+    def codes(self, cells: Floats) -> Floats:
+        return cells[:, self._keys]
+
+    def written_times(self, cells: Floats) -> Floats:
+        return cells[:, self._time]
+
+    def times(self, cells: Floats) -> Floats:
+        """Any day of a period stands for that period."""
+        return self._periods(cells[:, self._time]) if self._has_periods else cells[:, self._time]
+
+    def completed(self, cells: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
+        forecaster, series = self.forecaster, self.keys.find(self.codes(cells))
+        series[series >= len(forecaster.ends) - 1] = UNKNOWN_SERIES
+        x = with_columns(cells[:, : self._width], self.times(cells), series)
+        if self._time < self._width:
+            x[:, self._time] = x[:, TIME]
+        if self._static:
+            given, remembered = x[:, self._static], forecaster.features.remembered[series]
+            x[:, self._static] = np.where(np.isnan(given) & (series != UNKNOWN_SERIES)[:, None], remembered, given)
+        forecaster.add_neighbours(x)
+        return x, self._notices(x, notices)
+
+    def _periods(self, times: Floats) -> Floats:
+        grid = self.forecaster.grid
+        return np.asarray(grid.times_of(grid.steps_of(np.nan_to_num(times))) + 0 * times)
+
+    def _lone(self, cells: list[float]) -> list[float] | None:
+        """The same without arrays, which would take longer than its prediction. None if there is more to say."""
+        row, series, time = cells[: self._width], self.keys.find_one(cells[self._keys]), cells[self._time]
+        if series == UNKNOWN_SERIES or time != time:
+            return None
+        if self._has_periods:
+            time = self._period_of(time)
+            row[self._time : self._time + 1] = [time] * (self._time < self._width)
+        for place, at in enumerate(self._static):
+            if row[at] != row[at]:
+                row[at] = self.forecaster.features.remembered.item(series, place)
+        return [*row, time, series, 0.0]
+
+    def _notices(self, x: Floats, notices: list[Notice]) -> list[Notice]:
+        """What a series has in every row is no news for a later row of one that is known."""
+        is_later, is_unknown = self.forecaster.is_later(x), x[:, SERIES] == UNKNOWN_SERIES
+        kept: dict[tuple[str, str | None], Notice] = {}
+        for notice in notices:
+            if notice.column in self._constant and notice.rows:
+                rows = np.array(notice.rows)
+                notice = replace(notice, rows=rows[~is_later[rows] | is_unknown[rows]].tolist())
+            if notice.rows != []:
+                kept.setdefault((notice.code, notice.column or notice.message), notice)
+        found = list(kept.values())
+        if len(rows := np.flatnonzero(is_later & is_unknown)):
+            message = (
+                "The model has never seen this series. Its answer is a wide one, from the series that are like it."
+            )
+            found.append(Notice("unseen_series", message, self.keys.columns[0].name, rows.tolist()))
+        if self._time >= self._width and np.isnan(x[:, TIME]).all():
+            message = f"The rows lack {listed(self.time_names)}, so they are answered as rows within the training span."
+            found.append(Notice("missing_time", message))
+        return found

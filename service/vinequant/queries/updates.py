@@ -1,0 +1,128 @@
+"""A batch that is handed back to a forecaster, as its series' histories take it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinequant.queries.evaluation import outcomes_of
+from vinequant.queries.predictor import Predictor
+from vinequant.queries.rows import Rows
+from vinequant.queries.series_rows import SeriesRows
+from vinequant.regression.forecasting.forecaster import Forecaster
+from vinequant.regression.forecasting.grid import NUMBERS
+from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES, in_order
+from vinequant.regression.numerics.arrays import Flags, Floats
+from vinequant.schema.description import Description
+from vinequant.schema.requests import HistoryBody
+from vinequant.tables.errors import Notice
+from vinequant.tables.history_notices import stray_notice
+from vinequant.tables.limits import Limits
+from vinequant.tables.queries import FeatureReader
+from vinequant.tables.regular_rows import (
+    STRAY_SHARE,
+    STRAY_STEPS,
+    Log,
+    aggregated,
+    ends_early,
+    refuse_repeats,
+    with_zeros,
+)
+from vinequant.tables.series import SeriesKeys
+from vinequant.tables.table import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update:
+    """The `log` has a forecaster's rows and then the past features. It numbers new series as the `keys` do."""
+
+    log: Log
+    keys: SeriesKeys
+    width: int
+    is_unfinished: bool | None
+    stray: float | None
+    notices: list[Notice]
+
+    @property
+    def x(self) -> Floats:
+        return np.ascontiguousarray(self.log.x[:, : self.width])
+
+    @property
+    def past(self) -> Floats:
+        return self.log.x[:, self.width :]
+
+    def rows_for(self, parent: Forecaster) -> Floats:
+        """To which a new series is unknown."""
+        x = self.x.copy()
+        x[x[:, SERIES] >= len(parent.ends) - 1, SERIES] = UNKNOWN_SERIES
+        return x
+
+
+def update_of(predictor: Predictor, own: SeriesRows, table: Table, body: HistoryBody, limits: Limits) -> Update:
+    """Raises BadInput."""
+    description, forecaster, cells = predictor.artifact.description, own.forecaster, own.cells(table)[0]
+    x = own.completed(cells, [])[0]
+    known, y, weights, notices = outcomes_of(Rows(predictor, x, [], table), None)
+    times, is_date = own.written_times(cells), forecaster.grid.kind != NUMBERS
+    log = Log(np.column_stack([x, _past(description, table)])[known], y, weights, times[known], known * 0, known)
+    log, stray = log.take(weights > 0), None
+    if body.stray_times != "keep" and (is_stray := _are_stray(forecaster, log.times)).any():
+        notices.append(stray_notice(log.times[is_stray], log.numbers[is_stray], own.time.name, is_date))
+        log, stray = log.take(~is_stray), float(log.times[is_stray].min())
+    timed = log.numbers[is_timed := ~np.isnan(log.times)]
+    labels = [own.reader.cells(table, column.name).labels()[timed].to_list() for column in own.keys.columns]
+    keys, log.series[is_timed] = own.keys.extended(own.codes(cells)[timed], labels)
+    log.series[~is_timed], is_unfinished = log.x[~is_timed, x.shape[1] + SERIES], body.is_unfinished
+    if description.series_named and not description.aggregate:
+        different = log.take(
+            np.sort(np.unique([log.series, np.nan_to_num(log.times), log.y], axis=1, return_index=True)[1])
+        )
+        refuse_repeats(different, in_order(different.times, different.series), own.time, keys)
+    if is_timed.any() and (description.aggregate or description.absent == "zero"):
+        log, rows = log.take(is_timed), len(log.y)
+        if description.aggregate:
+            if is_unfinished is None and description.aggregate == "sum" and ends_early(log.times, forecaster.grid):
+                is_unfinished = True
+            are_numbers = np.ones(log.x.shape[1], bool)
+            are_numbers[: len(own.columns)] = [column.levels is None for column in own.columns]
+            log = aggregated(log, forecaster.grid, description.aggregate, are_numbers)[0]
+            message = f"{rows:,} rows became {len(log.y):,}, one for each series and {forecaster.grid.name}."
+            notices.append(Notice("batch_aggregated", message))
+        if description.absent == "zero":
+            is_blank = ~np.isin(np.arange(len(x)), known) & (x[:, SERIES] != UNKNOWN_SERIES) & ~np.isnan(times)
+            blanks, rows = (x[is_blank, SERIES].astype(np.int64), times[is_blank]), len(log.y)
+            log = with_zeros(log, forecaster.grid, blanks, limits, forecaster.observed.history.lasts + 1)
+            _remember(log, forecaster, rows)
+            message = f"{len(log.y) - rows:,} steps without a row count as 0."
+            notices += [Notice("batch_zeros_added", message)] * (len(log.y) > rows)
+        log.x[:, x.shape[1] + TIME] = log.times
+        if own.time_at is not None:
+            log.x[:, own.time_at] = log.times
+    log.x[:, x.shape[1] + SERIES] = log.series
+    notices = [
+        replace(item, code="batch_without_target") if item.code == "missing_target" else item for item in notices
+    ]
+    return Update(log=log, keys=keys, width=x.shape[1], is_unfinished=is_unfinished, stray=stray, notices=notices)
+
+
+def _past(description: Description, table: Table) -> Floats:
+    columns = [column for column in description.other_columns if column.name in (description.past_features or ())]
+    reader = FeatureReader([], columns, description.format.get("missing_values"), optional=range(len(columns)))
+    return reader.read(table)[0]
+
+
+def _are_stray(forecaster: Forecaster, times: Floats) -> Flags:
+    """A few times that lie more than a horizon past all others. If the next batch goes on from them, they are not."""
+    distinct = np.unique(np.append(times[times > forecaster.last], forecaster.last))
+    gaps, few = np.diff(forecaster.grid.steps_of(distinct)), max(int(STRAY_SHARE * len(distinct)), 1)
+    far = np.flatnonzero(gaps > max(forecaster.observed.horizon, STRAY_STEPS))
+    far = far[far >= len(gaps) - few]
+    if not len(far) or (far[0] == 0 and forecaster.last < forecaster.stray < distinct[1]):
+        return np.zeros(len(times), bool)
+    return np.asarray(times > distinct[far[0]])
+
+
+def _remember(log: Log, forecaster: Forecaster, first: int) -> None:
+    """Give the rows from the `first` on the features that are constant in their series."""
+    features = forecaster.features
+    rows = first + np.flatnonzero(log.series[first:] < len(features.remembered))
+    log.x[np.ix_(rows, features.static)] = features.remembered[log.series[rows]]

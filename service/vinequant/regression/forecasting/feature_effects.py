@@ -1,0 +1,60 @@
+"""What the features that are known ahead add to a row, in multiples of its series' size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.model.encoding import Encoding, encode
+from vinequant.regression.model.regressor import Regressor, regress
+from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.compiling import kernel
+
+# The steps around a row whose effects may add to its own. A last coefficient is for all series at its step.
+AROUND = ((-1,), (1,), (-3, -2, 2, 3), (-6, -5, -4, 4, 5, 6))
+CHUNK_ROWS = 20_000
+
+
+class FeatureEffects(NamedTuple):
+    encoding: Encoding
+    regressor: Regressor
+    neighbours: Floats
+
+    @classmethod
+    def none(cls) -> "FeatureEffects":
+        nothing = np.empty(0, np.int64)
+        encoding = Encoding(nothing, nothing, np.empty(0), np.zeros(1, np.int64), np.empty(0))
+        return cls(encoding, Regressor.zero(), np.zeros(len(AROUND) + 1))
+
+    def own(self, x: Floats) -> Floats:
+        """Of each row's own features."""
+        chunks = (np.ascontiguousarray(x[start : start + CHUNK_ROWS]) for start in range(0, len(x), CHUNK_ROWS))
+        return np.concatenate([np.empty(0), *(own_effects(self, chunk) for chunk in chunks)])
+
+    def added(self, series: Ints, steps: Ints, own: Floats) -> Floats:
+        """By the other rows among these."""
+        return self.neighbours @ differences_around(series, steps, own) if self.neighbours.any() else np.zeros(len(own))
+
+
+@kernel
+def own_effects(effects: FeatureEffects, x: Floats) -> Floats:
+    inputs, out = np.zeros((len(effects.encoding.sources), len(x))), np.zeros(len(x))
+    if len(inputs):
+        encode(effects.encoding, x, x, inputs)
+        regress(effects.regressor, inputs, out)
+    return out
+
+
+def differences_around(series: Ints, steps: Ints, effects: Floats) -> Floats:
+    """The mean effect of each kind of neighbour, less the row's own. It is 0 where the rows have none of that kind."""
+    distinct, places = np.unique(steps, return_inverse=True)
+    keys = series * len(distinct) + places
+    order, differences = np.argsort(keys, kind="stable"), []
+    for offsets in AROUND:
+        sums, counts = np.zeros(len(steps)), np.zeros(len(steps))
+        for offset in offsets:
+            place = np.searchsorted(distinct, distinct + offset).clip(max=len(distinct) - 1)[places]
+            other = order[np.searchsorted(keys[order], series * len(distinct) + place).clip(max=len(keys) - 1)]
+            is_there = (series[other] == series) & (steps[other] == steps + offset)
+            sums, counts = sums + is_there * (effects[other] - effects), counts + is_there
+        differences.append(sums / np.maximum(counts, 1))
+    return np.array([*differences, (np.bincount(places, effects) / np.bincount(places))[places] - effects])

@@ -1,0 +1,254 @@
+"""A fitted forecaster: the distribution of any later row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from vinequant.regression.dataset import DAY
+from vinequant.regression.forecasting.cases import Covariates
+from vinequant.regression.forecasting.completions import completed
+from vinequant.regression.forecasting.ensemble import Ensemble, Parts, as_native, forecast_quantiles, locate
+from vinequant.regression.forecasting.feature_effects import FeatureEffects
+from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
+from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, without_last_step
+from vinequant.regression.forecasting.states import Panel, States, states_at
+from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, with_columns
+from vinequant.regression.model.conditional import LatentRows, VineRows
+from vinequant.regression.model.dependence import Dependence, ErrorCopula
+from vinequant.regression.model.distribution import VineDistribution
+from vinequant.regression.model.encoding import NEW_LABEL
+from vinequant.regression.model.imputation import DRAWS, Imputer
+from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.mixture import MixedRows
+from vinequant.regression.model.vine_model import chunks_of
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.compiling import specialised
+from vinequant.regression.numerics.curves import Curves
+from vinequant.regression.vines.vine import Chain, Vine
+
+# A series that was never seen lies about one that was, by this share of the spread between those like it.
+NEW_SERIES_SMOOTHING = 0.6
+
+
+class Features(NamedTuple):
+    """The parts that a row's features play, by their positions.
+
+    The history has the past of the `known` ones, and `remembered` each series' `static` ones. A gap or a new label in
+    an `uncertain` one is filled with plausible values. The static one at `grouping` has the calendar's groups, and
+    each row of `indicators` names a static one and a label that the learners are told of.
+    """
+
+    known: Ints
+    static: Ints
+    remembered: Floats
+    uncertain: Ints
+    labelled: Ints
+    grouping: int
+    indicators: Ints
+
+    def groups(self, count: int) -> Ints:
+        """Of each series. The last of the `count` is for those without a label."""
+        labels = self.remembered[:, self.grouping] if self.grouping >= 0 else np.full(len(self.remembered), -1.0)
+        return np.where((labels >= 0) & (labels < count), labels, count - 1).astype(np.int64)
+
+    @property
+    def statics(self) -> Floats:
+        return np.ascontiguousarray(self.remembered[:, self.indicators[:, 0]] == self.indicators[:, 1], np.float64)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Forecaster:
+    """`observed` has the history as it was given. A row is its to answer from its series' time in `ends` on.
+
+    The last of those is for an unknown series. `last` is the latest time that it has seen, and `stray` one that it
+    has left out as too far from that. Parts of the errors' dependence fade at the `rates`.
+    """
+
+    grid: Grid
+    is_series: bool
+    observed: Panel
+    features: Features
+    effects: FeatureEffects
+    covariates: Covariates
+    ensemble: Ensemble
+    ranks: Curves
+    vine: Vine
+    output_map: OutputMap
+    imputer: Imputer
+    dependence: Dependence
+    rates: Floats
+    ends: Floats
+    last: float
+    stray: float
+    keeps_shocks: bool
+    is_unfinished: bool
+
+    @cached_property
+    def interventions(self) -> list[Intervention]:
+        return [] if self.keeps_shocks else find_interventions(self._finished, steps_a_year(self.grid))
+
+    @property
+    def _finished(self) -> Panel:
+        return (
+            self.observed._replace(history=without_last_step(self.observed.history))
+            if self.is_unfinished
+            else self.observed
+        )
+
+    @cached_property
+    def panel(self) -> Panel:
+        panel = self._finished
+        return panel._replace(history=cleaned(panel.history, self.interventions))
+
+    @cached_property
+    def states(self) -> States:
+        """At each series' end."""
+        lasts = self.panel.history.lasts
+        return states_at(self.panel, np.arange(len(lasts)), lasts)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.vine.chain is not None
+
+    @property
+    def may_be_unfinished(self) -> bool:
+        return may_be_unfinished(self.grid, self.is_series)
+
+    def next_rows(self, series: Ints, steps: int) -> Floats:
+        """The next steps of each of these series in turn, with the features that it remembers."""
+        own = np.repeat(series, steps)
+        lasts = self.observed.history.lasts
+        lasts = np.append(lasts if self.is_series else np.full(len(lasts), lasts.max()), lasts.max())
+        times = self.grid.times_of(lasts[own] + np.tile(np.arange(1, steps + 1), len(series)))
+        x = with_columns(np.full((len(own), len(self.imputer.quantiles)), np.nan), times, own)
+        x[:, self.features.static] = np.where((own == UNKNOWN_SERIES)[:, None], np.nan, self.features.remembered[own])
+        return x
+
+    def is_later(self, x: Floats) -> Flags:
+        if len(x) == 1:
+            return np.array([x.item(TIME) >= self.ends.item(int(x.item(SERIES)))])
+        return np.asarray(x[:, TIME] >= self.ends[x[:, SERIES].astype(np.int64)])
+
+    def add_neighbours(self, x: Floats) -> None:
+        """Let the later ones among these rows know of each other."""
+        if len(x) > 1 and self.effects.neighbours.any():
+            rows = np.flatnonzero(~np.isnan(x[:, TIME]) & (x[:, SERIES] != UNKNOWN_SERIES))
+            series, steps = x[rows, SERIES].astype(np.int64), self.grid.steps_of(x[rows, TIME])
+            x[rows, NEIGHBOURS] = self.effects.added(series, steps, self.effects.own(x[rows])) if len(rows) else 0.0
+
+    def quantiles(self, x: Floats, levels: Floats) -> Floats:
+        x, levels = np.ascontiguousarray(x), np.ascontiguousarray(levels, np.float64)
+        if self.is_compiled and len(x) == 1 and self._is_plain(x[0].tolist()):
+            return self._kernel(x, levels)
+        quantiles = np.empty((len(x), len(levels)))
+        for chunk in chunks_of(x, len(levels)):
+            rows = x[chunk]
+            is_plain = self.is_compiled and not (self._are_incomplete(rows) | self._are_seen(rows)).any()
+            quantiles[chunk] = self._kernel(rows, levels) if is_plain else self.distribution(rows).quantiles(levels)
+        return quantiles
+
+    def distribution(self, x: Floats) -> VineDistribution:
+        incomplete, parts = self._are_incomplete(x), list[tuple[Ints, LatentRows]]()
+        if len(rows := np.flatnonzero(~incomplete)):
+            parts.append((rows, self._rows_of(x[rows])))
+        if len(rows := np.flatnonzero(incomplete)):
+            copies = self._rows_of(completed(self, x[rows]))
+            between = copies.centres.reshape(-1, DRAWS).std(axis=1) * (x[rows, SERIES] == UNKNOWN_SERIES)
+            deviation = np.diff(self.output_map.residual(np.array([-1.67, 1.67])))[0] / 2
+            np.hypot(
+                copies.widths, np.repeat(NEW_SERIES_SMOOTHING * between / (deviation or 1.0), DRAWS), out=copies.widths
+            )
+            parts.append((rows, MixedRows.of(copies)))
+        return VineDistribution(len(x), parts, self.output_map)
+
+    def copula(self, x: Floats, groups: Ints | None) -> ErrorCopula:
+        """The rows of a series, or else of one of the `groups`, have a part of their errors in common."""
+        if groups is None:
+            groups = np.unique(x[:, SERIES], return_inverse=True)[1] if self.is_series else np.arange(len(x))
+        times = self.grid.steps_of(np.nan_to_num(x[:, TIME], nan=self.last)) - self.grid.steps_of(np.array([self.last]))
+        return ErrorCopula(dependence=self.dependence, rates=self.rates, times=times.astype(np.float64), groups=groups)
+
+    def calendar_effects(self, x: Floats) -> Floats:
+        """What the season and what the holidays add to each row on the latent scale. An unknown series has none."""
+        series, calendar = x[:, SERIES].astype(np.int64), self.panel.calendar
+        (states, which), steps = self._states_for(x), self.grid.steps_of(x[:, TIME])
+        ahead, (first, second) = np.maximum(steps - states.origins[which] - 1, 0), calendar.seasons
+        own = states.seasons[which, 0, ahead % first] + states.seasons[which, 0, first + ahead % second]
+        common, events = calendar.profile_at(self.panel.groups[series], steps), calendar.event_at(steps)
+        effects = [own + states.loadings[which, 0] * common, states.loadings[which, 1] * events]
+        return np.asarray(np.column_stack(effects) * (series != UNKNOWN_SERIES)[:, None])
+
+    @cached_property
+    def _unseen_from(self) -> Floats:
+        """The time from which each series' last state serves. An earlier row needs the state before its own step."""
+        beginnings = self.grid.beginnings(self.states.origins + 1)
+        return np.append(beginnings if self.is_series else np.full(len(beginnings), -np.inf), -np.inf)
+
+    def _are_seen(self, x: Floats) -> Flags:
+        return np.asarray(x[:, TIME] < self._unseen_from[x[:, SERIES].astype(np.int64)])
+
+    def _are_incomplete(self, x: Floats) -> Flags:
+        is_blank = np.isnan(x[:, self.features.uncertain]).any(axis=1)
+        is_new = (x[:, self.features.labelled] == NEW_LABEL).any(axis=1)
+        return np.asarray(is_blank | is_new | (x[:, SERIES] == UNKNOWN_SERIES))
+
+    def _is_plain(self, row: list[float]) -> bool:
+        """The same for a lone row, without arrays, which would take as long as its prediction."""
+        uncertain, labelled = self._watched
+        if row[SERIES] == UNKNOWN_SERIES or row[TIME] < self._unseen_from.item(int(row[SERIES])):
+            return False
+        return all(row[at] == row[at] for at in uncertain) and all(row[at] != NEW_LABEL for at in labelled)
+
+    @cached_property
+    def _watched(self) -> tuple[list[int], list[int]]:
+        return self.features.uncertain.tolist(), self.features.labelled.tolist()
+
+    def _states_for(self, x: Floats) -> tuple[States, Ints]:
+        series = x[:, SERIES].astype(np.int64)
+        if not self._are_seen(x).any():
+            return self.states, series
+        origins = np.minimum(self.grid.steps_of(x[:, TIME]) - 1, self.states.origins[series])
+        pairs, which = np.unique([series % len(self.states.series), origins], axis=1, return_inverse=True)
+        return states_at(self.panel, *pairs), which.ravel()
+
+    def _native_with(self, states: States) -> list[Parts]:
+        return as_native(
+            Parts(
+                self.grid,
+                self.panel,
+                states,
+                self.effects,
+                self.features.known,
+                self.covariates,
+                self.ensemble,
+                self.ranks,
+            )
+        )
+
+    @cached_property
+    def _native(self) -> list[Parts]:
+        return self._native_with(self.states)
+
+    @cached_property
+    def _kernel(self) -> Callable[[Floats, Floats], Floats]:
+        fixed = self._native, cast(Chain, self.vine.chain), self.output_map
+        return partial(specialised(forecast_quantiles, *fixed, np.empty((1, 1)), np.empty(1)), *fixed)
+
+    def _rows_of(self, x: Floats) -> VineRows:
+        states, which = self._states_for(x)
+        native = self._native if states is self.states else self._native_with(states)
+        predictors, centres, widths = locate(native, np.ascontiguousarray(x), which)
+        calibration, residual = self.output_map.calibration, self.output_map.residual
+        return VineRows(self.vine, self.vine.condition(predictors), centres, widths, calibration, residual)
+
+
+def may_be_unfinished(grid: Grid, is_series: bool) -> bool:
+    """Only a series' value can be a total that is still growing."""
+    return is_series and grid.period >= DAY * (grid.kind != NUMBERS)
+
+
+def steps_a_year(grid: Grid) -> int:
+    return 0 if grid.kind == NUMBERS else grid.steps_in(YEAR)

@@ -1,0 +1,187 @@
+"""A forecaster as JSON and named arrays. Kernels check no bounds, so every shape and index is checked as it is read."""
+
+from typing import Any
+
+import numpy as np
+
+from vinequant.regression.forecasting.calendar import Calendar
+from vinequant.regression.forecasting.cases import OWN_INPUTS, Covariates
+from vinequant.regression.forecasting.ensemble import CANDIDATES, MEMBERS, Ensemble
+from vinequant.regression.forecasting.feature_effects import AROUND, FeatureEffects
+from vinequant.regression.forecasting.forecaster import Features, Forecaster
+from vinequant.regression.forecasting.grid import FARTHEST_STEP, THIRTEENTHS, Grid
+from vinequant.regression.forecasting.history import History
+from vinequant.regression.forecasting.states import Panel
+from vinequant.regression.model.imputation import Imputer
+from vinequant.regression.model.storage import flattened, read_vine, vine_parts
+from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, InvalidModel, Reader, require
+from vinequant.regression.numerics.arrays import Ints, Singles
+
+KEYS: dict[type, str] = {
+    Grid: "kind size start stamp cycle slots",
+    Panel: "history calendar groups statics link taylor resolution horizon window",
+    History: "offsets firsts values weights scatter effects features",
+    Calendar: "seasons profiles first stride events holidays",
+    Features: "known static remembered uncertain labelled grouping indicators",
+    FeatureEffects: "encoding regressor neighbours",
+    Covariates: "columns deviations lags",
+    Ensemble: "ridge trees network spread weights power",
+}
+FLAGS = {"series": "is_series", "keeps_shocks": "keeps_shocks", "unfinished": "is_unfinished"}
+MOST_STEPS, MOST_RATES = 1_000_000, 32
+
+
+def forecaster_parts(forecaster: Forecaster) -> tuple[dict[str, Any], Arrays]:
+    metadata, arrays = vine_parts(forecaster.vine, forecaster.output_map)
+    parts = {
+        "grid": forecaster.grid,
+        "panel": forecaster.observed,
+        "features": forecaster.features,
+        "effects": forecaster.effects,
+        "covariates": forecaster.covariates,
+        "ensemble": forecaster.ensemble,
+        "ranks": forecaster.ranks,
+        "dependence": forecaster.dependence,
+        "rates": forecaster.rates,
+        "ends": forecaster.ends,
+        "times": np.array([forecaster.last, forecaster.stray]),
+    }
+    for name, part in parts.items():
+        arrays |= flattened(name, part, KEYS)
+    return metadata | {key: bool(getattr(forecaster, name)) for key, name in FLAGS.items()}, arrays
+
+
+def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster:
+    """It shares the `imputer` of the model of the span. Raises InvalidModel."""
+    panel, ranks = _panel(read), read.curves("ranks", len(CANDIDATES), largest=1.0)
+    count, width, kept = len(panel.groups), len(imputer.quantiles), panel.history.features.shape[1]
+    features, (vine, output_map) = _features(read, count, width), read_vine(metadata, read, len(ranks.inputs))
+    require(len(features.known) <= kept and len(features.indicators) == panel.statics.shape[1], "features")
+    columns, encoding = read.indices("covariates.columns", None, kept), read.encoding(width + 1, "effects.encoding")
+    inputs, rates = OWN_INPUTS + len(features.indicators) + 3 * len(columns), read.sizes("rates", None)
+    if not (dependence := read.dependence(len(rates))) or not 0 < len(rates) <= MOST_RATES:
+        raise InvalidModel("its forecaster's dependence is not valid")
+    require(np.isfinite(encoding.fills).all(), "effects")
+    ridge, trees, network, spread = (
+        read.terms(f"ensemble.{name}", inputs) for name in ("ridge", "trees", "network", "spread")
+    )
+    last, stray = read.floats("times", 2).tolist()
+    return Forecaster(
+        grid=read_grid(read),
+        observed=panel,
+        features=features,
+        effects=FeatureEffects(
+            encoding,
+            read.regressor("effects.regressor", len(encoding.sources)),
+            read.floats("effects.neighbours", len(AROUND) + 1, largest=1e6),
+        ),
+        covariates=Covariates(
+            columns,
+            read.sizes("covariates.deviations", len(columns), least=1e-30, largest=1e300),
+            read.indices("covariates.lags", len(columns), MOST_STEPS),
+        ),
+        ensemble=Ensemble(
+            ridge,
+            trees,
+            network,
+            spread,
+            read.sizes("ensemble.weights", len(MEMBERS), largest=2.0),
+            float(read.sizes("ensemble.power", 1, largest=4.0)[0]),
+        ),
+        ranks=ranks,
+        vine=vine,
+        output_map=output_map,
+        imputer=imputer,
+        dependence=dependence,
+        rates=rates,
+        ends=read.floats("ends", count + 1),
+        last=last,
+        stray=stray,
+        **{name: metadata.get(key) is True for key, name in FLAGS.items()},
+    )
+
+
+def _whole(read: Reader, name: str, *shape: int | None, least: float, most: float) -> Ints:
+    array = read.array(name, np.int64, *shape)
+    require(np.all((array >= least) & (array <= most)), name)
+    return array
+
+
+def _singles(read: Reader, name: str, *shape: int | None, least: float = -LARGEST_TERM) -> Singles:
+    array = read.array(name, np.float32, *shape)
+    require(least <= array.min(initial=0) and array.max(initial=0) <= LARGEST_TERM, name)
+    return array
+
+
+def read_grid(read: Reader) -> Grid:
+    kind, cycle = (
+        int(read.indices("grid.kind", 1, THIRTEENTHS + 1)[0]),
+        int(read.indices("grid.cycle", 1, MOST_STEPS)[0]),
+    )
+    size, start, stamp = (
+        float(read.floats(f"grid.{name}", 1, largest=1e200)[0]) for name in ("size", "start", "stamp")
+    )
+    slots = read.indices("grid.slots", None, cycle)
+    require(size > 1e-200 and len(slots) and np.all(np.diff(slots) > 0), "grid")
+    require(not kind or (1e-3 <= size < 1e12 and abs(start) < 1e12 and abs(stamp) < 1e12), "grid")
+    return Grid(kind, size, start, stamp, cycle, slots)
+
+
+def _panel(read: Reader) -> Panel:
+    values = read.array("panel.history.values", np.float64, None)
+    firsts = _whole(read, "panel.history.firsts", None, least=-2 * FARTHEST_STEP, most=2 * FARTHEST_STEP)
+    offsets, cells = read.offsets("panel.history.offsets", len(firsts), len(values), least=1), len(values)
+    require(
+        len(firsts)
+        and np.all(np.abs(values[offsets[1:] - 1]) <= LARGEST_TERM)
+        and not np.any(np.abs(values) > LARGEST_TERM),
+        "history",
+    )
+    history = History(
+        offsets,
+        firsts,
+        values,
+        _singles(read, "panel.history.weights", cells, least=0),
+        _singles(read, "panel.history.scatter", cells, least=0),
+        _singles(read, "panel.history.effects", cells),
+        read.array("panel.history.features", np.float32, cells, None),
+    )
+    require(np.all((history.weights > 0) | np.isnan(values)), "history")
+    seasons, events = (
+        _whole(read, "panel.calendar.seasons", 2, least=1, most=20_000),
+        _singles(read, "panel.calendar.events", None),
+    )
+    calendar = Calendar(
+        seasons=seasons,
+        profiles=read.floats("panel.calendar.profiles", None, int(seasons.sum()), largest=1e6),
+        first=int(_whole(read, "panel.calendar.first", 1, least=-2 * FARTHEST_STEP, most=2 * FARTHEST_STEP)[0]),
+        stride=int(_whole(read, "panel.calendar.stride", 1, least=1, most=MOST_STEPS)[0]),
+        events=events,
+        holidays=read.array("panel.calendar.holidays", np.uint8, len(events)),
+    )
+    taylor = read.floats("panel.taylor", 5)
+    require(
+        np.all(np.abs(taylor[[0, 4]]) < 1000) and abs(taylor[1]) < 2 and taylor[2] > 0 and 0 < taylor[3] <= 1, "taylor"
+    )
+    return Panel(
+        history=history,
+        calendar=calendar,
+        groups=read.indices("panel.groups", len(firsts), len(calendar.profiles)),
+        statics=read.floats("panel.statics", len(firsts), None, largest=1.0),
+        link=read.curve("panel.link"),
+        taylor=taylor,
+        resolution=float(read.sizes("panel.resolution", 1, largest=1.0)[0]),
+        horizon=int(_whole(read, "panel.horizon", 1, least=1, most=FARTHEST_STEP)[0]),
+        window=int(_whole(read, "panel.window", 1, least=1, most=MOST_STEPS)[0]),
+    )
+
+
+def _features(read: Reader, count: int, width: int) -> Features:
+    known, static, uncertain, labelled = (
+        read.indices(f"features.{name}", None, width) for name in ("known", "static", "uncertain", "labelled")
+    )
+    indicators = _whole(read, "features.indicators", None, 2, least=0, most=MOST_STEPS)
+    remembered = read.array("features.remembered", np.float64, count, len(static))
+    require(np.all(indicators[:, 0] < len(static)) and not np.isinf(remembered).any(), "features")
+    grouping = int(_whole(read, "features.grouping", 1, least=-1, most=len(static) - 1)[0])
+    return Features(known, static, remembered, uncertain, labelled, grouping, indicators)

@@ -1,0 +1,52 @@
+"""What a table says of time: each row's time and series, and the parts that its features play."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vinequant.regression.forecasting.grid import Grid
+from vinequant.regression.numerics.arrays import Floats, Ints
+
+# A forecaster's rows have these columns after their features. The last is what the rows around add to their effect.
+TIME, SERIES, NEIGHBOURS = -3, -2, -1
+UNKNOWN_SERIES = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timeline:
+    """Series are numbered from 0, and a row without a time has NaN. If it `is_series`, a step has one row of each.
+
+    The `known` features are known ahead and change, and the `static` ones are constant within a series. `past` has the
+    columns that are not known ahead. `holidays` has each one's days, counted from 1970.
+    """
+
+    times: Floats
+    series: Ints
+    grid: Grid
+    horizon: int
+    is_series: bool
+    known: Ints
+    static: Ints
+    past: Floats
+    holidays: list[Ints] = field(default_factory=list)
+    keeps_shocks: bool = False
+    is_unfinished: bool | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self.series.max()) + 1
+
+
+def with_columns(x: Floats, times: Floats, series: Ints | Floats) -> Floats:
+    """A forecaster's rows, as yet without neighbours."""
+    rows = np.zeros((len(x), x.shape[1] - TIME))
+    rows[:, :TIME], rows[:, TIME], rows[:, SERIES] = x, times, series
+    return rows
+
+
+def in_order(times: Floats, series: Ints) -> Ints:
+    """The rows that have a time, by series and time."""
+    rows = np.flatnonzero(~np.isnan(times))
+    to_next = np.diff(series[rows])
+    is_sorted = np.all((to_next > 0) | ((to_next == 0) & (np.diff(times[rows]) >= 0)))
+    return rows if is_sorted else rows[np.lexsort([times[rows], series[rows]])]

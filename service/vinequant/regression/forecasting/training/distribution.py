@@ -1,0 +1,155 @@
+"""From the back-tests to a distribution: the members' weights, and the two-step selection on their forecasts."""
+
+import itertools
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD, blend
+from vinequant.regression.forecasting.training.backtests import Backtests
+from vinequant.regression.forecasting.training.refit import Study
+from vinequant.regression.model.imputation import Imputer
+from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.scale import stretch_of
+from vinequant.regression.numerics.arrays import Flags, Floats
+from vinequant.regression.numerics.curves import IDENTITY, Curve
+from vinequant.regression.options import Options
+from vinequant.regression.splits import Splits
+from vinequant.regression.training.boosted import Residuals, on_copula_scale
+from vinequant.regression.training.candidates import Candidate, Candidates
+from vinequant.regression.training.contest import Entry, Outcome, kinds_of
+from vinequant.regression.training.problem import CopulaResponse, Problem
+from vinequant.regression.training.seeds import Stream, generator_for
+from vinequant.regression.training.validation import CrossValidation
+from vinequant.regression.vines.margins import random_ranks, rank_curve
+from vinequant.regression.vines.selection.search import Sample
+
+# Errors count as independent between so many stretches of time, which are dealt to so many folds.
+STRETCHES, FOLDS = 12, 3
+WEIGHT_PARTS = 6
+# The prior on the weights: the standard deviation of each about an equal share.
+WEIGHT_DEVIATION = 0.3
+POWERS = np.linspace(0, 2, 9)
+MOST_STEPS, TRIED_FIRST = 4, 3
+# The vine must lead the blend alone by this many standard errors.
+VINE_EVIDENCE = 0.5
+
+
+class Weighed(NamedTuple):
+    weights: Floats
+    power: float
+
+
+def splits_of(study: Study, tests: Backtests) -> Splits:
+    if (groups := study.data.groups) is not None:
+        groups = np.unique(groups[tests.rows], return_inverse=True)[1]
+        return Splits.of_blocks("forward_groups", groups, groups % FOLDS)
+    _, places, counts = np.unique(study.rows.steps[tests.rows], return_inverse=True, return_counts=True)
+    stretches = np.unique((np.cumsum(counts) - counts / 2) * STRETCHES // len(places), return_inverse=True)[1]
+    return Splits.of_blocks("forward", stretches[places], (stretches * FOLDS // (stretches.max() + 1))[places])
+
+
+def weigh(study: Study, tests: Backtests, splits: Splits, is_fitted: Flags) -> Weighed:
+    """The posterior means of the weights and the spread's power. A later refit is more like the final one."""
+    errors = (study.rows.values[tests.rows] - tests.bases) / tests.scales
+    counted, members = study.rows.weights[tests.rows] * (1 + tests.refits), tests.candidates[FIRST_MEMBER:SMOOTHERS]
+
+    def posterior(losses: Floats, log_priors: Floats) -> Floats:
+        """A choice is as likely as its lag behind the best one is to be chance."""
+        totals = losses @ counted / counted.sum()
+        lags = losses - losses[totals.argmin()]
+        noise = np.array([splits.standard_error(lag, counted) for lag in lags]) + 0.002 * np.abs(totals.min()) + 1e-300
+        shares = np.exp(log_priors - 0.5 * np.minimum((totals - totals.min()) / noise, 30) ** 2)
+        return np.asarray(shares / shares.sum())
+
+    tried = (
+        np.array(
+            [
+                counts
+                for counts in itertools.product(*(range(WEIGHT_PARTS * own + 1) for own in is_fitted))
+                if sum(counts) <= WEIGHT_PARTS
+            ]
+        )
+        / WEIGHT_PARTS
+    )
+    usual = is_fitted / (is_fitted.sum() + 0.3)
+    weights = (
+        posterior(
+            np.abs(errors - tried @ members).clip(max=20),
+            -0.5 * np.square((tried - usual) / WEIGHT_DEVIATION).sum(axis=1),
+        )
+        @ tried
+    )
+    sizes, logs = np.abs(errors - weights @ members).clip(max=20) + 1e-9, POWERS[:, None] * tests.candidates[SPREAD]
+    logs += np.log(sizes / np.exp(logs) @ counted / counted.sum())[:, None]
+    return Weighed(
+        weights, float(posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (POWERS - 1) ** 2) @ POWERS)
+    )
+
+
+def problem_of(
+    study: Study, tests: Backtests, splits: Splits, weighed: Weighed, scale: Curve, is_whole: bool
+) -> Problem:
+    generator, rows = generator_for(study.options.seed, Stream.RESIDUALS), study.rows.take(tests.rows)
+    values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
+    blend(weighed.weights, weighed.power, values, centres, widths)
+    y = study.data.y[tests.rows]
+    # A row before a shift stands at the new level, and its centre is moved back to the row's own.
+    own = study.link.inverse()(y)
+    centres += own - rows.values
+    bounds = np.array(stretch_of(scale, is_whole, y))
+    near = np.clip(
+        bounds,
+        own - np.minimum(bounds[1] - own, widths) - (bounds[1] == own) * widths,
+        own + np.minimum(own - bounds[0], widths) + (bounds[0] == own) * widths,
+    )
+    errors = (near[0] + generator.random(len(y)) * (near[1] - near[0]) - centres) / widths
+    # The part of the errors' median that may be chance says nothing of the future.
+    middle = float(np.median(errors))
+    chance = (1.25 * splits.standard_error(errors.clip(*np.quantile(errors, [0.05, 0.95])), rows.weights) * 2) ** 2
+    moved = middle * chance / (middle**2 + chance + 1e-300)
+    centres += moved * widths
+    margin, ends, ranks = on_copula_scale(
+        Residuals((bounds - centres) / widths, errors - moved), rows.weights, generator
+    )
+    candidates = Candidates(
+        items=[Candidate(at) for at in range(len(CANDIDATES))],
+        values=values,
+        margin=cache(lambda at: rank_curve(values[at], rows.weights)),
+        imputer=lambda some: Imputer.fit(values.T, np.array(some), rows.weights),
+    )
+    predictors = np.array([random_ranks(own, rows.weights, generator) for own in values])
+    return Problem(
+        response=CopulaResponse(y, ends[0], ends[1], centres, widths, OutputMap(IDENTITY, margin, scale, is_whole)),
+        candidates=candidates,
+        sample=Sample(ranks, predictors, rows.weights, repeats=len(y) / len(np.unique(tests.rows))),
+        order=None,
+    )
+
+
+def search_options(study: Study) -> Options:
+    return replace(
+        study.options,
+        candidates=study.options.candidates or TRIED_FIRST,
+        max_features=MOST_STEPS,
+        lookahead_top=0.4,
+        order=None,
+    )
+
+
+def hold_contest(study: Study, problem: Problem, splits: Splits) -> Outcome:
+    """Each case counts by its series' scale here, so that a few large series don't decide for all."""
+    alone = Entry("blend alone", CrossValidation.without_predictors(problem, splits))
+    kind = kinds_of(study.options)[-1]
+    vine = Entry(
+        f"{kind}-vine on the members",
+        CrossValidation.run(problem, kind, splits, search_options(study), study.threads, lambda: None),
+    )
+    response = problem.response
+    sizes = np.diff(response.output_map.scale(response.centres[:, None] + response.widths[:, None] * [-1, 1]))[:, 0]
+    leads = (alone.validation.losses - vine.validation.losses) / (sizes + np.quantile(sizes, 0.25) + 1e-300)
+    weights = problem.sample.weights
+    is_better = np.average(leads, weights=weights) > VINE_EVIDENCE * splits.standard_error(leads, weights)
+    return Outcome(vine if is_better else alone, [alone, vine])

@@ -1,0 +1,163 @@
+"""Learning the features' effect on what the calendar and each series' slow level leave."""
+
+import numpy as np
+from scipy import linalg
+
+from vinequant.regression.dataset import Dataset
+from vinequant.regression.forecasting.cases import Covariates
+from vinequant.regression.forecasting.feature_effects import AROUND, FeatureEffects, differences_around
+from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.timeline import TIME
+from vinequant.regression.forecasting.training.calendar_effects import about_level
+from vinequant.regression.learners.blend import learn_centre
+from vinequant.regression.learners.effort import Effort
+from vinequant.regression.learners.rare import rare_effects
+from vinequant.regression.learners.task import FeatureMask, Task, scaling_of
+from vinequant.regression.model.encoding import LOOKUP, OPEN_LOOKUP, VALUE
+from vinequant.regression.model.regressor import Regressor, Terms, scale_inputs
+from vinequant.regression.numerics.arrays import Floats, Ints, Singles
+from vinequant.regression.numerics.curves import Curve, Curves
+from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.splits import Splits
+from vinequant.regression.training.inputs import Inputs, derive_inputs
+from vinequant.regression.training.transformers import Supervision
+
+# The learners see so many rows, in so many folds, each of which has so many stretches of time.
+MOST_ROWS, FOLDS, STRETCHES = 40_000, 4, 4
+MOST_LINEAR_INPUTS = 300
+# A positive input whose ends differ by this factor is a size. Sizes grow by shares, and are taken as logarithms.
+WIDE_RANGE = 20.0
+# The rows around a row must lower its error by this share, since a query may not bring them.
+NEIGHBOURS_LEAD = 0.01
+MOST_COVARIATES, LONGEST_LAG = 4, 60
+UNLIMITED = np.array([-1e6, 1e6])
+
+
+def learn_effects(
+    data: Dataset, used: Ints, rows: Observations, width: int, effort: Effort | None, seed: int, threads: Threads
+) -> tuple[FeatureEffects, Floats]:
+    """The model, and its out-of-fold effects. `data` has a forecaster's rows, and `rows` their values in sizes.
+
+    A linear part is fitted to the distances from each series' moving average over `width` steps, on both sides of the
+    equation. With an `effort`, the learners of a boosted centre then take what it and a new such average leave.
+    """
+    generator, count = np.random.default_rng(seed), int(rows.series.max()) + 1
+    # The later a row, the likelier it is to be seen.
+    age = (rows.steps.max() - rows.steps) / max(np.ptp(rows.steps), 1)
+    some = np.sort(np.argsort(generator.exponential(size=len(age)) * (1 + 3 * age))[:MOST_ROWS])
+    blocks = np.argsort(np.argsort(rows.steps[some], kind="stable")) * FOLDS * STRETCHES // len(some)
+    blocks = blocks if data.groups is None else np.unique(data.groups[some], return_inverse=True)[1]
+    splits = Splits.of_blocks("forward", blocks, blocks % FOLDS)
+
+    def about_its_level(own: Observations, values: Floats) -> Floats:
+        history = History.of(own._replace(values=values), count, 1 << 40)
+        levels = history.values - about_level(history, history.values, width)
+        return np.asarray(values - levels[history.cells_of(own.series, own.steps)])
+
+    inputs = _inputs(data.take(some), used, about_its_level(rows, rows.values)[some], splits)
+    scaling = _scaling(inputs)
+    scaled, sample = scale_inputs(scaling, inputs.values), rows.take(some)
+    linear = Terms.constant(0.0, scaled.shape[1])
+    if 0 < len(columns := np.flatnonzero(inputs.masks & FeatureMask.RIDGE)) <= MOST_LINEAR_INPUTS:
+        design = np.column_stack([about_its_level(sample, scaled[:, at].astype(np.float64)) for at in columns])
+        linear.coefficients[columns] = robust_ridge(
+            design, about_its_level(sample, sample.values), sample.weights, 0.002
+        )
+    encoding, nothing = inputs.encoding, FeatureEffects.none().neighbours
+    effects = FeatureEffects(encoding, Regressor(scaling, linear, UNLIMITED), nothing)
+    found = effects.own(data.x)
+    found[some] = linear(scaled)
+    if effort and len(splits.folds) > 1 and min(len(fold.training) for fold in splits.folds) >= 10:
+        left = about_its_level(rows, rows.values - found)[some]
+        low, high = np.quantile(left, [0.01, 0.99])
+        task = Task(
+            scaled, inputs.masks, left.clip(2 * low - high, 2 * high - low), sample.weights, splits, seed, effort
+        )
+        blend, held = learn_centre(task, threads, lambda share: None), splits.held
+        rare = rare_effects(scaled[held], left[held] - blend.predictions, rows.steps[some][held])
+        terms = rare.added_to(Terms.sum_of([linear, blend.fit([splits.everything], threads)[0]], [1.0, 1.0]))
+        effects, out_of_fold = effects._replace(regressor=Regressor(scaling, terms, UNLIMITED)), found[some[held]]
+        found = effects.own(data.x) if len(some) < len(found) else found
+        found[some[held]] = out_of_fold + blend.predictions + rare.corrections
+    if len(np.unique(rows.steps * count + rows.series)) > 0.9 * len(found):
+        effects = effects._replace(neighbours=_neighbours(rows, found, about_its_level(rows, rows.values - found)))
+    return effects, found + effects.added(rows.series, rows.steps, found)
+
+
+def robust_ridge(design: Floats | Singles, target: Floats, weights: Floats, share: float) -> Floats:
+    """Under Huber's loss. Each coefficient's penalty is a `share` of its input's sum of squares, and three rows'."""
+    weighted = design * (weights / weights.mean()).astype(design.dtype)[:, None]
+    gram, fitted = (weighted.T @ design).astype(np.float64), np.zeros(len(target))
+    factor = linalg.cho_factor(gram + np.diag(np.diag(gram) * (share + 3 / len(target)) + 1e-9 * (1 + gram.max())))
+    for bound in (np.inf, 2.5, 2.5, 2.5):
+        errors = target - fitted
+        limit = bound * (float(np.median(np.abs(errors))) + 0.1 * float(np.abs(errors).mean()) + 1e-300)
+        slopes = linalg.cho_solve(factor, weighted.T @ (fitted + errors.clip(-limit, limit)).astype(design.dtype))
+        fitted = design @ slopes.astype(design.dtype)
+    return np.asarray(slopes)
+
+
+def _inputs(data: Dataset, used: Ints, target: Floats, splits: Splits) -> Inputs:
+    """Each has a value for any row. The time gives only its places in the calendar."""
+    own = data._replace(x=data.x[:, used], features=tuple(data.features[at] for at in used))
+    low, high = np.quantile(target, [0.002, 0.998])
+    encoding, values, parts, masks = derive_inputs(
+        own, Supervision(target.clip(low, high), data.weights, splits.parts), False
+    )
+    sources, is_label = used[encoding.sources], np.isin(encoding.kinds, (LOOKUP, OPEN_LOOKUP))
+    fills = np.where(np.isnan(encoding.fills), np.nan_to_num(np.median(values, axis=1)) * ~is_label, encoding.fills)
+    encoding = encoding._replace(sources=sources, kinds=np.where(is_label, OPEN_LOOKUP, encoding.kinds), fills=fills)
+    is_time = (sources == data.x.shape[1] + TIME) & (encoding.kinds == VALUE)
+    return Inputs(encoding, np.nan_to_num(values), parts, np.where(is_time, 0, masks))
+
+
+def _scaling(inputs: Inputs) -> Curves:
+    """Numbers may grow on past their training range, as prices and populations do."""
+    scaling, curves = scaling_of(inputs.values, np.arange(len(inputs.values)), inputs.masks), []
+    for at, values in enumerate(inputs.values):
+        x, y = (axis[scaling.offsets[at] : scaling.offsets[at + 1]] for axis in (scaling.x, scaling.y))
+        if inputs.encoding.kinds[at] != VALUE or not (width := np.ptp(x)):
+            curves.append(Curve(x, y))
+        elif x[0] > 0 and x[-1] > WIDE_RANGE * x[0]:
+            knots, logs = np.geomspace(x[0] / 2, 4 * x[-1], 40), np.log(values)
+            curves.append(Curve(knots, (np.log(knots) - logs.mean()) / max(logs.std(), 0.1)))
+        else:
+            rise = np.ptp(y) / 2
+            curves.append(
+                Curve(
+                    np.concatenate([x[:1] - width, x, x[-1:] + width]), np.concatenate([y[:1] - rise, y, y[-1:] + rise])
+                )
+            )
+    return Curves.of(list(range(len(curves))), curves)
+
+
+def _neighbours(rows: Observations, effects: Floats, errors: Floats) -> Floats:
+    design, nothing = differences_around(rows.series, rows.steps, effects).T, np.zeros(len(AROUND) + 1)
+    slopes = robust_ridge(design, errors, rows.weights, 0.01)
+    lead = 1 - np.abs(errors - design @ slopes).sum() / (np.abs(errors).sum() + 1e-300)
+    return slopes if lead > NEIGHBOURS_LEAD + 10 / len(errors) else nothing
+
+
+def choose_covariates(history: History, known: int, is_number: np.ndarray) -> Covariates:
+    """The history's features whose changes go most with the target's. All past the first `known` are past features."""
+    changes = np.diff(np.column_stack([history.values, history.features]), axis=0)[-100_000:]
+    changes[np.isnan(changes) | (np.diff(history.series) != 0)[-100_000:, None]] = 0.0
+    signs = np.tanh(changes / (np.abs(changes).mean(axis=0) + 1e-300))
+    signs /= np.linalg.norm(signs, axis=0) + 1e-300
+    found: list[list[tuple[float, int, int]]] = [[], []]
+    for at in np.flatnonzero(is_number & signs[:, 1:].any(axis=0)).tolist():
+        lags = range(1, min(LONGEST_LAG, len(signs) // 4) + 1) if at >= known else [0]
+        found[at >= known] += sorted(
+            (-abs(signs[lag:, 0] @ signs[: len(signs) - lag, 1 + at]), at, lag) for lag in lags
+        )[:1]
+    _, columns, lags = np.array([(0, 0, 0), *(item for own in found for item in sorted(own)[:MOST_COVARIATES])])[
+        1:
+    ].T.astype(np.int64)
+    means = np.column_stack(
+        [
+            np.empty((len(history.values), 0)),
+            *(about_level(history, history.features[:, at].astype(np.float64), 50) for at in columns),
+        ]
+    )
+    spreads = np.sqrt(np.nansum(means**2, axis=0) / np.maximum(np.isfinite(means).sum(axis=0), 1))
+    return Covariates(columns.copy(), spreads + 1e-30, lags.copy())

@@ -1,0 +1,244 @@
+"""From a table with time to its forecaster."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.dataset import LEARNED_MISSING, Dataset, Feature
+from vinequant.regression.forecasting.forecaster import Features, Forecaster, may_be_unfinished, steps_a_year
+from vinequant.regression.forecasting.frequency import find_season
+from vinequant.regression.forecasting.grid import NUMBERS
+from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, looks_unfinished
+from vinequant.regression.forecasting.states import sizes_of
+from vinequant.regression.forecasting.timeline import Timeline, in_order, with_columns
+from vinequant.regression.forecasting.training.backtests import Backtests, cutoffs_of, run_backtests
+from vinequant.regression.forecasting.training.distribution import (
+    hold_contest,
+    problem_of,
+    search_options,
+    splits_of,
+    weigh,
+)
+from vinequant.regression.forecasting.training.link import is_count, link_for, scale_for
+from vinequant.regression.forecasting.training.refit import Effects, Study, fit_effects, refit
+from vinequant.regression.model.dependence import own_error
+from vinequant.regression.model.imputation import Imputer
+from vinequant.regression.numerics.arrays import Ints
+from vinequant.regression.numerics.curves import Curve, Curves
+from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.options import Options
+from vinequant.regression.training.assembly import FEW_GROUPS, MOST_WIDENING
+from vinequant.regression.training.contest import Outcome
+from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
+from vinequant.regression.training.problem import Selection
+from vinequant.regression.training.progress import Progress
+from vinequant.regression.training.seeds import Stream, generator_for
+
+FINAL_CASES = 80_000
+# The learners see at most so many rows, of whole series, and all series' windows together have so many steps.
+STUDIED_ROWS, KEPT_STEPS = 600_000, 12_000_000
+SHORTEST_WINDOW, LONGEST_WINDOW = 400, 20_000
+# A number that is blank in this share of the rows marks events, and a blank means that there is none.
+EVENT_BLANKS = 0.3
+MOST_INDICATORS = 8
+
+
+class ForecasterFit(NamedTuple):
+    forecaster: Forecaster
+    study: Study
+    tests: Backtests
+    outcome: Outcome
+    selection: Selection
+    interventions: list[Intervention]
+
+
+def fit_forecaster(
+    data: Dataset, timeline: Timeline, options: Options, threads: Threads, progress: Progress
+) -> ForecasterFit | None:
+    """None if the table leaves too little to validate on."""
+    stage, generator = progress.stage("back-testing the forecaster", 0.5), generator_for(options.seed, Stream.BLEND)
+    order = in_order(timeline.times, timeline.series)
+    whole = _whole_study(data, timeline, order, options, threads)
+    if not cutoffs_of(whole.rows.steps[:: len(order) // STUDIED_ROWS + 1]):
+        return None
+    recent = History.of(whole.rows, timeline.count, whole.window)
+    is_unfinished = timeline.is_unfinished
+    if is_unfinished is None:
+        is_unfinished = may_be_unfinished(timeline.grid, timeline.is_series) and looks_unfinished(
+            recent, whole.link, int(whole.seasons[0])
+        )
+    studied = _sample(whole, is_unfinished, generator)
+    study, interventions = _without_interventions(_take(whole, data, order, studied))
+    if (tests := run_backtests(study, stage)) is None or len((splits := splits_of(study, tests)).folds) < 2:
+        return None
+
+    progress.stage("fitting the forecaster's members", 0.6)
+    everything = np.ones(len(study.is_spike), bool)
+    effects, covariates, ensemble = refit(
+        study, everything, FINAL_CASES, fit_effects(study, everything, study.effort), generator
+    )
+    progress.stage("selecting the forecaster's vine", 0.9)
+    weighed = weigh(study, tests, splits, ensemble.weights > 0)
+    problem = problem_of(
+        study, tests, splits, weighed, scale_for(study.link, data.response, generator), study.resolution > 0
+    )
+    outcome = hold_contest(study, problem, splits)
+    validation = outcome.winner.validation
+    selection = validation.problem.solve(validation.kind, search_options(study), threads)
+    output_map, independent = problem.response.output_map, validation.independent_rows
+    residual = Curve(
+        output_map.residual.x, output_map.residual.y * (1 + min(FEW_GROUPS / independent, 2 * MOST_WIDENING))
+    )
+    index = _index_of(study, tests)
+    history = _kept_history(whole, data, order, study, effects, recent)
+    last = float(timeline.times[order].max())
+    forecaster = Forecaster(
+        grid=timeline.grid,
+        is_series=timeline.is_series,
+        observed=effects.panel._replace(history=history),
+        features=effects.features,
+        effects=effects.model,
+        covariates=covariates,
+        ensemble=ensemble._replace(weights=weighed.weights, power=weighed.power),
+        ranks=Curves.of(selection.order, [problem.candidates.margin(at) for at in selection.order]),
+        vine=selection.vine,
+        output_map=output_map._replace(residual=residual, calibration=validation.calibration()),
+        imputer=Imputer.fit(data.x, np.arange(data.x.shape[1]), data.weights),
+        dependence=learn_dependence(validation.scores, index, own_error(independent), generator),
+        rates=index.rates,
+        ends=timeline.grid.beginnings(np.append(history.lasts, history.lasts.max()) + 1)
+        if timeline.is_series
+        else np.full(timeline.count + 1, np.nextafter(last, np.inf)),
+        last=last,
+        stray=last,
+        keeps_shocks=timeline.keeps_shocks,
+        is_unfinished=is_unfinished,
+    )
+    return ForecasterFit(forecaster, study, tests, outcome, selection, interventions)
+
+
+def _whole_study(data: Dataset, timeline: Timeline, order: Ints, options: Options, threads: Threads) -> Study:
+    """Of all rows, but as yet without their `data`. Its settings are chosen before the first cut-off."""
+    series, steps, y = timeline.series[order], timeline.grid.steps_of(timeline.times[order]), data.y[order]
+    early = np.flatnonzero(steps[:STUDIED_ROWS] <= (cutoffs_of(steps[:STUDIED_ROWS]) or [steps.max()])[0])
+    seasons, is_whole = timeline.grid.seasons, is_count(data.response)
+    known = timeline.known if timeline.is_series else timeline.known[:0]
+    features = np.column_stack([data.x[np.ix_(order, known)], timeline.past[order]]).astype(np.float32)
+    rows = Observations(series, steps, y, data.weights[order] / data.weights.mean(), np.zeros(len(y)), features)
+    if timeline.grid.kind == NUMBERS:
+        history = History.of(rows.take(early), timeline.count, LONGEST_WINDOW)
+        seasons = find_season(history.values, np.append(False, np.diff(history.series) == 0))
+    seasons = [period for period in seasons if period < min(int(np.ptp(steps)), LONGEST_WINDOW / 3)]
+    link = link_for(y[early], series[early], max(seasons[:1], default=1) if timeline.is_series else 1, is_whole, data.y)
+    longest = max(seasons, default=1)
+    window = min(max(4 * timeline.horizon, min(6 * longest, max(3.1 * longest, 1100)), SHORTEST_WINDOW), LONGEST_WINDOW)
+    return Study(
+        data=data,
+        rows=rows._replace(values=link.inverse()(y)),
+        is_spike=np.zeros(len(y), bool),
+        timeline=timeline,
+        features=_features(data, timeline, order, known),
+        seasons=np.array([*seasons, 1, 1][:2]),
+        link=link,
+        resolution=float(is_whole),
+        window=int(max(min(window, KEPT_STEPS / timeline.count), min(1.1 * longest, window), 60)),
+        options=options,
+        threads=threads,
+    )
+
+
+def _features(data: Dataset, timeline: Timeline, order: Ints, known: Ints) -> Features:
+    remembered = np.full((timeline.count, len(timeline.static)), np.nan)
+    counts = []
+    for k, at in enumerate(timeline.static.tolist()):
+        rows = order[~np.isnan(data.x[order, at])]
+        remembered[timeline.series[rows], k] = data.x[rows, at]
+        if 0 < data.features[at].labels <= min(MOST_INDICATORS, timeline.count / 10):
+            counts += [(data.features[at].labels, k, label) for label in range(data.features[at].labels)]
+    blanks, labels = (
+        np.array([np.isnan(data.x[:, at]).sum() for at in timeline.known]),
+        np.array([data.features[at].labels for at in timeline.known]),
+    )
+    is_learnt = (blanks >= LEARNED_MISSING) & (
+        (labels > 0) | (blanks > EVENT_BLANKS * len(data.y)) | (not timeline.is_series)
+    )
+    indicators = np.array(sorted(counts)[:MOST_INDICATORS], np.int64).reshape(-1, 3)[:, 1:].copy()
+    return Features(
+        known, timeline.static, remembered, timeline.known[~is_learnt], timeline.known[labels > 0], -1, indicators
+    )
+
+
+def _sample(whole: Study, is_unfinished: bool, generator: np.random.Generator) -> Ints:
+    """Whole series as far as they go back no further than ten windows, or the latest rows of one."""
+    rows, count = whole.rows, len(whole.features.remembered)
+    lasts = rows.steps[np.cumsum(np.bincount(rows.series)) - 1]
+    is_kept = (rows.steps > lasts[rows.series] - max(10 * whole.window, 3 * LONGEST_WINDOW // count)) & (
+        rows.steps <= rows.steps.max() - is_unfinished
+    )
+    sizes, shuffled = np.bincount(rows.series, is_kept), generator.permutation(count)
+    chosen = np.zeros(count, bool)
+    chosen[shuffled[: max(np.searchsorted(np.cumsum(sizes[shuffled]), STUDIED_ROWS, "right"), 1)]] = True
+    return np.flatnonzero(is_kept & chosen[rows.series])
+
+
+def _rows_of(data: Dataset, timeline: Timeline, rows: Ints) -> Dataset:
+    """With the time as a further feature."""
+    some, kind = data.take(rows), Feature("continuous" if timeline.grid.kind == NUMBERS else "datetime")
+    return some._replace(
+        x=with_columns(some.x, timeline.times[rows], timeline.series[rows]), features=(*data.features, kind)
+    )
+
+
+def _take(whole: Study, data: Dataset, order: Ints, rows: Ints) -> Study:
+    return replace(
+        whole,
+        data=_rows_of(data, whole.timeline, order[rows]),
+        rows=whole.rows.take(rows),
+        is_spike=whole.is_spike[rows],
+    )
+
+
+def _without_interventions(study: Study) -> tuple[Study, list[Intervention]]:
+    """They are found with hindsight, beside linear effects of the features."""
+    if study.timeline.keeps_shocks:
+        return study, []
+    panel = fit_effects(study, ~study.is_spike, None).panel
+    found = find_interventions(panel, steps_a_year(study.timeline.grid))
+    cells = panel.history.cells_of(study.rows.series, study.rows.steps)
+    changes = (cleaned(panel.history, [item for item in found if item.kind != "spike"]).values - panel.history.values)[
+        cells
+    ]
+    is_spike, kept = np.isnan(cleaned(panel.history, found).values[cells]), np.flatnonzero(~np.isnan(changes))
+    rows = study.rows._replace(values=study.rows.values + changes).take(kept)
+    return replace(study, data=study.data.take(kept), rows=rows, is_spike=is_spike[kept]), found
+
+
+def _kept_history(whole: Study, data: Dataset, order: Ints, study: Study, effects: Effects, recent: History) -> History:
+    """Each series' last window as it was observed, with the features' effects out of fold wherever those are known."""
+    if not len(effects.model.encoding.sources):
+        return recent
+    is_recent = np.flatnonzero(recent.cells_of(whole.rows.series, whole.rows.steps) >= 0)
+    rows, x = whole.rows.take(is_recent), _rows_of(data, whole.timeline, order[is_recent]).x
+    found = effects.model.own(x)
+    found += effects.model.added(rows.series, rows.steps, found)
+    history = History.of(
+        rows._replace(effects=found), len(recent.firsts), whole.window, sizes_of(effects.panel._replace(history=recent))
+    )
+    learnt = effects.panel.history
+    cells = learnt.cells_of(history.series, history.steps)
+    is_learnt = (cells >= 0) & ~np.isnan(learnt.values[cells])
+    history.effects[is_learnt], history.scatter[is_learnt] = (
+        learnt.effects[cells[is_learnt]],
+        learnt.scatter[cells[is_learnt]],
+    )
+    return history
+
+
+def _index_of(study: Study, tests: Backtests) -> ResidualIndex:
+    """Errors last for the whole horizon, for parts of it, or for one step."""
+    rows, memories = study.rows.take(tests.rows), study.timeline.horizon / 4.0 ** np.arange(5)
+    groups = rows.series if study.data.groups is None else study.data.groups[tests.rows]
+    rates = np.concatenate([[0.0], 1 / memories[memories > 0.7], [30.0]])
+    return ResidualIndex(np.unique(tests.origins, return_inverse=True)[1], rows.steps.astype(np.float64), groups, rates)

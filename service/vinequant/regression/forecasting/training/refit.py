@@ -1,0 +1,155 @@
+"""Fitting every learnt part of a forecaster to some of a table's rows: those before a cut-off, or all."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.dataset import Dataset
+from vinequant.regression.forecasting.calendar import Calendar
+from vinequant.regression.forecasting.cases import Cases, Covariates, cases_of
+from vinequant.regression.forecasting.ensemble import Ensemble
+from vinequant.regression.forecasting.feature_effects import FeatureEffects
+from vinequant.regression.forecasting.forecaster import Features, steps_a_year
+from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.states import Panel, sizes_of, states_at
+from vinequant.regression.forecasting.timeline import TIME, Timeline
+from vinequant.regression.forecasting.training.calendar_effects import common_season, taylor_law, with_events
+from vinequant.regression.forecasting.training.features import choose_covariates, learn_effects
+from vinequant.regression.forecasting.training.members import fit_ensemble
+from vinequant.regression.forecasting.training.origins import Drawn, training_cases
+from vinequant.regression.learners.effort import EFFORTS, Effort
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.options import Options
+
+EVERYTHING = 1 << 40
+# The slow level beside the features' effect is a moving average over a year, and over at least so many steps.
+SLOW_STEPS = 52
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """What every refit starts from. `data` has a forecaster's rows by series and step, and `rows` the same as numbers.
+
+    A row that `is_spike` is a target like any other, but no part of its series' history.
+    """
+
+    data: Dataset
+    rows: Observations
+    is_spike: Flags
+    timeline: Timeline
+    features: Features
+    seasons: Ints
+    link: Curve
+    resolution: float
+    window: int
+    options: Options
+    threads: Threads
+
+    @property
+    def effort(self) -> Effort | None:
+        return EFFORTS[self.options.effort] if self.options.boost else None
+
+    def history(self, among: Flags, effects: Floats | None = None, sizes: Floats | None = None) -> History:
+        rows = self.rows if effects is None else self.rows._replace(effects=effects)
+        return History.of(rows.take(among & ~self.is_spike), len(self.features.remembered), EVERYTHING, sizes)
+
+
+class Effects(NamedTuple):
+    """The calendar's and the features'. `panel` has all of the study's rows, and `of_rows` their features' effects."""
+
+    panel: Panel
+    features: Features
+    model: FeatureEffects
+    of_rows: Floats
+
+
+class Refit(NamedTuple):
+    effects: Effects
+    covariates: Covariates
+    ensemble: Ensemble
+
+
+def fit_effects(study: Study, among: Flags, effort: Effort | None) -> Effects:
+    timeline, rows, features, history = study.timeline, study.rows, study.features, study.history(among)
+    panel = Panel(
+        history=history,
+        calendar=Calendar.blank(study.seasons),
+        groups=features.groups(1),
+        statics=features.statics,
+        link=study.link,
+        taylor=taylor_law(history, study.link, study.seasons),
+        resolution=study.resolution,
+        horizon=timeline.horizon,
+        window=study.window,
+    )
+    sizes, is_label = sizes_of(panel), np.array([study.data.features[at].labels > 0 for at in features.static], bool)
+    calendar = with_events(history, sizes, panel.calendar, timeline.grid, timeline.holidays)
+    profiles, grouping = common_season(history, sizes, calendar, np.where(is_label, features.remembered, np.nan))
+    calendar, features = calendar._replace(profiles=profiles), features._replace(grouping=grouping)
+    groups, model, effects = features.groups(len(profiles)), FeatureEffects.none(), np.zeros(len(among))
+    year = steps_a_year(timeline.grid)
+    # A year is too long a season for a state of short steps, so there the features' model learns it.
+    if len(timeline.known) or (year > study.window and history.lengths.max() > 1.5 * year):
+        values = (
+            rows.values / sizes[rows.series]
+            - calendar.profile_at(groups[rows.series], rows.steps)
+            - calendar.event_at(rows.steps)
+        )
+        used = np.concatenate([timeline.known, timeline.static, [study.data.x.shape[1] + TIME]])
+        own = rows._replace(values=values).take(among)
+        model, found = learn_effects(
+            study.data.take(np.flatnonzero(among)),
+            used,
+            own,
+            max(year, SLOW_STEPS),
+            effort,
+            study.options.seed,
+            study.threads,
+        )
+        effects[among], effects[~among] = found, model.own(study.data.x[~among])
+        effects[~among] += (
+            model.added(rows.series[~among], rows.steps[~among], effects[~among]) if not among.all() else 0.0
+        )
+    history = study.history(np.ones(len(among), bool), effects, sizes)
+    return Effects(panel._replace(history=history, calendar=calendar, groups=groups), features, model, effects)
+
+
+def refit(study: Study, among: Flags, cases: int, effects: Effects, generator: np.random.Generator) -> Refit:
+    """The members learn from about so many `cases`, whose rows are `among` some."""
+    known, history = study.features.known, effects.panel.history
+    is_number = (
+        np.append([not study.data.features[at].labels for at in known], np.ones(history.features.shape[1] - len(known)))
+        > 0
+    )
+    covariates = choose_covariates(study.history(among), len(known), is_number)
+    drawn = training_cases(history, study.rows, among, study.window, study.timeline.horizon, cases, generator)
+    bases, scales, inputs = cases_for(study, effects, covariates, drawn)
+    rows = study.rows.take(drawn.rows)
+    errors, targets = (rows.values - bases) / scales, len(np.unique(drawn.rows))
+    return Refit(
+        effects,
+        covariates,
+        fit_ensemble(inputs, errors, rows.weights, targets, study.effort, study.options.seed, study.threads),
+    )
+
+
+def cases_for(study: Study, effects: Effects, covariates: Covariates, drawn: Drawn) -> Cases:
+    def some(states: Ints) -> Cases:
+        own = slice(*np.searchsorted(drawn.which, [states[0], states[-1] + 1])) if len(states) else slice(0)
+        found, rows = states_at(effects.panel, drawn.series[states], drawn.origins[states]), drawn.rows[own]
+        which = drawn.which[own] - states[:1].sum()
+        return cases_of(
+            effects.panel,
+            found,
+            which,
+            study.rows.steps[rows],
+            effects.of_rows[rows],
+            covariates,
+            study.rows.features[rows],
+        )
+
+    parts = study.threads.map(some, np.array_split(np.arange(len(drawn.series)), len(drawn.series) // 1000 + 1))
+    return Cases(*map(np.concatenate, zip(*parts, strict=True)))

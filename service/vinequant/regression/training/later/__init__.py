@@ -1,1 +1,0 @@
-"""The model of later rows, which is chosen, tuned and calibrated by predicting forward."""

@@ -1,0 +1,8 @@
+// Choosing the series whose forecast the report draws.
+const seriesForm = document.querySelector("#forecast form");
+
+seriesForm?.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const { value } = seriesForm.elements.series;
+  if (value) location.assign(`?${new URLSearchParams({ series: value })}#forecast`);
+});
