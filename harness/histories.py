@@ -88,7 +88,7 @@ def jump_after_calm(generator):
 
 def past_shock(generator):
     table = monthly(generator, 108, "2015-01-01")
-    table.loc[table.date.between("2020-03-01", "2020-08-01"), "y"] *= generator.choice([0.3, 0.5, 1.7])
+    table.loc[table.date.between("2020-04-01", "2020-09-01"), "y"] *= generator.choice([0.3, 0.5, 1.7])
     return split(table, 12)
 
 
@@ -213,7 +213,7 @@ CASES = {
     ended_early: ({"horizon": "P56D"}, lambda got: got.mean("covers") >= 0.75),
     days_without_sales: ({"horizon": "P30D", "absent": "zero"}, lambda got: got.mean("covers") >= 0.85),
     jump_after_calm: ({"horizon": "P14D"}, lambda got: got.mean("error") < 15 and got.mean("width") < 70),
-    past_shock: ({"horizon": "P12M"}, lambda got: got.mean("width") < 50 and got.says("2020-03", "2020-08")),
+    past_shock: ({"horizon": "P12M"}, lambda got: got.mean("width") < 50 and got.says("2020-04", "2020-09")),
     partial_last_month: ({"horizon": "P12M"}, lambda got: got.mean("covers") >= 0.75 and got.says("2023-06")),
     mistyped_year: ({"horizon": "P14D"}, lambda got: got.mean("covers") >= 0.75 and got.says("far from all other")),
     blank_holiday: ({"horizon": "P30D"}, lambda got: got.mean("width") < 40),

@@ -42,6 +42,7 @@ class SeriesRows:
         self._static = forecaster.features.static.tolist()
         self._constant = {*(names[at] for at in self._static), *(column.name for column in keys.columns)}
         self.known = [at for at, name in enumerate(names) if name not in {*self._constant, *self.time_names}]
+        self._events = {names[at] for at in self.known if at not in forecaster.features.uncertain}
         columns = [*self.columns, *keys.columns, *apart]
         # A frame's index may have named the time and the series, and another frame's rows need not have one.
         optional = {*self._static, *(range(self._width, len(columns)) if apart else ())}
@@ -112,12 +113,14 @@ class SeriesRows:
         return [*row, time, series, 0.0]
 
     def _notices(self, x: Floats, notices: list[Notice]) -> list[Notice]:
-        """What a series has in every row is no news for a later row of one that is known."""
+        """For a later row, a blank in a column of events is no news, and neither is what its series always has."""
         is_later, is_unknown = self.forecaster.is_later(x), x[:, SERIES] == UNKNOWN_SERIES
         kept: dict[tuple[str, str | None], Notice] = {}
         for notice in notices:
-            if notice.column in self._constant and notice.rows:
-                rows = np.array(notice.rows)
+            rows = np.array(notice.rows or [], np.int64)
+            if notice.code == "missing_value" and notice.column in self._events and self.forecaster.is_series:
+                notice = replace(notice, rows=rows[~is_later[rows]].tolist())
+            elif notice.column in self._constant and notice.rows:
                 notice = replace(notice, rows=rows[~is_later[rows] | is_unknown[rows]].tolist())
             if notice.rows != []:
                 kept.setdefault((notice.code, notice.column or notice.message), notice)

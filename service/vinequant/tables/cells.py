@@ -83,7 +83,7 @@ class Cells:
         sample = self._tidied(spread(self.raw, SAMPLE)).drop_nulls()
         return sample if len(sample) > SAMPLE / 3 else spread(self.text.drop_nulls(), SAMPLE)
 
-    def _decimal(self, cells: pl.Series) -> Decimal:
+    def _decimal(self, cells: pl.Series, has_thousands: bool) -> Decimal:
         table = self.table
         if table.format.decimal:
             return table.format.decimal
@@ -97,15 +97,18 @@ class Cells:
             return "."
         doubtful = marked & (cells.str.contains(",") | semicolons).fill_null(False)
         if table.decimal is None and doubtful.any():
-            if _are_thousands(cells, marked) and not semicolons:
+            if has_thousands or (_are_thousands(cells, marked) and not semicolons):
                 return "."
             remedy = 'Set format.decimal to "." or "," to say which is the decimal mark.'
             raise self.error(doubtful.to_numpy(), f"which may have decimals or thousands. {remedy}")
         return table.decimal or "."
 
-    def parsed(self, cells: pl.Series) -> pl.Series:
-        """These texts, one for each row, as numbers. Null where one is none."""
-        mark = self._decimal(cells)
+    def parsed(self, cells: pl.Series, has_thousands: bool | None = None) -> pl.Series:
+        """These texts, one for each row, as numbers. Null where one is none.
+
+        In a column that `has_thousands`, a comma that nothing else settles sets those off.
+        """
+        mark = self._decimal(cells, bool(has_thousands))
         if mark == ",":
             self.table.detected["decimal"] = mark
         return numerals.parse(cells, mark)

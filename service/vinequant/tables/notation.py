@@ -18,6 +18,7 @@ def if_set(description: str, **limits: Any) -> Any:
 class Notation(BaseModel):
     date_order: DateOrder | None = None
     unit: str | None = if_set("The unit that the cells had. Durations are in `s`.")
+    thousands: bool | None = if_set("Whether commas set off its thousands.")
     duration: Clock | None = if_set("Set for durations: how one of two parts, such as 7:41, is read.")
     written_as: Period | Epoch | Literal["time_of_day"] | None = if_set("How times were written, if not as dates.")
     layouts: list[str] | None = if_set("How a forecast writes its times: a pattern for each column of the time.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import polars as pl
 
 from vinequant.regression.numerics.arrays import Floats
@@ -12,6 +13,7 @@ from vinequant.tables.kinds import durations, numerals, units
 from vinequant.tables.kinds.labels import TRUTHS, label_of
 from vinequant.tables.notation import Notation
 
+SAMPLE_ROWS = 2000
 NOT_A_DURATION = "which is not a duration like the others. Write it as 3:25:10, or list it in format.missing_values."
 
 
@@ -46,9 +48,10 @@ def read_quantities(cells: Cells, clock: durations.Clock | None = None) -> tuple
     parts = units.split(cells.text)
     unit = _agreed_unit(cells, parts)
     # A percent sign is part of the number.
-    if unit is None or unit == "%":
-        return cells.numbers(), Notation(unit=unit), []
-    return cells.checked(cells.parsed(parts["number"])), Notation(unit=unit), []
+    values = cells.numbers() if unit is None or unit == "%" else cells.checked(cells.parsed(parts["number"]))
+    has_commas = cells.text.head(SAMPLE_ROWS).str.contains(r"^\D*[0-9]{1,3},[0-9]{3}").fill_null(False).to_numpy()
+    has_thousands = has_commas.any() and bool(np.all(np.abs(values[:SAMPLE_ROWS][has_commas]) >= 1000))
+    return values, Notation(unit=unit, thousands=True if has_thousands else None), []
 
 
 def _has_durations(sample: pl.Series) -> bool:
@@ -107,7 +110,7 @@ def quantities_like(cells: Cells, notation: Notation, is_flag: bool = False) -> 
     if numerals.are_bare(cells.text).all():
         return cells.numbers()
     if notation.unit in (None, "%"):
-        parsed = cells.parsed(cells.text)
+        parsed = cells.parsed(cells.text, notation.thousands)
         truths = each(cells.text, lambda cell: TRUTHS.get(label_of(cell).lower())) if is_flag else parsed
         return cells.checked(parsed.fill_null(truths))
     return _in_unit(cells, notation, size)
@@ -117,7 +120,7 @@ def _in_unit(cells: Cells, notation: Notation, size: float | None) -> Floats:
     parts, key = units.split(cells.text), units.key_of(notation.unit or "")
     others = [name for name in parts["unit"].drop_nulls().unique() if units.key_of(name) != key]
     foreign = parts["unit"].is_in(others).fill_null(False)
-    parsed = cells.parsed(parts["number"].set(foreign, None))
+    parsed = cells.parsed(parts["number"].set(foreign, None), notation.thousands)
     if size:
         parsed = parsed.fill_null(_seconds(cells, notation.duration or "m:ss") / size)
     if (unread := foreign & parsed.is_null()).any():

@@ -28,6 +28,8 @@ FARTHEST = 12.0
 # The first inputs, which the vine may use too.
 STEP, RECENT_ERROR, LEVEL, LAST_ERROR = range(4)
 LAGS = 4
+# The inputs that tell series apart. Among a few series they would tell the time instead, and not hold for later ones.
+IDENTIFYING = (LEVEL, 8, 9)
 OWN_INPUTS = 4 + 8 + KEPT + len(RECENT_COUNTS) + 2 * (LAGS + 12) + 11
 
 
@@ -138,9 +140,9 @@ def cases_of(
         scale = math.hypot(near * ahead ** facts[facts_of.GROWTH], scatter)
         scales[row] = scale * math.sqrt(1 + BEYOND * max(ahead / panel.horizon - 1, 0.0))
         drifted, trended = damped_steps(DAMPINGS[DRIFT], ahead), damped_steps(DAMPINGS[LOCAL_TREND], ahead)
-        level = (1 - share) * continued(smoothers[NEAR], drifted, trended) + share * continued(
-            smoothers[FAR], drifted, trended
-        )
+        of_far = min((1 - ahead**-0.5) / (1 - max(panel.horizon, 2) ** -0.5), 1.0)
+        level = (1 - of_far) * continued(smoothers[NEAR], drifted, trended)
+        level += of_far * continued(smoothers[FAR], drifted, trended)
         phases = (step - origin - 1) % seasons[0], seasons[0] + (step - origin - 1) % seasons[1]
         own = level + states.seasons[at, 0, phases[0]] + states.seasons[at, 0, phases[1]]
         profile = loadings[0] * profile_of(calendar, panel.groups[series], steps[row])

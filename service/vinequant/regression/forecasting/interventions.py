@@ -290,12 +290,11 @@ def looks_unfinished(history: History, link: Curve, period: int) -> bool:
     if len(totals) < FEWEST_VALUES or totals[:-1].min() <= 0 or totals[-1] < 0:
         return False
     logs = np.log(np.maximum(totals, 1e-3 * totals[:-1].min()))
-    tried = [
-        np.diff(logs),
-        *([np.diff(logs[period:] - logs[:-period])] if len(logs) > period + 8 and period > 1 else []),
-    ]
-    changes = tried[-1] - np.median(tried[-1])
-    is_low = changes[-1] < min(-UNFINISHED_DEVIATIONS * _deviation(changes[:-1]), math.log(UNFINISHED_SHARE))
-    return bool(
-        is_low and logs[-1] < logs[-2] + 0.2 and np.count_nonzero(changes[:-1] < 0.7 * changes[-1]) < 2 + 2 * len(tried)
-    )
+    # The same step of one earlier season may itself have been unusual.
+    lags = [lag for lag in (period, 2 * period, 3 * period) if len(logs) > lag + 8 and period > 1]
+    tried = [np.diff(logs[lag:] - logs[:-lag]) for lag in lags] or [np.diff(logs)]
+    changes = tried[0] - np.median(tried[0])
+    last_change = sorted(own[-1] - np.median(own) for own in tried)[len(tried) // 2]
+    is_low = last_change < min(-UNFINISHED_DEVIATIONS * _deviation(changes[:-1]), math.log(UNFINISHED_SHARE))
+    is_rare = np.count_nonzero(changes[:-1] < 0.7 * last_change) < 4 + 2 * bool(lags)
+    return bool(is_low and is_rare and logs[-1] < logs[-2] + 0.2)

@@ -58,6 +58,11 @@ def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Float
     near, far, recent = sums[0], sums[1], sums[2]
     slow, fast = 1 - 1 / max(LONG_MEMORY, 3.0 * period), 1 - 1 / max(SHORT_MEMORY, min(period, 24.0))
     slowest, seen, total = 1 - 1 / max(LONG_MEMORY, 3.0 * period, 4.0 * lead), 1.0, float(weights[0])
+    # Among gaps, the value `lead` steps on is that which so many steps usually bring.
+    known, count = np.empty(len(values)), 0
+    for value in values:
+        known[count], count = value, count + (value == value)
+    skipped = max(round(lead * count / len(values)), 1)
     for at in range(1, len(values)):
         for k in range(size):
             slopes[k] *= dampings[k]
@@ -76,7 +81,7 @@ def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Float
             error *= weight / (gain * weight + 1 - gain)
             levels[k] += gain * error
             slopes[k] += trends[k] * max(gains[k] / (seen + 1), of_slope, floors[k]) * error
-        later = values[at + lead] if at + lead < len(values) and seen > 3 else math.nan
+        later = known[int(seen) - 1 + skipped] if seen + skipped <= count and seen > 3 else math.nan
         if later == later:
             counts[1] = slowest * counts[1] + 1
             for k in range(size):

@@ -8,6 +8,7 @@ from vinequant.regression.forecasting.ensemble import candidates_of
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.training.origins import backtest_cases
 from vinequant.regression.forecasting.training.refit import Study, cases_for, fit_effects, refit
+from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.training.progress import Stage
 from vinequant.regression.training.seeds import Stream, generator_for
@@ -45,13 +46,14 @@ def run_backtests(study: Study, stage: Stage) -> Backtests | None:
     """With groups, a refit predicts only a part of them, and learns from the others. None if there are no cases."""
     rows, groups, parts = study.rows, study.data.groups, []
     cutoffs = cutoffs_of(rows.steps)
+    effort = study.effort and (EFFORTS["quick"] if len(rows.steps) > LARGE_ROWS else study.effort)
     for number, (cutoff, end) in enumerate(zip(cutoffs, [*cutoffs[1:], int(rows.steps.max())], strict=False)):
         generator = generator_for(study.options.seed, Stream.BACKTESTS, number)
         is_held = np.zeros(len(rows.steps), bool) if groups is None else groups % GROUP_PARTS == number % GROUP_PARTS
         known, later = (rows.steps <= cutoff) & ~is_held, (rows.steps > cutoff) & (is_held | (groups is None))
         if np.count_nonzero(known & ~study.is_spike) < 3 or not later.any():
             continue
-        effects = fit_effects(study, known, study.effort)
+        effects = fit_effects(study, known, effort)
         fitted, history = refit(study, known, TRAINING_CASES, effects, generator), effects.panel.history
         drawn = backtest_cases(
             history,

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vinequant.regression.forecasting.cases import LEVEL
 from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD, blend
 from vinequant.regression.forecasting.training.backtests import Backtests
-from vinequant.regression.forecasting.training.refit import Study
+from vinequant.regression.forecasting.training.refit import MANY_SERIES, Study
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.kernel import OutputMap
 from vinequant.regression.model.scale import stretch_of
@@ -31,7 +32,7 @@ STRETCHES, FOLDS = 12, 3
 WEIGHT_PARTS = 6
 # The prior on the weights: the standard deviation of each about an equal share.
 WEIGHT_DEVIATION = 0.3
-POWERS = np.linspace(0, 2, 9)
+SPREAD_POWERS = np.linspace(0, 2, 9)
 MOST_STEPS, TRIED_FIRST = 4, 3
 # The vine must lead the blend alone by this many standard errors.
 VINE_EVIDENCE = 0.5
@@ -82,10 +83,14 @@ def weigh(study: Study, tests: Backtests, splits: Splits, is_fitted: Flags) -> W
         )
         @ tried
     )
-    sizes, logs = np.abs(errors - weights @ members).clip(max=20) + 1e-9, POWERS[:, None] * tests.candidates[SPREAD]
+    sizes, logs = (
+        np.abs(errors - weights @ members).clip(max=20) + 1e-9,
+        SPREAD_POWERS[:, None] * tests.candidates[SPREAD],
+    )
     logs += np.log(sizes / np.exp(logs) @ counted / counted.sum())[:, None]
     return Weighed(
-        weights, float(posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (POWERS - 1) ** 2) @ POWERS)
+        weights,
+        float(posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (SPREAD_POWERS - 1) ** 2) @ SPREAD_POWERS),
     )
 
 
@@ -95,6 +100,7 @@ def problem_of(
     generator, rows = generator_for(study.options.seed, Stream.RESIDUALS), study.rows.take(tests.rows)
     values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
     blend(weighed.weights, weighed.power, values, centres, widths)
+    values[LEVEL] *= len(np.unique(rows.series)) >= MANY_SERIES or is_whole
     y = study.data.y[tests.rows]
     # A row before a shift stands at the new level, and its centre is moved back to the row's own.
     own = study.link.inverse()(y)
@@ -151,5 +157,7 @@ def hold_contest(study: Study, problem: Problem, splits: Splits) -> Outcome:
     sizes = np.diff(response.output_map.scale(response.centres[:, None] + response.widths[:, None] * [-1, 1]))[:, 0]
     leads = (alone.validation.losses - vine.validation.losses) / (sizes + np.quantile(sizes, 0.25) + 1e-300)
     weights = problem.sample.weights
-    is_better = np.average(leads, weights=weights) > VINE_EVIDENCE * splits.standard_error(leads, weights)
+    # Stretches within one horizon of each other share their errors.
+    overlap = max(study.timeline.horizon * STRETCHES / (np.ptp(study.rows.steps) + 1), 1.0) ** 0.5
+    is_better = np.average(leads, weights=weights) > VINE_EVIDENCE * overlap * splits.standard_error(leads, weights)
     return Outcome(vine if is_better else alone, [alone, vine])

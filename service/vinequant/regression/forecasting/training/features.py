@@ -27,60 +27,85 @@ MOST_ROWS, FOLDS, STRETCHES = 40_000, 4, 4
 MOST_LINEAR_INPUTS = 300
 # A positive input whose ends differ by this factor is a size. Sizes grow by shares, and are taken as logarithms.
 WIDE_RANGE = 20.0
+TREND_CORRELATION = 0.3
 # The rows around a row must lower its error by this share, since a query may not bring them.
 NEIGHBOURS_LEAD = 0.01
 MOST_COVARIATES, LONGEST_LAG = 4, 60
 UNLIMITED = np.array([-1e6, 1e6])
 
 
+class _Regression:
+    """Of `rows`, whose values are in sizes, on their features. `data` has them as a forecaster's rows.
+
+    Its linear part is fitted to the distances from each series' moving average over `width` steps, on both sides of
+    the equation. It sees `some` of the rows, and later ones more likely.
+    """
+
+    def __init__(self, data: Dataset, used: Ints, rows: Observations, width: int, seed: int) -> None:
+        age, self._width = (rows.steps.max() - rows.steps) / max(np.ptp(rows.steps), 1), width
+        turns = np.random.default_rng(seed).exponential(size=len(age)) * (1 + 3 * age)
+        self.some = some = np.sort(np.argsort(turns)[:MOST_ROWS])
+        blocks = np.argsort(np.argsort(rows.steps[some], kind="stable")) * FOLDS * STRETCHES // len(some)
+        blocks = blocks if data.groups is None else np.unique(data.groups[some], return_inverse=True)[1]
+        self.splits = Splits.of_blocks("forward", blocks, blocks % FOLDS)
+        used = used[~np.isnan(data.x[np.ix_(some, used)]).all(axis=0)]
+        self.inputs = _inputs(data.take(some), used, self.about_level(rows, rows.values[None])[0, some], self.splits)
+        self.scaling = _scaling(self.inputs, sample := rows.take(some))
+        self.scaled = scale_inputs(self.scaling, self.inputs.values)
+        self.linear = Terms.constant(0.0, self.scaled.shape[1])
+        if 0 < len(columns := np.flatnonzero(self.inputs.masks & FeatureMask.RIDGE)) <= MOST_LINEAR_INPUTS:
+            both = self.about_level(sample, np.vstack([sample.values, self.scaled[:, columns].T]))
+            self.linear.coefficients[columns] = robust_ridge(both[1:].T, both[0], sample.weights, 0.002)
+
+    def about_level(self, rows: Observations, values: Floats) -> Floats:
+        """For each of several lines of values. `rows` are by series and step."""
+        keys = rows.series * (np.ptp(rows.steps) + 2 * self._width + 2) + rows.steps
+        firsts, lasts = (
+            keys[np.searchsorted(rows.series, rows.series)],
+            keys[np.searchsorted(rows.series, rows.series, "right") - 1],
+        )
+        lows = np.maximum(np.minimum(keys - self._width // 2, lasts - self._width + 1), firsts)
+        starts, ends = np.searchsorted(keys, lows), np.searchsorted(keys, lows + self._width)
+        sums = np.concatenate([np.zeros((len(values), 1)), np.cumsum(values, axis=1)], axis=1)
+        return np.asarray(values - (sums[:, ends] - sums[:, starts]) / (ends - starts))
+
+    def effects(self, terms: Terms) -> FeatureEffects:
+        regressor = Regressor(self.scaling, terms, UNLIMITED)
+        return FeatureEffects(self.inputs.encoding, regressor, FeatureEffects.none().neighbours)
+
+
+def linear_effects(data: Dataset, used: Ints, rows: Observations, width: int, seed: int) -> Floats:
+    """Of the features alone, as they are beside the time's places in the calendar."""
+    fitted = _Regression(data, used, rows, width, seed)
+    fitted.linear.coefficients[fitted.inputs.encoding.sources == data.x.shape[1] + TIME] = 0.0
+    return fitted.effects(fitted.linear).own(data.x)
+
+
 def learn_effects(
     data: Dataset, used: Ints, rows: Observations, width: int, effort: Effort | None, seed: int, threads: Threads
 ) -> tuple[FeatureEffects, Floats]:
-    """The model, and its out-of-fold effects. `data` has a forecaster's rows, and `rows` their values in sizes.
+    """The model, and its out-of-fold effects.
 
-    A linear part is fitted to the distances from each series' moving average over `width` steps, on both sides of the
-    equation. With an `effort`, the learners of a boosted centre then take what it and a new such average leave.
+    With an `effort`, the learners of a boosted centre take what the linear part and a new moving average leave.
     """
-    generator, count = np.random.default_rng(seed), int(rows.series.max()) + 1
-    # The later a row, the likelier it is to be seen.
-    age = (rows.steps.max() - rows.steps) / max(np.ptp(rows.steps), 1)
-    some = np.sort(np.argsort(generator.exponential(size=len(age)) * (1 + 3 * age))[:MOST_ROWS])
-    blocks = np.argsort(np.argsort(rows.steps[some], kind="stable")) * FOLDS * STRETCHES // len(some)
-    blocks = blocks if data.groups is None else np.unique(data.groups[some], return_inverse=True)[1]
-    splits = Splits.of_blocks("forward", blocks, blocks % FOLDS)
-
-    def about_its_level(own: Observations, values: Floats) -> Floats:
-        history = History.of(own._replace(values=values), count, 1 << 40)
-        levels = history.values - about_level(history, history.values, width)
-        return np.asarray(values - levels[history.cells_of(own.series, own.steps)])
-
-    inputs = _inputs(data.take(some), used, about_its_level(rows, rows.values)[some], splits)
-    scaling = _scaling(inputs)
-    scaled, sample = scale_inputs(scaling, inputs.values), rows.take(some)
-    linear = Terms.constant(0.0, scaled.shape[1])
-    if 0 < len(columns := np.flatnonzero(inputs.masks & FeatureMask.RIDGE)) <= MOST_LINEAR_INPUTS:
-        design = np.column_stack([about_its_level(sample, scaled[:, at].astype(np.float64)) for at in columns])
-        linear.coefficients[columns] = robust_ridge(
-            design, about_its_level(sample, sample.values), sample.weights, 0.002
-        )
-    encoding, nothing = inputs.encoding, FeatureEffects.none().neighbours
-    effects = FeatureEffects(encoding, Regressor(scaling, linear, UNLIMITED), nothing)
+    fitted = _Regression(data, used, rows, width, seed)
+    some, splits, scaled, effects = fitted.some, fitted.splits, fitted.scaled, fitted.effects(fitted.linear)
     found = effects.own(data.x)
-    found[some] = linear(scaled)
+    found[some] = fitted.linear(scaled)
     if effort and len(splits.folds) > 1 and min(len(fold.training) for fold in splits.folds) >= 10:
-        left = about_its_level(rows, rows.values - found)[some]
+        left = fitted.about_level(rows, (rows.values - found)[None])[0, some]
         low, high = np.quantile(left, [0.01, 0.99])
-        task = Task(
-            scaled, inputs.masks, left.clip(2 * low - high, 2 * high - low), sample.weights, splits, seed, effort
-        )
+        target = left.clip(2 * low - high, 2 * high - low)
+        task = Task(scaled, fitted.inputs.masks, target, rows.weights[some], splits, seed, effort)
         blend, held = learn_centre(task, threads, lambda share: None), splits.held
         rare = rare_effects(scaled[held], left[held] - blend.predictions, rows.steps[some][held])
-        terms = rare.added_to(Terms.sum_of([linear, blend.fit([splits.everything], threads)[0]], [1.0, 1.0]))
-        effects, out_of_fold = effects._replace(regressor=Regressor(scaling, terms, UNLIMITED)), found[some[held]]
+        terms = Terms.sum_of([fitted.linear, blend.fit([splits.everything], threads)[0]], [1.0, 1.0])
+        effects, out_of_fold = fitted.effects(rare.added_to(terms)), found[some[held]]
         found = effects.own(data.x) if len(some) < len(found) else found
         found[some[held]] = out_of_fold + blend.predictions + rare.corrections
-    if len(np.unique(rows.steps * count + rows.series)) > 0.9 * len(found):
-        effects = effects._replace(neighbours=_neighbours(rows, found, about_its_level(rows, rows.values - found)))
+    if np.mean((np.diff(rows.steps) != 0) | (np.diff(rows.series) != 0)) > 0.9:
+        errors = fitted.about_level(rows, (rows.values - found)[None])[0]
+        effects = effects._replace(neighbours=_neighbours(rows, found, errors))
     return effects, found + effects.added(rows.series, rows.steps, found)
 
 
@@ -111,12 +136,19 @@ def _inputs(data: Dataset, used: Ints, target: Floats, splits: Splits) -> Inputs
     return Inputs(encoding, np.nan_to_num(values), parts, np.where(is_time, 0, masks))
 
 
-def _scaling(inputs: Inputs) -> Curves:
-    """Numbers may grow on past their training range, as prices and populations do."""
+def _scaling(inputs: Inputs, rows: Observations) -> Curves:
+    """Numbers that have a trend go on past their training range, as prices and populations do."""
+
+    def within_series(values: Floats) -> Floats:
+        own = values - (np.bincount(rows.series, values) / np.bincount(rows.series).clip(1))[rows.series]
+        return np.asarray(own / (np.linalg.norm(own) or 1.0))
+
+    times = within_series(rows.steps.astype(np.float64))
     scaling, curves = scaling_of(inputs.values, np.arange(len(inputs.values)), inputs.masks), []
     for at, values in enumerate(inputs.values):
         x, y = (axis[scaling.offsets[at] : scaling.offsets[at + 1]] for axis in (scaling.x, scaling.y))
-        if inputs.encoding.kinds[at] != VALUE or not (width := np.ptp(x)):
+        has_trend = abs(within_series(values) @ times) > TREND_CORRELATION
+        if inputs.encoding.kinds[at] != VALUE or not (width := np.ptp(x)) or not has_trend:
             curves.append(Curve(x, y))
         elif x[0] > 0 and x[-1] > WIDE_RANGE * x[0]:
             knots, logs = np.geomspace(x[0] / 2, 4 * x[-1], 40), np.log(values)

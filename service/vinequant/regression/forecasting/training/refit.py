@@ -1,13 +1,13 @@
 """Fitting every learnt part of a forecaster to some of a table's rows: those before a cut-off, or all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.forecasting.calendar import Calendar
-from vinequant.regression.forecasting.cases import Cases, Covariates, cases_of
+from vinequant.regression.forecasting.cases import IDENTIFYING, Cases, Covariates, cases_of
 from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.forecaster import Features, steps_a_year
@@ -15,7 +15,7 @@ from vinequant.regression.forecasting.history import History, Observations
 from vinequant.regression.forecasting.states import Panel, sizes_of, states_at
 from vinequant.regression.forecasting.timeline import TIME, Timeline
 from vinequant.regression.forecasting.training.calendar_effects import common_season, taylor_law, with_events
-from vinequant.regression.forecasting.training.features import choose_covariates, learn_effects
+from vinequant.regression.forecasting.training.features import choose_covariates, learn_effects, linear_effects
 from vinequant.regression.forecasting.training.members import fit_ensemble
 from vinequant.regression.forecasting.training.origins import Drawn, training_cases
 from vinequant.regression.learners.effort import EFFORTS, Effort
@@ -27,6 +27,9 @@ from vinequant.regression.options import Options
 EVERYTHING = 1 << 40
 # The slow level beside the features' effect is a moving average over a year, and over at least so many steps.
 SLOW_STEPS = 52
+MANY_SERIES = 100
+# With so many horizons of history, the members learn half of what an origin's errors have in common.
+PRIOR_HORIZONS = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,33 +89,28 @@ def fit_effects(study: Study, among: Flags, effort: Effort | None) -> Effects:
         window=study.window,
     )
     sizes, is_label = sizes_of(panel), np.array([study.data.features[at].labels > 0 for at in features.static], bool)
+    year, width = steps_a_year(timeline.grid), max(steps_a_year(timeline.grid), SLOW_STEPS)
+    used, data = np.concatenate([timeline.known, timeline.static, [study.data.x.shape[1] + TIME]]), study.data
+    # A year is too long a season for a state of short steps, so there the features' model learns it.
+    has_effects = len(timeline.known) or (year > study.window and history.lengths.max() > 1.5 * year)
+    data, own = data.take(np.flatnonzero(among)), rows._replace(values=rows.values / sizes[rows.series]).take(among)
+    if len(timeline.known):
+        # Otherwise the weather of past years would pass for the season.
+        linear = rows.values.copy()
+        linear[among] -= sizes[own.series] * linear_effects(data, used, own, width, study.options.seed)
+        history = replace(study, rows=rows._replace(values=linear)).history(among)
     calendar = with_events(history, sizes, panel.calendar, timeline.grid, timeline.holidays)
     profiles, grouping = common_season(history, sizes, calendar, np.where(is_label, features.remembered, np.nan))
     calendar, features = calendar._replace(profiles=profiles), features._replace(grouping=grouping)
     groups, model, effects = features.groups(len(profiles)), FeatureEffects.none(), np.zeros(len(among))
-    year = steps_a_year(timeline.grid)
-    # A year is too long a season for a state of short steps, so there the features' model learns it.
-    if len(timeline.known) or (year > study.window and history.lengths.max() > 1.5 * year):
-        values = (
-            rows.values / sizes[rows.series]
-            - calendar.profile_at(groups[rows.series], rows.steps)
-            - calendar.event_at(rows.steps)
+    if has_effects:
+        values = own.values - calendar.profile_at(groups[own.series], own.steps) - calendar.event_at(own.steps)
+        model, effects[among] = learn_effects(
+            data, used, own._replace(values=values), width, effort, study.options.seed, study.threads
         )
-        used = np.concatenate([timeline.known, timeline.static, [study.data.x.shape[1] + TIME]])
-        own = rows._replace(values=values).take(among)
-        model, found = learn_effects(
-            study.data.take(np.flatnonzero(among)),
-            used,
-            own,
-            max(year, SLOW_STEPS),
-            effort,
-            study.options.seed,
-            study.threads,
-        )
-        effects[among], effects[~among] = found, model.own(study.data.x[~among])
-        effects[~among] += (
-            model.added(rows.series[~among], rows.steps[~among], effects[~among]) if not among.all() else 0.0
-        )
+        if not among.all():
+            effects[~among] = model.own(study.data.x[~among])
+            effects[~among] += model.added(rows.series[~among], rows.steps[~among], effects[~among])
     history = study.history(np.ones(len(among), bool), effects, sizes)
     return Effects(panel._replace(history=history, calendar=calendar, groups=groups), features, model, effects)
 
@@ -128,7 +126,13 @@ def refit(study: Study, among: Flags, cases: int, effects: Effects, generator: n
     drawn = training_cases(history, study.rows, among, study.window, study.timeline.horizon, cases, generator)
     bases, scales, inputs = cases_for(study, effects, covariates, drawn)
     rows = study.rows.take(drawn.rows)
+    if len(np.unique(drawn.series)) < MANY_SERIES:
+        inputs[:, IDENTIFYING] = 0.0
     errors, targets = (rows.values - bases) / scales, len(np.unique(drawn.rows))
+    # The errors from one origin have a part in common, of which a series shows one value for each horizon.
+    horizons = np.isfinite(study.history(among).values).sum() / study.timeline.horizon
+    common = (np.bincount(drawn.which, errors) / np.bincount(drawn.which))[drawn.which] if len(errors) else errors
+    errors -= common * PRIOR_HORIZONS**2 / (PRIOR_HORIZONS**2 + horizons**2)
     return Refit(
         effects,
         covariates,
