@@ -1,5 +1,10 @@
 # Each target sets up what it needs in .venv, with the versions in constraints.txt.
-PYTHON ?= python3
+# The pinned packages have wheels for these Pythons. Debian packs ensurepip apart, and venv needs it.
+WORKS := -c 'import ensurepip, sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' 2>/dev/null
+CANDIDATES := python3 python3.14 python3.13 python3.12 python3.11
+PYTHON ?= $(firstword $(shell for name in $(CANDIDATES); do $$name $(WORKS) && echo $$name && break; done) python3)
+CHECK_PYTHON = $(PYTHON) $(WORKS) || { echo "vinequant needs Python 3.11 to 3.14 with its venv module \
+(python3-venv on Debian). Install one, or set PYTHON to its path." >&2; exit 1; }
 BIN := .venv/bin
 # Python compiles a module when it first imports it, and must keep that: the tests start a hundred processes.
 unexport PYTHONDONTWRITEBYTECODE
@@ -24,12 +29,13 @@ bench: .venv/for-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 bench-autogluon:
+	@$(CHECK_PYTHON)
 	$(PYTHON) -m venv .venv-autogluon
 	.venv-autogluon/bin/pip install --quiet --disable-pip-version-check -e '.[autogluon]'
 	.venv-autogluon/bin/python -m benchmarks.against_autogluon
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "vinequant needs Python 3.11 or later. Set PYTHON to one.")'
+	@$(CHECK_PYTHON)
 	$(PYTHON) -m venv .venv
 
 .venv/for-%: pyproject.toml constraints.txt | $(BIN)/pip
