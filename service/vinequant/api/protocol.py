@@ -46,6 +46,9 @@ class Protocol(HttpToolsProtocol):
         self._gathering.flush()
 
     def data_received(self, data: bytes) -> None:
+        # Empty lines between requests begin none (RFC 9112, section 2.2), so the connection stays idle.
+        if not (self._in_body or self._held or (data := data.lstrip(b"\r\n"))):
+            return
         self._unset_keepalive_if_required()
         # A body may pause between any two pieces, but headers have one deadline for all of theirs.
         if self._in_body or not self._held:
@@ -112,7 +115,7 @@ class Protocol(HttpToolsProtocol):
 
     def _look(self) -> None:
         self._timer = self.loop.call_later(self._pause_seconds / LOOKS_PER_PAUSE, self._look)
-        now, unsent = time.monotonic(), self.transport.get_write_buffer_size()
+        now, unsent = time.monotonic(), self._gathering.unsent()
         if not unsent or unsent != self._unsent:
             self._unsent, self._written_at = unsent, now
         if self.flow.read_paused or (self._in_body and self.cycle.waiting_for_100_continue):

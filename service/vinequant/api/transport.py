@@ -1,9 +1,22 @@
 """A connection whose small writes leave together, at the event loop's next turn."""
 
 import asyncio
+import fcntl
+import socket
+import sys
+import termios
+from contextlib import suppress
 from typing import Any
 
 MOST_HELD = 16 * 1024
+# macOS's option for the bytes in a socket's send buffer, which Python doesn't name.
+SO_NWRITE = 0x1024
+
+
+def _send_queue(connection: socket.socket) -> int:
+    if sys.platform == "darwin":
+        return connection.getsockopt(socket.SOL_SOCKET, SO_NWRITE)
+    return int.from_bytes(fcntl.ioctl(connection.fileno(), termios.TIOCOUTQ, bytes(4)), sys.byteorder)
 
 
 class GatheringTransport:
@@ -32,6 +45,16 @@ class GatheringTransport:
         held, self._held = self._held, b""
         if held and not self._transport.is_closing():
             self._transport.write(held)
+
+    def unsent(self) -> int:
+        """The bytes that the client has yet to take, or 0 once the kernel has them all.
+
+        The loop's buffer alone stands still until the kernel's has drained by a third, which can be megabytes.
+        """
+        if size := self._transport.get_write_buffer_size():
+            with suppress(OSError):
+                size += _send_queue(self._transport.get_extra_info("socket"))
+        return size
 
     def write_eof(self) -> None:
         self.flush()
