@@ -67,7 +67,7 @@ class Database:
     def lift_timeouts(self, connection: sa.Connection) -> None:
         """For the rest of a transaction that has to get through, whatever limits the database's owner has set."""
         if not self.is_sqlite:
-            connection.exec_driver_sql("SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0")
+            connection.exec_driver_sql(self._backend.NO_TIMEOUTS)
 
     def scrub(self) -> None:
         """Leave no copy of what has been deleted in SQLite's files."""

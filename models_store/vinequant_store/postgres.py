@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 import psycopg
@@ -15,6 +16,7 @@ import sqlalchemy as sa
 from psycopg.errors import ConnectionTimeout
 
 MIGRATION_LOCK = 0x76696E65
+NO_TIMEOUTS = "SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0"
 # These find a host that has gone. One that still acknowledges packets, as a proxy or a frozen server does, passes them.
 TCP_TIMEOUTS = {"connect_timeout": 2, "tcp_user_timeout": 10_000, "keepalives_idle": 5, "keepalives_interval": 2}
 # After the first of these without a byte, a second connection asks whether the server is slow or silent.
@@ -107,26 +109,43 @@ def create_engine(url: sa.URL, **settings: Any) -> sa.Engine:
     connector = _Connector(dict(engine.dialect.create_connect_args(url)[1]))
     engine.dialect.do_ping = _Connection.ping  # type: ignore[method-assign, assignment]
     sa.event.listen(engine, "do_connect", lambda *_: connector.connect())
-    sa.event.listen(engine, "begin", _limit_idling)
+    # A frozen process must not hold its locks for ever.
+    sa.event.listen(engine, "begin", partial(_set_local, "SET LOCAL idle_in_transaction_session_timeout = '30s'"))
     return engine
 
 
-def _limit_idling(connection: sa.Connection) -> None:
-    """A frozen process must not hold its locks for ever."""
+def _set_local(statement: str, connection: sa.Connection) -> None:
     if connection.get_execution_options().get("isolation_level") != "AUTOCOMMIT":
-        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '30s'")
+        connection.exec_driver_sql(statement)
 
 
 @contextmanager
 def migration_lock(engine: sa.Engine) -> Iterator[None]:
-    # An index that is built concurrently waits for every snapshot. A statement that waited for the lock would hold
-    # one, and so would one with parameters, or a stricter isolation.
+    # Release 1.1 builds indexes concurrently, which waits for every snapshot. A statement that waited for the lock
+    # would hold one, and so would one with parameters, or a stricter isolation.
     with engine.connect().execution_options(isolation_level="READ COMMITTED") as connection:
         while not connection.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({MIGRATION_LOCK})").scalar():
             connection.rollback()
             time.sleep(0.1)
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '10min'")
         yield
+
+
+def migrating(engine: sa.Engine) -> sa.Engine:
+    """The engine for a library's migrations, each of whose statements has to get through.
+
+    A concurrent index waits for every transaction in the database, and can't be in one of its own, as a setting must.
+    """
+
+    def rewritten(statement: str, parameters: Any, **_: Any) -> tuple[str, Any]:
+        plain = statement.replace(" INDEX CONCURRENTLY ", " INDEX ")
+        # Statements that are sent together are one transaction.
+        return statement if plain == statement else f"{NO_TIMEOUTS}; {plain}", parameters
+
+    own = engine.execution_options()
+    sa.event.listen(own, "begin", partial(_set_local, NO_TIMEOUTS))
+    sa.event.listen(own, "before_cursor_execute", rewritten, named=True, retval=True)
+    return own
 
 
 def unfitness(connection: sa.Connection) -> str | None:

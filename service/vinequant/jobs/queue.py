@@ -40,12 +40,15 @@ def _migrate_queue(database: Database) -> None:
     if database.is_sqlite:
         DBOS.migrate(database.url.render_as_string(hide_password=False))
         return
+    from vinequant_store.postgres import migrating
+
     # DBOS.migrate would make connections of its own, and leave a lock and a setting behind in a pooler's sessions.
-    with database.engine.connect() as connection:
+    engine = migrating(database.engine)
+    with engine.connect() as connection:
         schema = _schema(database, connection)
-    if should_migrate(database.engine, schema, use_listen_notify=False):
-        ensure_dbos_schema(database.engine, schema)
-        run_dbos_migrations(database.engine, schema, use_listen_notify=False)
+    if should_migrate(engine, schema, use_listen_notify=False):
+        ensure_dbos_schema(engine, schema)
+        run_dbos_migrations(engine, schema, use_listen_notify=False)
 
 
 class Sender:
