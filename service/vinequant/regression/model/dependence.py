@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,13 @@ class Dependence(NamedTuple):
 
     shared: Floats
     own: Floats
+
+
+class PortableDependence(Dependence):
+    """Its shocks are drawn in double precision. Stored formats 1 and 2 keep single precision, and with it their seeds.
+
+    There a fused multiply-add changes the ziggurat's verdict on one draw in 3e9, which shifts every later draw.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,11 +79,12 @@ class ErrorCopula:
         # What no two of these rows share is as good as noise.
         own = own * (len(last_of) < len(rows))
         noise = float(np.sqrt(1 - shared.sum() - own.sum()))
-        everyone, paths = _Path(shared, self.rates, count), dict[int, _Path]()
+        precision = np.float64 if isinstance(self.dependence, PortableDependence) else np.float32
+        everyone, paths = _Path(shared, self.rates, count, precision), dict[int, _Path]()
         for at, (group, time) in enumerate(zip(groups, times, strict=True)):
             scores = noise * generator.standard_normal(count) + everyone.at(time, generator)
             if own.any():
-                path = paths.pop(group, None) or _Path(own, self.rates, count)
+                path = paths.pop(group, None) or _Path(own, self.rates, count, precision)
                 scores += path.at(time, generator)
                 if last_of[group] > at:
                     paths[group] = path
@@ -86,7 +94,8 @@ class ErrorCopula:
 class _Path:
     """A sum of stationary autoregressions, followed forward in time."""
 
-    def __init__(self, variances: Floats, rates: Floats, count: int) -> None:
+    def __init__(self, variances: Floats, rates: Floats, count: int, precision: Any) -> None:
+        self._precision = precision
         self._sizes, self._rates = np.sqrt(variances[variances > 0]).tolist(), rates[variances > 0].tolist()
         self._times: list[float | None] = [None] * len(self._rates)
         self._parts, self._sum = np.zeros((len(self._rates), count), np.float32), np.zeros(count)
@@ -95,7 +104,7 @@ class _Path:
         for at, (size, rate, then) in enumerate(zip(self._sizes, self._rates, self._times, strict=True)):
             if then is None or rate * (time - then) > REDRAWN:
                 kept = 0.0 if then is None else float(np.exp(-rate * (time - then)))
-                shocks = generator.standard_normal(len(self._sum), np.float32)
+                shocks = generator.standard_normal(len(self._sum), self._precision).astype(np.float32, copy=False)
                 change = (kept - 1) * self._parts[at] + size * (1 - kept**2) ** 0.5 * shocks
                 self._parts[at] += change
                 self._sum += change

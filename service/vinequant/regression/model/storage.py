@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vinequant.regression.model.dependence import Dependence
+from vinequant.regression.model.dependence import Dependence, PortableDependence
 from vinequant.regression.model.encoding import Encoding
 from vinequant.regression.model.extrapolation import Extrapolation
 from vinequant.regression.model.forest import Forest
@@ -37,6 +37,7 @@ KEYS: dict[type, str] = {
     Curves: "inputs offsets x y",
     Imputer: "loadings quantiles",
     Dependence: "shared own",
+    PortableDependence: "common own",
     Memory: "trackers rows batches",
     Tracker: "covariance unit_variances stretch_variance leans scores calibration",
 }

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vinequant.regression.model.dependence import Dependence
+from vinequant.regression.model.dependence import Dependence, PortableDependence
 from vinequant.regression.model.encoding import LOOKUP, MONTH_DAY, OPEN_LOOKUP, PHASE, VALUE, WAVE, Encoding
 from vinequant.regression.model.extrapolation import Extrapolation
 from vinequant.regression.model.forest import Forest
@@ -110,11 +110,12 @@ class Reader:
         return Extrapolation(used, ends, self.sizes("reach.rates", len(used), 2, largest=LARGEST_VALUE))
 
     def dependence(self, rates: int) -> Dependence | None:
-        if not self.has("dependence.shared"):
+        kind, key = (PortableDependence, "common") if self.has("dependence.common") else (Dependence, "shared")
+        if not self.has(f"dependence.{key}"):
             return None
-        shared, own = self.sizes("dependence.shared", rates), self.sizes("dependence.own", rates)
+        shared, own = self.sizes(f"dependence.{key}", rates), self.sizes("dependence.own", rates)
         require(shared.sum() + own.sum() <= 1, "dependence")
-        return Dependence(shared, own)
+        return kind(shared, own)
 
     def memory(self, sizes: list[tuple[int, int]]) -> Memory | None:
         """Each tracker has so many heights and series."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from vinequant.regression.model.dependence import Dependence
+from vinequant.regression.model.dependence import Dependence, PortableDependence
 from vinequant.regression.numerics.arrays import Floats, Ints
 
 # Each row keeps this much of its error to itself.
@@ -60,4 +60,4 @@ def learn_dependence(scores: Floats, index: ResidualIndex, common: float, genera
     variances *= 1 - common
     variances[0] += common
     variances *= min((1 - LEAST_NOISE) / variances.sum(), 1.0)
-    return Dependence(variances[:count], variances[count:])
+    return PortableDependence(variances[:count], variances[count:])
