@@ -1,16 +1,21 @@
-"""One column of a frame, an array or a list as a typed column. pandas is used only if the caller has imported it."""
+"""One column of a frame, an array or a list as a typed column.
+
+pandas and pyarrow are used only if the caller has imported them.
+"""
 
 import datetime
 import decimal
 import math
 import sys
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from vinequant.tables.columns import MOST_LABELS
+from vinequant.tables.kinds import zones
 
 TEMPORAL = (datetime.date, datetime.time, datetime.timedelta)
 
@@ -20,9 +25,12 @@ def name_of(label: Any) -> str:
     return " ".join(map(str, label)).strip() if isinstance(label, tuple | list) else str(label)
 
 
-def is_pandas(value: Any, *kinds: str) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))
+def _is_of(library: str, value: Any, *kinds: str) -> bool:
+    module = sys.modules.get(library)
+    return module is not None and isinstance(value, tuple(getattr(module, kind) for kind in kinds))
+
+
+is_pandas, is_arrow = partial(_is_of, "pandas"), partial(_is_of, "pyarrow")
 
 
 def is_column(value: Any) -> bool:
@@ -60,6 +68,8 @@ def cell_of(value: Any) -> Any:
 def column_of(values: Any) -> pl.Series:
     if isinstance(values, pl.Series):
         return _from_cells(values.to_list()) if values.dtype == pl.Object else values
+    if (arrow := _arrow_of(values)) is not None:
+        return _from_arrow(arrow)
     if is_pandas(values, "Series", "Index", "Categorical") or hasattr(values, "isna"):
         return _from_pandas(sys.modules["pandas"].Series(values, copy=False))
     return _from_array(values) if isinstance(values, np.ndarray) else _from_cells(values)
@@ -69,13 +79,41 @@ def declaration_of(values: Any) -> dict[str, Any] | None:
     """What a column's type says and its cells may not: that they are labels, and perhaps their order."""
     kind = getattr(values, "dtype", None)
     if is_pandas(kind, "CategoricalDtype"):
-        labels = column_of(values.dtype.categories)
-        if labels.dtype.is_temporal():
-            return None
-        if values.dtype.ordered and 0 < len(labels) <= MOST_LABELS:
-            return {"type": "ordinal", "levels": labels.to_list()}
-        return {"type": "categorical"}
+        return _declared(column_of(values.dtype.categories), values.dtype.ordered)
+    if (arrow := _arrow_of(values)) is not None and is_arrow(arrow.type, "DictionaryType"):
+        labels = column_of(arrow.combine_chunks().dictionary.unique().drop_null())
+        return None if is_arrow(arrow.type.value_type, "TimestampType") else _declared(labels, arrow.type.ordered)
     return {"type": "categorical"} if isinstance(kind, pl.Categorical | pl.Enum) else None
+
+
+def _declared(labels: pl.Series, is_ordered: bool) -> dict[str, Any] | None:
+    if labels.dtype.is_temporal():
+        return None
+    if is_ordered and 0 < len(labels) <= MOST_LABELS:
+        return {"type": "ordinal", "levels": labels.to_list()}
+    return {"type": "categorical"}
+
+
+def _arrow_of(values: Any) -> Any:
+    """A column of pyarrow's, bare or inside pandas, as a chunked array. None for any other."""
+    if is_pandas(getattr(values, "dtype", None), "ArrowDtype"):
+        values = getattr(values, "array", values).__arrow_array__()
+    if is_arrow(values, "Array"):
+        return sys.modules["pyarrow"].chunked_array([values])
+    return values if is_arrow(values, "ChunkedArray") else None
+
+
+def _from_arrow(values: Any) -> pl.Series:
+    kind, types = values.type, sys.modules["pyarrow"].types
+    if is_arrow(kind, "DictionaryType"):
+        return _from_arrow(values.cast(kind.value_type))
+    is_plain = types.is_primitive(kind) and not types.is_interval(kind)
+    # polars knows zones only by name. Text keeps a fixed offset.
+    is_plain &= zones.named(getattr(kind, "tz", None) or zones.UTC) is not None
+    if not (is_plain or types.is_string(kind) or types.is_large_string(kind) or types.is_decimal128(kind)):
+        return _from_cells(values.to_pylist())
+    column = pl.Series(values)
+    return column.fill_nan(None) if column.dtype.is_float() else column
 
 
 def _from_pandas(values: Any) -> pl.Series:

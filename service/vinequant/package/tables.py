@@ -1,5 +1,6 @@
 """The forms that a table takes in Python, as the sources that the service reads."""
 
+import math
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from vinequant.package.frames import TEMPORAL, cell_of, column_of, declaration_of, is_column, is_pandas, name_of
+from vinequant.package.calls import limits
+from vinequant.package.frames import (
+    TEMPORAL,
+    cell_of,
+    column_of,
+    declaration_of,
+    is_arrow,
+    is_column,
+    is_pandas,
+    name_of,
+)
 from vinequant.schema.description import Description
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.sources import Typed, Upload
@@ -94,10 +105,7 @@ def opened(data: Any) -> Any:
             index[INDEX] = unnamed[0]
         return Columns([name_of(name) for name in data.columns], [values for _, values in data.items()], index=index)
     if is_pandas(data, "Series"):
-        # A frame's row has the columns' names as its index.
-        is_row = data.name is None or data.index.inferred_type == "string"
-        is_row &= not _holds_times(data.index)
-        return _from_records([dict(data.items())]) if is_row else opened(data.to_frame())
+        return _from_series(data, _looks_like_row(data))
     if isinstance(data, pl.Series):
         return opened(data.to_frame())
     if isinstance(data, np.ndarray):
@@ -106,15 +114,47 @@ def opened(data: Any) -> Any:
         return _from_mapping(data)
     if (content := content_of(data)) is not None:
         return Upload(content)
+    if is_arrow(data, "Table", "RecordBatch", "RecordBatchReader"):
+        # polars would drop a dictionary's order, and take one of numbers for plain numbers.
+        table = data.read_all() if is_arrow(data, "RecordBatchReader") else data
+        return Columns(table.column_names, table.columns)
     if hasattr(data, "__arrow_c_stream__"):
         return opened(pl.DataFrame(data))
-    if isinstance(data, Iterable) and not hasattr(data, "toarray"):
+    if hasattr(data, "toarray"):
+        limits().check_shape(data.shape[0], math.prod(data.shape[1:]))
+        return _from_array(data.toarray())
+    if isinstance(data, Iterable):
         return _from_rows([data] if hasattr(data, "_asdict") else list(data))
     raise BadInput(f"`data` is of type {type(data).__name__}, which is not a table. {FORMS}")
 
 
 def _holds_times(index: Any) -> bool:
-    return is_pandas(index, "DatetimeIndex", "PeriodIndex")
+    arrow_type = getattr(index.dtype, "pyarrow_dtype", None)
+    return is_pandas(index, "DatetimeIndex", "PeriodIndex") or is_arrow(arrow_type, "TimestampType")
+
+
+def _from_series(series: Any, is_row: bool) -> Any:
+    return _from_records([dict(series.items())]) if is_row else opened(series.to_frame())
+
+
+def _looks_like_row(series: Any) -> bool:
+    """A frame's row has the columns' names as its index."""
+    return (series.name is None or series.index.inferred_type == "string") and not _holds_times(series.index)
+
+
+def _is_row(series: Any, description: Description) -> bool:
+    """A row has features in its index, and a column has one as its name. Where both hold, as they do if rows and
+    columns are numbered, a row is what has all the features and is as long as the model's rows."""
+    features, name = set(description.features), name_of(series.name)
+    labels = features.intersection(map(name_of, series.index))
+    if name not in {*features, description.target}:
+        return bool(labels) or _looks_like_row(series)
+    if series.index.inferred_type == "string":
+        return bool(labels)
+    others = [name for name in (description.target, description.weights) if name]
+    width = description.format.get("columns", 0)
+    numbered = width - sum(not name.isdecimal() for name in others)
+    return labels == features and len(series) in (len(features), numbered, width - len(others))
 
 
 def _numbered(values: list[Any]) -> Columns:
@@ -187,7 +227,7 @@ def extensible(table: Any, name: str) -> Columns:
 
 def query_source(data: Any, description: Description, wanted: Collection[str], target: Any = None) -> Any:
     """The rows of a query, with the values of their `target` if those come apart."""
-    table = opened(data)
+    table = _from_series(data, _is_row(data, description)) if is_pandas(data, "Series") else opened(data)
     if isinstance(table, Columns):
         if table.positional:
             table.names = _array_names(len(table.names), description)
