@@ -4,8 +4,6 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
-
 from vinequant.errors import InputError
 from vinequant.fitting.training import train
 from vinequant.fitting.training_table import TrainingTable
@@ -15,7 +13,9 @@ from vinequant.package.frames import is_column, name_of
 from vinequant.package.tables import Columns, extensible, opened, vector_of
 from vinequant.package.threads import InterruptibleThreads
 from vinequant.regression.training.warming import warm_fitting
+from vinequant.runtime.blas import ONE_BLAS_THREAD
 from vinequant.runtime.cgroups import default_threads
+from vinequant.runtime.forks import fork_guarded
 from vinequant.schema.requests import Training, validated
 from vinequant.tables.table import folded
 
@@ -38,17 +38,21 @@ def fit(
     """
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"`threads` is {threads!r}, but must be a whole number of 1 or more.")
-    with calls.own_errors():
-        request = training_fields(data, {"target": target, **fields})
-        table = TrainingTable.of(request, calls.limits())
+    request, table = _read(data, {"target": target, **fields})
     warm_fitting()
     pool = InterruptibleThreads(int(threads or default_threads()))
-    # More threads inside BLAS would fight ours, and change the model's last digits.
-    with threadpool_limits(1, "blas"):
+    with ONE_BLAS_THREAD.held():
         artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))
     model = Model(artifact.to_bytes())
     calls.warn(model.description.warnings)
     return model
+
+
+@fork_guarded
+def _read(data: Any, given: dict[str, Any]) -> tuple[Training, TrainingTable]:
+    with calls.own_errors():
+        request = training_fields(data, given)
+        return request, TrainingTable.of(request, calls.limits())
 
 
 def training_fields(data: Any, given: dict[str, Any]) -> Training:
