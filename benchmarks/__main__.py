@@ -1,12 +1,21 @@
-"""Run the named benchmarks, or those of speed, each in a process of its own."""
+"""Run the named benchmarks, or those of speed, each in its own process. `--write` puts their tables in the docs."""
 
+import os
 import subprocess
 import sys
 
-SPEED = ["pairs", "search", "prediction", "explanation", "reading", "serving", "scaling"]
-OTHERS = ["accuracy", "coverage", "later", "recalibration", "feedback", "gefcom", "published", "paper", "endurance"]
+from benchmarks.reporting import WRITES
 
-names = SPEED + OTHERS if sys.argv[1:] == ["all"] else sys.argv[1:] or SPEED
+SPEED = ["pairs", "search", "prediction", "explanation", "reading", "serving", "scaling"]
+OTHERS = [
+    *("accuracy", "coverage", "forecasts", "forecast_speed", "histories", "later", "recalibration", "feedback"),
+    *("gefcom", "published", "paper", "endurance"),
+]
+
+names = [name for name in sys.argv[1:] if name != "--write"]
+if "--write" in sys.argv:
+    os.environ[WRITES] = "1"
+names = SPEED + OTHERS if names == ["all"] else names or SPEED
 if unknown := set(names) - {*SPEED, *OTHERS}:
     sys.exit(f"No benchmark {', '.join(sorted(unknown))}. There are: all, {', '.join(SPEED + OTHERS)}.")
 failed = False

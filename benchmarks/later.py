@@ -1,4 +1,4 @@
-"""Later rows and new units: loss against the best of five peers, and the coverage of 90% intervals."""
+"""Later rows and new groups: loss against the best of five peers, and the coverage of 90% intervals."""
 
 import time
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 
-from benchmarks.later_suites import GROUPS, TIME, TRENDS, fit, peer_arrays, scores, split_by_time, split_by_unit
+from benchmarks.later_suites import GROUPS, TIME, TRENDS, fit, peer_arrays, scores, split_by_group, split_by_time
 from benchmarks.peers import PEERS, lightgbm_conformal
 from benchmarks.reporting import geometric_mean, on_all_cores, print_table
 from vinequant.regression.insight.scores import LEVELS
@@ -45,14 +45,14 @@ def exponential_smoothing(train: pd.DataFrame, test: pd.DataFrame, column: str, 
 
 
 def group_peers(name: str, seed: int) -> list[float]:
-    train, test = split_by_unit(name, seed)
+    train, test = split_by_group(name, seed)
     folds = list(GroupKFold(5).split(train, groups=train[GROUPS[name]]))
     return best_peer(train.drop(columns=GROUPS[name]), test.drop(columns=GROUPS[name]), folds)
 
 
 def ours(name: str, seed: int = 0) -> tuple[float, float, float, float]:
     """Loss, coverage, the reported loss, and the fit's time over that of a fit without the field."""
-    train, test = split_by_time(name) if name in TIME else split_by_unit(name, seed)
+    train, test = split_by_time(name) if name in TIME else split_by_group(name, seed)
     fields = {"time": TIME[name]} if name in TIME else {"groups": [GROUPS[name]]}
     start, model = time.process_time(), fit(train, **fields)
     middle, ratio = time.process_time(), np.nan
@@ -85,7 +85,7 @@ if __name__ == "__main__":
     jobs = [(name, seed) for name in GROUPS for seed in range(DRAWS)]
     own, others = (np.reshape(list(on_all_cores(work, jobs)), (len(GROUPS), DRAWS, -1)) for work in (ours, group_peers))
     report(
-        "new units",
+        "new groups",
         dict(zip(GROUPS, np.nanmean(own, axis=1), strict=True)),
         dict(zip(GROUPS, others.mean(axis=1).min(axis=1), strict=True)),
     )

@@ -1,4 +1,4 @@
-"""The suites of rows in time and of units, their splits, and the peers as a careful user would run them."""
+"""The suites of rows in time and of groups, their splits, and the peers as a careful user would run them."""
 
 import sys
 import warnings
@@ -43,10 +43,10 @@ def split_by_time(name: str, at: float = 0.8, end: float = 1.0) -> tuple[pd.Data
     return frame[~later], frame[later]
 
 
-def split_by_unit(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def split_by_group(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     frame = frame_of(f"groups/{name}")
-    units = np.random.default_rng(seed).permutation(frame[GROUPS[name]].unique())
-    new = frame[GROUPS[name]].isin(units[: len(units) // 4])
+    groups = np.random.default_rng(seed).permutation(frame[GROUPS[name]].unique())
+    new = frame[GROUPS[name]].isin(groups[: len(groups) // 4])
     return frame[~new], frame[new]
 
 

@@ -3,12 +3,17 @@
 import math
 import multiprocessing
 import os
+import re
 import statistics
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
+from harness.tables import ROOT
+
 CORES = os.cpu_count() or 1
+# Set by `--write`.
+WRITES = "VINEQUANT_BENCHMARKS_WRITE"
 
 
 def seconds(work: Callable[[], object], budget: float = 1.0) -> float:
@@ -40,13 +45,15 @@ def geometric_mean(values: Sequence[float]) -> float:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print each row as soon as it is measured."""
-    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
+    """Print each row as soon as it is measured. With `--write`, it replaces the manual's table of the same header."""
+    lines = ["| " + " | ".join(header) + " |", "|" + "---|" * len(header)]
+    print("", *lines, sep="\n", flush=True)
     for row in rows:
-        print(
-            "| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
-            flush=True,
-        )
+        lines.append("| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
+        print(lines[-1], flush=True)
+    table = re.compile(rf"^{re.escape(lines[0])}\n(\|.*\n)+", re.MULTILINE)
+    for page in (ROOT / "docs").glob("*.md") if os.environ.get(WRITES) else ():
+        page.write_text(table.sub(lambda _: "\n".join(lines) + "\n", page.read_text()))
 
 
 def ratio_row(work: str, ours: float, theirs: float) -> tuple[str, ...]:

@@ -30,7 +30,7 @@ class Fitted(Predictor):
         self.warnings = {(notice.code, notice.column) for notice in self.description.warnings}
 
     def rows(self, data):
-        return self.reader.read(read(data, features=self.reader.features))
+        return self.read(read(data, features=self.reader.features))
 
     def quantiles(self, data, levels=(0.05, 0.5, 0.95)):
         return self.public.ask("quantiles", data, levels=levels)["quantiles"]

@@ -15,7 +15,7 @@ import vinequant
 def daily(generator, count=400, start="2023-01-01"):
     dates = pd.date_range(start, periods=count)
     week = np.roll([0, 10, 15, 20, 40, 55, 30], generator.integers(7))
-    return pd.DataFrame({"date": dates, "y": 190 + week[dates.dayofweek] + generator.normal(0, 8, count)})
+    return pd.DataFrame({"date": dates, "y": 190 + week[dates.day_of_week] + generator.normal(0, 8, count)})
 
 
 def monthly(generator, count=84, start="2018-01-01"):
@@ -107,7 +107,7 @@ def mistyped_year(generator):
 def blank_holiday(generator):
     table = daily(generator, 1491, "2020-01-01")
     feasts = dict(zip(generator.choice(np.arange(40, 360), 8), range(8), strict=True))
-    names = table.date.dt.dayofyear.map(feasts).map("feast {:.0f}".format, na_action="ignore")
+    names = table.date.dt.day_of_year.map(feasts).map("feast {:.0f}".format, na_action="ignore")
     return split(table.assign(holiday=names, y=table.y - 100 * names.notna()), 30)
 
 
@@ -120,7 +120,7 @@ def fixed_holiday(generator):
 
 def blank_future_feature(generator):
     table = daily(generator, 760, "2022-01-01")
-    heat = 10 - 10 * np.cos(2 * np.pi * table.date.dt.dayofyear / 365) + generator.normal(0, 2, len(table))
+    heat = 10 - 10 * np.cos(2 * np.pi * table.date.dt.day_of_year / 365) + generator.normal(0, 2, len(table))
     train, _, new = split(table.assign(heat=heat.round(2), y=table.y + 100 - 6 * heat), 30)
     return train, None, new.assign(heat=np.nan)
 

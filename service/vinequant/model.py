@@ -16,6 +16,7 @@ from vinequant.queries.predictor import Predictor
 from vinequant.queries.recalibration import OWN_WARNINGS, Recalibration, child_of
 from vinequant.queries.rows import Result
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.runtime.forks import fork_guarded
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.description import Description, Effect
 from vinequant.schema.requests import validated
@@ -130,6 +131,7 @@ class Model:
         answer = self._answer(FORECAST, data, levels=levels, steps=steps, series=series, **fields)
         return Forecast(answer["keys"], answer["levels"], answer["quantiles"], self.description.time_column)
 
+    @fork_guarded
     def recalibrate(self, data: Any, target: Any = None, **fields: Any) -> "Model":
         """A new model, corrected by this one's errors on rows with their targets, which may be given as `target`."""
         with calls.own_errors():
@@ -163,6 +165,7 @@ class Model:
         calls.warn(result.notices)
         return result.fields
 
+    @fork_guarded
     def report(self, path: FilePath | None = None) -> str:
         """The report as one HTML document, which is also written to `path` if that is given."""
         page = display.report_of(self._artifact)
@@ -188,6 +191,7 @@ class Model:
         return display.as_html(self._artifact)
 
 
+@fork_guarded
 def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Result:
     """Every method, and the command, asks here."""
     with calls.own_errors():

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from harness.histories import shops
 from harness.processes import Server
 from harness.tables import ROOT, csv, linear
 
@@ -129,10 +130,10 @@ def test_the_form_explains_warnings_before_the_fit_and_sends_what_was_chosen(pag
     page.get_by_label("Type of code").select_option(label="labels")
     page.get_by_label("Type of size").select_option(label="ordered labels")
     page.get_by_label("Labels of size").fill("S, M, L")
-    for box in ("Use same", "shop tells units apart"):
+    for box in ("Use same", "shop tells groups apart"):
         page.get_by_label(box).press("Space")
-    expect(settled(page, "upload").locator("#verdict")).to_contain_text("later rows of new units")
-    expect(page.get_by_label("shop tells units apart")).to_be_focused()
+    expect(settled(page, "upload").locator("#verdict")).to_contain_text("later rows of new groups")
+    expect(page.get_by_label("shop tells groups apart")).to_be_focused()
     assert page.locator("#verdict li").count() == 0
     page.get_by_role("button", name="Fit").press("Enter")
     page.wait_for_url("**/report")
@@ -248,3 +249,30 @@ def test_the_docs_load_offline_and_can_send_a_request(page, site):
 
 def test_the_prefix_may_be_taken_off_by_the_proxy(site):
     assert site.http.get(site.url.removesuffix("/tools/vq") + "/models").status_code == 200
+
+
+def test_the_form_takes_series_and_the_report_draws_the_chosen_one(page, site):
+    table = shops(np.random.default_rng(0), 4).replace({"shop": {"s0": MARKUP}})
+    page.goto(f"{site.url}/")
+    choose(page, table.to_csv(index=False).encode())
+    settled(page, "upload").locator("#forecasting summary").click()
+    page.select_option("[name=series]", "shop")
+    page.fill("[name=holidays]", "US")
+    page.select_option("[name=effort]", "quick")
+    settled(page, "upload").get_by_role("button", name="Fit").press("Enter")
+    page.wait_for_url("**/report")
+    model = site.http.get(page.url.removeprefix(site.url).removesuffix("/report")).json()
+    assert (model["series"], model["holidays"]) == (["shop"], ["US"])
+    expect(page.locator("main")).to_contain_text("repeating")
+
+    figure = page.locator("#forecast figure")
+    expect(figure.locator("figcaption")).to_have_text("s3")
+    largest = figure.locator(".history").get_attribute("points")
+    page.fill("#forecast [name=series]", MARKUP)
+    page.click("#forecast button")
+    expect(figure.locator("figcaption")).to_have_text(MARKUP)
+    assert figure.locator(".history").get_attribute("points") != largest
+    past, fan = (figure.locator(shape).first.bounding_box() for shape in (".history", ".band"))
+    assert fan["x"] == pytest.approx(past["x"] + past["width"], abs=6)
+    assert page.locator("img").count() == 0
+    assert fits_a_phone(page)

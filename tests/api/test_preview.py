@@ -47,7 +47,7 @@ def test_what_the_upload_would_refuse_is_an_error_beside_the_table(server, field
 
 
 def test_a_horizon_of_the_wrong_kind_leaves_the_time_known(server):
-    found = preview(server, target="y", horizon="5")
+    found = preview(server, target="y", horizon="5.5")
     assert (found["time"], found["error"]["pointer"]) == ("day", "/horizon")
 
 

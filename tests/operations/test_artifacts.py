@@ -3,6 +3,7 @@
 import copy
 import io
 import zipfile
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 from harness.fitted import Fitted
 from harness.tables import ROOT, csv, linear, read, split
+from vinequant.queries.forecast import ForecastQuery, forecast
 from vinequant.queries.predictor import Predictor
 from vinequant.report import pages
 from vinequant.schema.artifact import Artifact
@@ -46,10 +48,13 @@ def check(content):
     rows["data"].append([None] * len(TABLE))
     assert pages.report("", {"id": "id", "name": None, **artifact.description.model_dump()}, artifact, "", False)
     try:
-        x, _ = predictor.reader.read(read(rows))
+        x, _ = predictor.read(read(rows))
     except BadInput:
         return
     with np.errstate(all="ignore"):
+        if artifact.forecaster:
+            with suppress(BadInput):
+                assert np.isfinite(forecast(predictor, None, ForecastQuery(steps=3)).fields["quantiles"]).all()
         assert np.isfinite(predictor.model.quantiles(x, np.array([0.01, 0.5]))).all()
         assert predictor.model.distribution(x).cdf(np.zeros(1)).shape == (5, 1)
 

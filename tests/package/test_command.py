@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import vinequant
+from harness.histories import shops
 from harness.processes import COMMAND
 from harness.tables import DELIVERIES, QUICK
 from vinequant.commands import main as cli
@@ -126,3 +127,15 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(tmp_path):
     os.close(screen)
     assert (process.returncode, list(tmp_path.iterdir())) == (-signal.SIGINT, [])
     assert b"Traceback" not in shown
+
+
+def test_the_command_fits_series_and_forecasts_them(command, tmp_path):
+    table = shops(np.random.default_rng(0), 3)
+    table.to_csv("sales.csv", index=False)
+    fields = ["--target", "y", "--series", "shop", "--horizon", "3", "--holidays", "US"]
+    assert command("fit", "sales.csv", *fields, "-o", "sales.vinequant")[0] == 0
+    code, output, _ = command("forecast", "sales.vinequant", "--series", "s1", "--levels", "0.5")
+    found = pd.read_csv(io.StringIO(output))
+    assert (code, list(found), found.date[0]) == (0, ["shop", "date", "q0.5"], "2023-09-11")
+    expected = vinequant.load("sales.vinequant").forecast(series=["s1"], levels=0.5).quantiles[:, 0]
+    assert found["q0.5"].to_numpy() == pytest.approx(expected)

@@ -17,6 +17,7 @@ UNDER_20_ROWS = [
     "check_n_features_in_after_fitting",
     "check_regressors_no_decision_function",
     "check_sample_weight_equivalence_on_dense_data",
+    "check_sample_weight_equivalence_on_sparse_data",
     "check_sample_weights_not_an_array",
     "check_sample_weights_not_overwritten",
     "check_sample_weights_pandas_series",

@@ -67,9 +67,9 @@ def test_the_typical_row_is_read_as_the_training_table_was():
     assert warnings_of_typical_row(fitted.artifact) == []
 
 
-def test_a_model_for_new_units_says_so():
+def test_a_model_for_new_groups_says_so():
     fitted = Fitted(csv(shop=[f"s{at % 10}" for at in range(80)], **linear(80)), options=OPTIONS, groups=["shop"])
-    assert "Its coverage holds for <b>rows of new units (by shop)</b>" in fitted.public.report()
+    assert "Its coverage holds for <b>rows of new groups (by shop)</b>" in fitted.public.report()
 
 
 @pytest.mark.parametrize(("name", "is_said"), [("averaged", True), ("boosted", False)])

@@ -2,6 +2,7 @@
 
 import json
 import math
+from datetime import date, timedelta
 from typing import Any
 
 from fastapi import FastAPI
@@ -16,12 +17,15 @@ REFERENCE = "#/components/schemas/{model}"
 BODIES: dict[type[BaseModel], None] = {}
 BINARY = {"type": "string", "format": "binary"}
 EXAMPLE_ROWS = [
-    [distance, stops, round(8 + 2.5 * distance + 3 * stops + (1 + distance / 4) * math.sin(row * row), 1)]
+    [day, distance, stops, round(8 + 2.5 * distance + 3 * stops + (1 + distance / 4) * math.sin(row * row), 1)]
     for row in range(40)
-    for distance, stops in [(1 + row * 7 % 20, row % 3)]
+    for day, distance, stops in [(str(date(2025, 1, 1) + timedelta(row)), 1 + row * 7 % 20, row % 3)]
 ]
-TRAINING_EXAMPLE = {"target": "minutes", "data": {"columns": ["distance_km", "stops", "minutes"], "data": EXAMPLE_ROWS}}
-QUERY_EXAMPLE = {"data": [{"distance_km": 12, "stops": 1, "minutes": 42}]}
+TRAINING_EXAMPLE = {
+    "target": "minutes",
+    "data": {"columns": ["day", "distance_km", "stops", "minutes"], "data": EXAMPLE_ROWS},
+}
+QUERY_EXAMPLE = {"data": [{"day": "2025-02-10", "distance_km": 12, "stops": 1, "minutes": 42}]}
 
 
 def request_body(schema: type[BaseModel], example: dict[str, Any] | None, takes_form: bool = True) -> dict[str, Any]:

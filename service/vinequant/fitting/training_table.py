@@ -21,7 +21,7 @@ from vinequant.tables.limits import Limits
 from vinequant.tables.regular_rows import Log
 from vinequant.tables.sources import table_of
 from vinequant.tables.table import Table
-from vinequant.tables.targets import MIN_ROWS
+from vinequant.tables.targets import MIN_ROWS, check_varies
 from vinequant.tables.typed import TypedColumn, numeric_kind
 from vinequant_store.container import Arrays, pack, unpack
 
@@ -83,6 +83,7 @@ def _prepare(table: Table, fields: Training, limits: Limits) -> TrainingTable:
     reading, placement, of_time = replace(reading, notices=[*reading.notices, *timing.notices]), None, dict[str, Any]()
     if timing.column:
         reading, placement, of_time = _in_time(table, reading, timing, timing.column, fields, limits)
+    check_varies(reading.target)
     names, target = [column.name for column in reading.features], reading.target
     order = None if roles.order is None else [name for at in roles.order if (name := table.names[at]) in names]
     description = Description(
@@ -123,7 +124,7 @@ def _in_time(
     columns = [replace(column, values=values) for column, values in zip(found.columns, log.x.T, strict=True)]
     columns = [time if column.name == time.name else column for column in columns]
     features, past = ([item for item in columns if (item.name in past_names) == flag] for flag in (False, True))
-    is_recounted = target.declared is None and fields.aggregate is not None
+    is_recounted = target.declared is None and (fields.aggregate is not None or fields.absent == "zero")
     placement = Placement(
         times=log.times,
         series=log.series,

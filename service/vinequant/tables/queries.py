@@ -92,8 +92,8 @@ class FeatureReader:
         name = feature.column.name
         if not (table.of_records and table.rows == 1 and feature.column.missing) or table.index.has(name):
             return False
-        strangers = [folded(other)[:100] for other in set(table.names).difference(self.features)]
-        return not difflib.get_close_matches(folded(name)[:100], strangers, n=1, cutoff=0.8)
+        unknown = [folded(other)[:100] for other in set(table.names).difference(self.features)]
+        return not difflib.get_close_matches(folded(name)[:100], unknown, n=1, cutoff=0.8)
 
 
 def _skipped(table: Table) -> list[Notice]:

@@ -56,8 +56,6 @@ def read_target(
     if said.levels:
         # A value that is not among the levels is an error.
         read_column(cells, said, slice(None))
-    if np.ptp(values) < LEAST_SPREAD:
-        raise BadInput(f"The target {name} is constant, so there is nothing to predict.", column=cells.name)
     kind: Kind = "discrete" if said.levels else said.type or numeric_kind(values)
     notices = target.notices
     if target.notation.duration:
@@ -65,6 +63,12 @@ def read_target(
         notices = [*notices, Notice("target_in_seconds", message, cells.name)]
     kind = kind if infers_discrete or declared else "continuous"
     return replace(target, kind=kind, values=values, declared=declared, notices=notices), usable
+
+
+def check_varies(target: TypedColumn) -> None:
+    if np.ptp(target.values) < LEAST_SPREAD:
+        detail = f"The target {quoted(target.name)} is constant, so there is nothing to predict."
+        raise BadInput(detail, column=target.name)
 
 
 def _holds_numbers(cells: Cells) -> bool:

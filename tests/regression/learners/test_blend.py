@@ -23,7 +23,7 @@ def centre_of(noise, scheme="random"):
     effort = EFFORTS["normal"]._replace(styles=1, width=0)
     task = Task(x.astype(np.float32), np.full(4, int(FeatureMask.TREES)), y, np.ones(ROWS), splits, 0, effort)
     blend = learn_centre(task, ONE_THREAD, lambda _: None)
-    forests = [learner.of_fold(0).forest for learner in blend.learners]
+    forests = [learner.fit(splits.folds[0].training).forest for learner in blend.learners]
     nodes = max(np.diff([*forest.roots, len(forest.nodes)]).max(initial=1) for forest in forests)
     return task.loss(blend.predictions), (nodes + 1) // 2
 

@@ -40,7 +40,7 @@ def test_a_row_with_gaps_and_new_labels_has_one_answer_alone_in_a_batch_and_from
     generator, levels = np.random.default_rng(0), np.array([1e-6, 0.05, 0.5, 0.9])
     x = np.column_stack([generator.choice(values, 60) for values in model.imputer.quantiles])
     if model.later:
-        x[::2, model.later.model.input_map.outlook.time] = model.later.last + 86_400
+        x[::2, model.later.trend.time] = model.later.trend.origin + 86_400
     x[generator.random(x.shape) < 0.3] = np.nan
     x[(generator.random(x.shape) < 0.3) & model.within.has_labels] = model.new_label
     assert model.within.unknown(x).any()

@@ -10,10 +10,10 @@ from vinequant.regression.model.regressor import Terms
 @given(
     rows=st.integers(1, 70),
     inputs=st.integers(1, 9),
-    radial_basis=st.integers(0, 100),
+    points=st.integers(0, 100),
     width=st.sampled_from([64, 128]),
 )
-def test_bumps_and_networks_follow_their_formulas_with_the_same_bits_in_any_batch(rows, inputs, radial_basis, width):
+def test_radial_bases_and_networks_follow_their_formulas_with_the_same_bits_in_any_batch(rows, inputs, points, width):
     generator = np.random.default_rng(rows)
 
     def drawn(*shape):
@@ -24,14 +24,12 @@ def test_bumps_and_networks_follow_their_formulas_with_the_same_bits_in_any_batc
         return sums + np.sqrt(sums**2 + 1)
 
     x, stretches = 8 * drawn(rows, inputs), generator.integers(3, size=inputs) / 2
-    surface = RadialBasis(
-        stretches, drawn(inputs, radial_basis) * stretches[:, None], generator.normal(size=radial_basis)
-    )
+    basis = RadialBasis(stretches, drawn(inputs, points) * stretches[:, None], generator.normal(size=points))
     networks = Networks(drawn(2, inputs + 1, width), drawn(2, width + 1, width), drawn(2, width))
-    terms = Terms.constant(1.0, inputs)._replace(radial_basis=surface, networks=networks)
-    squares = np.square((x * stretches)[:, :, None] - surface.peaks).sum(axis=1)
+    terms = Terms.constant(1.0, inputs)._replace(radial_basis=basis, networks=networks)
+    squares = np.square((x * stretches)[:, :, None] - basis.centres).sum(axis=1)
     neural = sum(
         layer(layer(x.astype(float), first), second) @ last for first, second, last in zip(*networks, strict=True)
     )
-    np.testing.assert_allclose(terms(x), 1 + (1 + squares) ** -2.0 @ surface.heights + neural, atol=1e-4)
+    np.testing.assert_allclose(terms(x), 1 + (1 + squares) ** -2.0 @ basis.heights + neural, atol=1e-4)
     assert terms(x).tolist() == [terms(row[None])[0] for row in x]

@@ -92,7 +92,8 @@ def test_two_steps_find_the_pair_that_one_step_misses(kind):
     one, two = (fit(data, Options.paper(vine=kind, lookahead=steps, max_features=2)) for steps in (1, 2))
     assert order_of(one)[0] == 0
     assert set(order_of(two)) == {1, 2}
-    assert sum(step.gain for step in two.steps) > 2 * sum(step.gain for step in one.steps)
+    gains = [sum(step.fit.loglik for step in found.solved.selection.steps) for found in (one, two)]
+    assert gains[1] > 2 * gains[0]
 
 
 @pytest.mark.parametrize("kind", ["C", "D"])

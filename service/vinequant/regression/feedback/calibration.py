@@ -12,13 +12,13 @@ CHECKED = np.linspace(-2.4, 2.4, 17)
 FINE = np.linspace(-6.2, 6.2, 249)
 SEARCHED = np.linspace(-6.2, 6.2, 311)
 # Prior standard deviations of the correction, in normal scores: of its shift, its stretch, and its smooth remainder.
-SHIFT, STRETCH, BEND, BEND_WIDTH = 0.04, 0.1, 0.06, 0.9
+SHIFT, STRETCH, REMAINDER, LENGTH_SCALE = 0.04, 0.1, 0.06, 0.9
 LEAST_SLOPE = 0.25
 
 
 def _prior(first: Floats, second: Floats, overfit: float) -> Floats:
-    bend = np.exp(-0.5 * np.square((first[:, None] - second) / BEND_WIDTH))
-    covariance: Floats = SHIFT**2 + (STRETCH**2 + overfit**2) * np.outer(first, second) + BEND**2 * bend
+    smooth = np.exp(-0.5 * np.square((first[:, None] - second) / LENGTH_SCALE))
+    covariance: Floats = SHIFT**2 + (STRETCH**2 + overfit**2) * np.outer(first, second) + REMAINDER**2 * smooth
     return covariance
 
 

@@ -29,6 +29,10 @@ def find_grid(times: Floats, series: Ints, is_date: bool, is_dense: bool) -> Gri
     gaps = np.diff(times)[np.diff(series) == 0]
     gaps = gaps[gaps > 0] if gaps.any() else np.diff(np.unique(times))
     gaps, last = gaps[:: len(gaps) // 200_000 + 1], float(times.max())
+    periods_of_year = Grid(THIRTEENTHS, 1.0, 0.0)
+    is_of_four_weeks = is_date and np.median(gaps) == 4 * WEEK
+    if is_of_four_weeks and np.all(periods_of_year.times_of(periods_of_year.steps_of(times)) == times):
+        return periods_of_year
     gaps = np.round(gaps / MONTH) * MONTH if is_date and _are_months(gaps) else gaps
     sizes, counts = np.unique(np.round(gaps, 3) if is_date else gaps.astype(np.float32), return_counts=True)
     size = float(f"{sizes[np.argmax(counts >= counts.max() / 3)]:.{12 if is_date else 6}g}")
@@ -41,10 +45,6 @@ def find_grid(times: Floats, series: Ints, is_date: bool, is_dense: bool) -> Gri
         return grid_of(size, is_date) if is_date else Grid(NUMBERS, size, last - size * (1 - 1e-6))
     if not is_date:
         return Grid(NUMBERS, size, last - size / 2, size / 2)
-    if size == 4 * WEEK and np.all(
-        Grid(THIRTEENTHS, 1.0, 0.0).times_of(Grid(THIRTEENTHS, 1.0, 0.0).steps_of(times)) == times
-    ):
-        return Grid(THIRTEENTHS, 1.0, 0.0)
     distinct = np.unique(times[:: len(times) // 2_000_000 + 1])
     return _monthly(distinct, round(size / MONTH)) if _are_months(np.array([size])) else _with_hours(distinct, size)
 

@@ -73,7 +73,7 @@ def _sample(text: bytes, delimiter: str, skipped: int, limits: Limits) -> list[R
 
 def _detect_delimiter(text: bytes, skipped: int, limits: Limits) -> str:
     """The one that splits the most lines into the same number of fields, and leaves the most values whole."""
-    recent_gains = {}
+    scores = {}
     for delimiter in DELIMITERS + SPACES:
         rows = _sample(text, delimiter, skipped, limits)
         widths = Counter(len(row) for row in rows if len(row) > 1)
@@ -85,8 +85,8 @@ def _detect_delimiter(text: bytes, skipped: int, limits: Limits) -> str:
         one_column = len(rows[0]) == 1 and all(is_value(delimiter.join(row).strip()) for row in rows[1:][-20:])
         if count >= len(rows) / 2 and not (one_column and len(rows) > 1) and (delimiter != SPACES or values > 0.3):
             torn = sum(any(other in cell for other in "\t;|") for cell in cells) / len(cells)
-            recent_gains[delimiter] = count / len(rows) + values - 3 * torn - 0.3 * (delimiter == SPACES or width < 2)
-    if recent_gains:
-        return max(recent_gains, key=lambda delimiter: recent_gains[delimiter])
+            scores[delimiter] = count / len(rows) + values - 3 * torn - 0.3 * (delimiter == SPACES or width < 2)
+    if scores:
+        return max(scores, key=lambda delimiter: scores[delimiter])
     # One column: a comma in it belongs to a number. A line too wide to sample is refused when it is read.
     return ";" if _sample(text, ",", skipped, limits) and b";" not in text[:10_000] and b"," in text[:10_000] else ","

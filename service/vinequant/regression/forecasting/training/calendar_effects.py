@@ -26,7 +26,8 @@ NEAR_DAYS = 3
 def taylor_law(history: History, link: Curve, seasons: Ints) -> Floats:
     """As a Panel has it, from a line through the series' logarithms of level and deviation."""
     latent, own, counts = deviations(history, usual_width(seasons)).T
-    levels, usable = np.abs(link(latent)), (own > 0) & (counts > 0)
+    # A series that has just fallen to 0, or swings about it, is no smaller than its deviations.
+    levels, usable = np.maximum(np.abs(link(latent)), link(latent + own) - link(latent)), (own > 0) & (counts > 0)
     if not usable.any():
         return np.array([np.log(1e-3), 0.0, 1.0, 1.0, 0.0])
     floor = float(np.median(levels[usable])) / 100 + 1e-300

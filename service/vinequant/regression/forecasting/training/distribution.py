@@ -42,6 +42,11 @@ class Weighed(NamedTuple):
     weights: Floats
     power: float
 
+    @classmethod
+    def equal(cls, is_fitted: Flags) -> "Weighed":
+        """The plain average of the members and the smoothers, with the series' own scale for its width."""
+        return cls(is_fitted / (is_fitted.sum() + 1), 0.0)
+
 
 def splits_of(study: Study, tests: Backtests) -> Splits:
     if (groups := study.data.groups) is not None:
@@ -145,8 +150,11 @@ def search_options(study: Study) -> Options:
     )
 
 
-def hold_contest(study: Study, problem: Problem, splits: Splits) -> Outcome:
-    """Each case counts by its series' scale here, so that a few large series don't decide for all."""
+def hold_contest(study: Study, problem: Problem, plain: Problem, splits: Splits) -> Outcome:
+    """Each case counts by its series' scale here, so that a few large series don't decide for all.
+
+    The `plain` average is only reported.
+    """
     alone = Entry("blend alone", CrossValidation.without_predictors(problem, splits))
     kind = kinds_of(study.options)[-1]
     vine = Entry(
@@ -160,4 +168,5 @@ def hold_contest(study: Study, problem: Problem, splits: Splits) -> Outcome:
     # Stretches within one horizon of each other share their errors.
     overlap = max(study.timeline.horizon * STRETCHES / (np.ptp(study.rows.steps) + 1), 1.0) ** 0.5
     is_better = np.average(leads, weights=weights) > VINE_EVIDENCE * overlap * splits.standard_error(leads, weights)
-    return Outcome(vine if is_better else alone, [alone, vine])
+    average = Entry("plain average", CrossValidation.without_predictors(plain, splits))
+    return Outcome(vine if is_better else alone, [average, alone, vine])

@@ -15,6 +15,7 @@ from vinequant.regression.forecasting.states import sizes_of
 from vinequant.regression.forecasting.timeline import Timeline, in_order, with_columns
 from vinequant.regression.forecasting.training.backtests import Backtests, cutoffs_of, run_backtests
 from vinequant.regression.forecasting.training.distribution import (
+    Weighed,
     hold_contest,
     problem_of,
     search_options,
@@ -81,10 +82,9 @@ def fit_forecaster(
     )
     progress.stage("selecting the forecaster's vine", 0.9)
     weighed = weigh(study, tests, splits, ensemble.weights > 0)
-    problem = problem_of(
-        study, tests, splits, weighed, scale_for(study.link, data.response, generator), study.resolution > 0
-    )
-    outcome = hold_contest(study, problem, splits)
+    scale, equal = scale_for(study.link, data.response, generator), Weighed.equal(ensemble.weights > 0)
+    problem, plain = (problem_of(study, tests, splits, own, scale, study.resolution > 0) for own in (weighed, equal))
+    outcome = hold_contest(study, problem, plain, splits)
     validation = outcome.winner.validation
     selection = validation.problem.solve(validation.kind, search_options(study), threads)
     output_map, independent = problem.response.output_map, validation.independent_rows

@@ -28,6 +28,8 @@ EVERYTHING = 1 << 40
 # The slow level beside the features' effect is a moving average over a year, and over at least so many steps.
 SLOW_STEPS = 52
 MANY_SERIES = 100
+# A value counts for at most so many of its series' sizes, so that single precision holds its effect.
+MOST_SIZES = 1e12
 # With so many horizons of history, the members learn half of what an origin's errors have in common.
 PRIOR_HORIZONS = 20.0
 
@@ -93,7 +95,10 @@ def fit_effects(study: Study, among: Flags, effort: Effort | None) -> Effects:
     used, data = np.concatenate([timeline.known, timeline.static, [study.data.x.shape[1] + TIME]]), study.data
     # A year is too long a season for a state of short steps, so there the features' model learns it.
     has_effects = len(timeline.known) or (year > study.window and history.lengths.max() > 1.5 * year)
-    data, own = data.take(np.flatnonzero(among)), rows._replace(values=rows.values / sizes[rows.series]).take(among)
+    data, own = (
+        data.take(np.flatnonzero(among)),
+        rows._replace(values=(rows.values / sizes[rows.series]).clip(-MOST_SIZES, MOST_SIZES)).take(among),
+    )
     if len(timeline.known):
         # Otherwise the weather of past years would pass for the season.
         linear = rows.values.copy()

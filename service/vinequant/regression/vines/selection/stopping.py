@@ -16,20 +16,20 @@ LATER_THRESHOLD = 1.5
 class Rule:
     price: float  # of a degree of freedom
     stops: bool
-    allows_for_luck: bool
+    corrects_for_multiplicity: bool
 
     @classmethod
     def of(cls, options: SearchOptions, rows: float) -> "Rule":
         # Adaptive pairs differ widely in their freedom, so even without stopping their raw likelihoods don't compare.
         unstopped = 1.0 if options.pair_copulas == "adaptive" else 0.0
         price = {"auto": AUTO_PRICE, "aic": 1.0, "bic": math.log(rows) / 2, "none": unstopped}[options.stop]
-        return cls(price, stops=options.stop != "none", allows_for_luck=options.stop == "auto")
+        return cls(price, stops=options.stop != "none", corrects_for_multiplicity=options.stop == "auto")
 
     def net(self, fit: PairFit) -> float:
         return fit.loglik - self.price * fit.edf
 
     def threshold(self, chosen: int, choices: int) -> float:
-        if not self.allows_for_luck:
+        if not self.corrects_for_multiplicity:
             return 0.0
         # The best of many noise columns gains about log(count) by chance alone.
         return (LATER_THRESHOLD if chosen else FIRST_THRESHOLD) + math.log(choices)

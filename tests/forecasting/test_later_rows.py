@@ -108,6 +108,11 @@ def test_a_date_that_was_only_found_and_has_too_few_times_gives_a_warning():
     assert "time_unused" in warned(model)
 
 
+def test_a_time_that_nearly_all_rows_share_gives_a_warning():
+    model = quick(daily(60).assign(late=np.maximum(np.arange(60), 55)), time="late")
+    assert (model.description.time, "time_unused" in warned(model)) == (None, True)
+
+
 @pytest.mark.parametrize(
     ("fields", "pointer", "words"),
     [
@@ -115,9 +120,8 @@ def test_a_date_that_was_only_found_and_has_too_few_times_gives_a_warning():
         ({"time": "y"}, "/time", "is the target"),
         ({"time": "kind"}, "/time", "holds labels"),
         ({"time": "third"}, "/time", "3 different times"),
-        ({"time": "late"}, "/time", "too few rows before"),
         ({"horizon": "a week"}, "/horizon", "ISO 8601"),
-        ({"horizon": 7}, "/horizon", "ISO 8601"),
+        ({"horizon": 7.5}, "/horizon", "ISO 8601"),
         ({"horizon": "P0D"}, "/horizon", "above 0"),
         ({"time": "heat", "horizon": "P7D"}, "/horizon", "holds numbers"),
         ({"time": False, "horizon": "P7D"}, "/horizon", "is false"),
@@ -127,7 +131,7 @@ def test_a_date_that_was_only_found_and_has_too_few_times_gives_a_warning():
     ],
 )
 def test_bad_fields_are_refused_with_their_cause(fields, pointer, words):
-    table = daily(60).assign(kind=["a", "b"] * 30, third=np.arange(60) // 20, late=np.maximum(np.arange(60), 55))
+    table = daily(60).assign(kind=["a", "b"] * 30, third=np.arange(60) // 20)
     with pytest.raises(vinequant.InputError, match=words) as caught:
         quick(table, **fields)
     assert caught.value.pointer == pointer

@@ -1,0 +1,91 @@
+"""A forecaster's time on one thread: against AutoETS and Chronos-2, and as the series grow in number."""
+
+import multiprocessing
+import os
+import resource
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import polars as pl
+
+import vinequant
+from benchmarks import forecast_peers
+from benchmarks.forecast_suite import LEVELS, Task
+from benchmarks.forecasts import fit
+from benchmarks.reporting import duration, print_table
+from vinequant.queries.warming import warm_serving
+from vinequant.regression.training.warming import warm_fitting
+
+STEPS = 1000
+RAISED_LIMITS = ("ROWS", "CELLS", "BODY_BYTES", "UNPACKED_BYTES")
+
+
+def timed(work):
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def fit_and_forecast(task):
+    model = fit(task)
+    for window in range(task.windows):
+        model.forecast(levels=LEVELS)
+        model = model.recalibrate(task.rows(window)) if window + 1 < task.windows else model
+
+
+def against_peers(name):
+    task = Task.named(name)
+    task.before(0)
+    ours, theirs = (timed(lambda work=work: work(task))[1] for work in (fit_and_forecast, forecast_peers.auto_ets))
+    chronos = forecast_peers.chronos_seconds(task) * task.windows
+    return (
+        name,
+        duration(ours),
+        duration(theirs),
+        f"{ours / theirs:.2f}",
+        "" if np.isnan(chronos) else duration(chronos),
+    )
+
+
+def daily_sales(count, first, steps):
+    generator, days = np.random.default_rng(0), np.arange(first, first + steps)
+    sizes, weeks = generator.lognormal(3, 1, (count, 1)), generator.normal(1, 0.1, (count, 7))
+    means = sizes * weeks[:, days % 7] * (1 + 0.2 * np.sin(days / 58.1))
+    dates = np.tile(np.datetime64("2022-01-01") + days, count)
+    return pl.DataFrame(
+        {"item": np.repeat(np.arange(count), steps), "day": dates, "y": generator.poisson(means).ravel()}
+    )
+
+
+def at_scale(count):
+    """Seconds of the fit, of one day's update and of a forecast of all series, and the peak in GB with the table."""
+    os.environ.update({f"VINEQUANT_MAX_{name}": str(10**10) for name in RAISED_LIMITS})
+    warnings.simplefilter("ignore")
+    warm_fitting()
+    warm_serving()
+    table, day = daily_sales(count, 0, STEPS), daily_sales(count, STEPS, 1)
+    model, fitting = timed(lambda: vinequant.fit(table, "y", series=["item"], horizon=14, threads=1))
+    child, updating = timed(lambda: model.recalibrate(day))
+    return fitting, updating, timed(child.forecast)[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def scale_row(count):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        fitting, updating, forecasting, peak = pool.submit(at_scale, count).result()
+    return (
+        f"{count:,}",
+        duration(fitting),
+        f"{peak:.1f} GB",
+        f"{updating / fitting:.1%}",
+        f"{forecasting / fitting:.1%}",
+    )
+
+
+if __name__ == "__main__":
+    warm_fitting()
+    warm_serving()
+    header = ["a fit and its forecasts", "ours", "AutoETS", "ratio", "Chronos-2"]
+    print_table(header, map(against_peers, ["hospital", "nn5", "m3_quarterly"]))
+    header = ["daily series of 1,000 steps", "fit", "peak memory", "a day's update / fit", "forecast of all / fit"]
+    print_table(header, map(scale_row, [3000, 30_000]))
