@@ -30,7 +30,7 @@ STEP, RECENT_ERROR, LEVEL, LAST_ERROR = range(4)
 LAGS = 4
 # The inputs that tell series apart. Among a few series they would tell the time instead, and not hold for later ones.
 IDENTIFYING = (LEVEL, 8, 9)
-OWN_INPUTS = 4 + 8 + KEPT + len(RECENT_COUNTS) + 2 * (LAGS + 12) + 11
+OWN_INPUTS = 4 + 8 + KEPT + len(RECENT_COUNTS) + 2 * (LAGS + 12) + 12
 
 
 class Covariates(NamedTuple):
@@ -121,7 +121,7 @@ def covariate_inputs(
 def cases_of(
     panel: Panel, states: States, which: Ints, steps: Ints, effects: Floats, covariates: Covariates, known: Singles
 ) -> Cases:
-    """Case k is of the state `which[k]`. Its features have the `effects`, and are `known` as the history has them."""
+    """Case k is of the state `which[k]`. `effects` has a row of its features' effects, and one of their spreads."""
     calendar, seasons, statics = panel.calendar, panel.calendar.seasons, panel.statics.shape[1]
     bases, scales = np.empty(len(steps)), np.empty(len(steps))
     inputs = np.zeros((len(steps), OWN_INPUTS + statics + 3 * len(covariates.columns)), np.float32)
@@ -138,7 +138,7 @@ def cases_of(
         ahead, near, scatter = float(step - origin), facts[facts_of.NEAR_SCALE], facts[facts_of.SCATTER]
         share = min(math.log(ahead) / math.log(max(panel.horizon, 2)), 1.0)
         scale = math.hypot(near * ahead ** facts[facts_of.GROWTH], scatter)
-        scales[row] = scale * math.sqrt(1 + BEYOND * max(ahead / panel.horizon - 1, 0.0))
+        scales[row] = scale * math.exp(effects[1, row]) * math.sqrt(1 + BEYOND * max(ahead / panel.horizon - 1, 0.0))
         drifted, trended = damped_steps(DAMPINGS[DRIFT], ahead), damped_steps(DAMPINGS[LOCAL_TREND], ahead)
         of_far = min((1 - ahead**-0.5) / (1 - max(panel.horizon, 2) ** -0.5), 1.0)
         level = (1 - of_far) * continued(smoothers[NEAR], drifted, trended)
@@ -146,7 +146,7 @@ def cases_of(
         phases = (step - origin - 1) % seasons[0], seasons[0] + (step - origin - 1) % seasons[1]
         own = level + states.seasons[at, 0, phases[0]] + states.seasons[at, 0, phases[1]]
         profile = loadings[0] * profile_of(calendar, panel.groups[series], steps[row])
-        event, effect = loadings[1] * event_of(calendar, steps[row]), loadings[2] * effects[row]
+        event, effect = loadings[1] * event_of(calendar, steps[row]), loadings[2] * effects[0, row]
         bases[row] = own + profile + event + effect
 
         out[STEP], out[RECENT_ERROR] = 3 * share - 2, 2 * math.log(facts[facts_of.RECENT_SCALE] / near)
@@ -190,6 +190,7 @@ def cases_of(
             out[place + 6 + k] = bounded((effect - loadings[2] * panel.history.effects[shift + before]) / scale / 2)
             out[place + 8 + k] = bounded(loadings[1] * event_of(calendar, before) / scale)
         out[place + 10] = bounded((effect - loadings[2] * panel.history.effects[shift + origin]) / scale / 2)
+        out[place + 11] = 2 * effects[1, row]
         for k in range(statics):
             out[OWN_INPUTS + k] = panel.statics[series, k]
         covariate_inputs(panel, states, at, step, covariates, known[row], out[OWN_INPUTS + statics :])

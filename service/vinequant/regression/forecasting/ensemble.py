@@ -30,7 +30,8 @@ LARGEST_CORRECTION, LOG_WIDEST = 10.0, math.log(30.0)
 class Ensemble(NamedTuple):
     """The learners of the base forecast's scaled error, and that of the logarithm of the size of what they leave.
 
-    What their `weights` leave of 1 is the base forecast's own. A width is exp(`power` * spread).
+    What their `weights` leave of 1 is the base forecast's own. A width is exp(`power` * spread). The inputs are held
+    within the `limits` of those that the learners saw.
     """
 
     ridge: Terms
@@ -39,6 +40,12 @@ class Ensemble(NamedTuple):
     spread: Terms
     weights: Floats
     power: float
+    limits: Singles
+
+    @classmethod
+    def none(cls, inputs: int) -> "Ensemble":
+        zero = Terms.constant(0.0, inputs)
+        return cls(zero, zero, zero, zero, np.zeros(len(MEMBERS)), 0.0, np.zeros((2, 0), np.float32))
 
 
 class Parts(NamedTuple):
@@ -58,6 +65,9 @@ class Parts(NamedTuple):
 def candidates_of(ensemble: Ensemble, inputs: Singles) -> Floats:
     """A row for each of the CANDIDATES."""
     found = np.zeros((SPREAD + 1, len(inputs)))
+    for row in range(len(inputs)):
+        for at in range(ensemble.limits.shape[1]):
+            inputs[row, at] = min(max(inputs[row, at], ensemble.limits[0, at]), ensemble.limits[1, at])
     add_terms(ensemble.ridge, inputs, found[FIRST_MEMBER])
     add_terms(ensemble.trees, inputs, found[FIRST_MEMBER + 1])
     add_terms(ensemble.network, inputs, found[FIRST_MEMBER + 2])
@@ -101,7 +111,7 @@ def locate(native: list[Parts], x: Floats, which: Ints) -> tuple[Floats, Floats,
     effects, times = own_effects(parts.effects, x), np.empty(len(x))
     known = np.zeros((len(x), parts.panel.history.features.shape[1]), np.float32)
     for row in range(len(x)):
-        effects[row], times[row] = effects[row] + x[row, NEIGHBOURS], x[row, TIME]
+        effects[0, row], times[row] = effects[0, row] + x[row, NEIGHBOURS], x[row, TIME]
         for at in range(len(parts.columns)):
             known[row, at] = x[row, parts.columns[at]]
     cases = cases_of(parts.panel, parts.states, which, steps_of(parts.grid, times), effects, parts.covariates, known)

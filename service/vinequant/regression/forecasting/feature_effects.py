@@ -15,20 +15,26 @@ CHUNK_ROWS = 20_000
 
 
 class FeatureEffects(NamedTuple):
+    """`spread` is the logarithm of the factor by which the features change the size of a row's error."""
+
     encoding: Encoding
     regressor: Regressor
+    spread: Regressor
     neighbours: Floats
 
     @classmethod
     def none(cls) -> "FeatureEffects":
         nothing = np.empty(0, np.int64)
         encoding = Encoding(nothing, nothing, np.empty(0), np.zeros(1, np.int64), np.empty(0))
-        return cls(encoding, Regressor.zero(), np.zeros(len(AROUND) + 1))
+        return cls(encoding, Regressor.zero(), Regressor.zero(), np.zeros(len(AROUND) + 1))
 
     def own(self, x: Floats) -> Floats:
         """Of each row's own features."""
+        return np.asarray(self.with_spreads(x)[0])
+
+    def with_spreads(self, x: Floats) -> Floats:
         chunks = (np.ascontiguousarray(x[start : start + CHUNK_ROWS]) for start in range(0, len(x), CHUNK_ROWS))
-        return np.concatenate([np.empty(0), *(own_effects(self, chunk) for chunk in chunks)])
+        return np.hstack([np.empty((2, 0)), *(own_effects(self, chunk) for chunk in chunks)])
 
     def added(self, series: Ints, steps: Ints, own: Floats) -> Floats:
         """By the other rows among these."""
@@ -37,10 +43,12 @@ class FeatureEffects(NamedTuple):
 
 @kernel
 def own_effects(effects: FeatureEffects, x: Floats) -> Floats:
-    inputs, out = np.zeros((len(effects.encoding.sources), len(x))), np.zeros(len(x))
+    inputs, out = np.zeros((len(effects.encoding.sources), len(x))), np.zeros((2, len(x)))
     if len(inputs):
         encode(effects.encoding, x, x, inputs)
-        regress(effects.regressor, inputs, out)
+        regress(effects.regressor, inputs, out[0])
+        if len(effects.spread.scaling.inputs):
+            regress(effects.spread, inputs, out[1])
     return out
 
 

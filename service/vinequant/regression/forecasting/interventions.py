@@ -253,12 +253,14 @@ class _Search:
         return ratio if abs(math.log(later / earlier / ratio)) < abs(math.log(later / earlier)) else 1.0
 
     def _recurs(self, found: Intervention, steps: Floats, at: int, deviation: float, width: int) -> bool:
-        """Often, or a year before or after. A peak that only one year can have shown may be the season."""
+        """Often, or a season or a year before or after. A peak that only one year can have shown may be the season."""
         is_alike = steps > max(ALIKE * steps[at], 4.5 * deviation)
         is_short = found.kind != "shift" and found.last - found.first < 4
         if np.count_nonzero(np.diff(np.flatnonzero(is_alike)) > width) >= (MOST_SHORT if is_short else MOST_LONG):
             return True
         apart = np.abs(self._steps - self._steps[at])
+        if self._period > 2 * width and is_alike[np.abs(apart - self._period) <= width // 2].any():
+            return True
         # Easter moves by up to five weeks.
         in_other_years = (apart > self._year * 0.8) & (
             np.abs((apart + self._year / 2) % max(self._year, 1) - self._year / 2) <= self._year // 11

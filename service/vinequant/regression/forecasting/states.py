@@ -28,7 +28,7 @@ RECENT_COUNTS = (1, 2, 3, 6, 12, 24, 72)
 class Panel(NamedTuple):
     """All that states follow from. Each series has one of the calendar's `groups`, and a row of `statics`.
 
-    A state sees the last `window` steps. By Taylor's law, the logarithm of a series' usual deviation is
+    A state sees the last `window` steps. By Taylor's law, the logarithm of a series' size, its usual deviation, is
     taylor[0] + taylor[1] log(|level| + taylor[2]). Its error is taylor[3] times that, and taylor[4] is the mean of
     the logarithm. The target's values lie `resolution` apart, or it is 0.
     """
@@ -93,9 +93,9 @@ def deviations(history: History, width: int) -> Floats:
 
 def sizes_of(panel: Panel) -> Floats:
     """Of each series at its end, as its state has it."""
-    levels, own, counts = deviations(panel.history, usual_width(panel.calendar.seasons)).T
-    usual = np.exp(panel.taylor[0] + panel.taylor[1] * np.log(np.abs(panel.link(levels)) + panel.taylor[2]))
-    return np.asarray(usual * (own / usual + 0.01) ** (0.5 * counts / (counts + 10)))
+    levels = deviations(panel.history, usual_width(panel.calendar.seasons))[:, 0]
+    sizes: Floats = np.exp(panel.taylor[0] + panel.taylor[1] * np.log(np.abs(panel.link(levels)) + panel.taylor[2]))
+    return sizes
 
 
 @kernel
@@ -128,12 +128,10 @@ def describe(panel: Panel, states: States, at: int) -> None:
     shift = history.offsets[series] - history.firsts[series]
     start, end = shift + states.starts[at], shift + states.origins[at] + 1
     values, weights, scatter = history.values[start:end].copy(), history.weights[start:end], history.scatter[start:end]
-    level, deviation, count = deviation_of(values, scatter, usual_width(seasons))
-    marks = np.array([level])
+    marks = np.array([deviation_of(values, scatter, usual_width(seasons))[0]])
     interpolate(panel.link.x, panel.link.y, marks)
     facts[LOG_LEVEL] = math.log(abs(marks[0]) + panel.taylor[2])
-    usual = math.exp(panel.taylor[0] + panel.taylor[1] * facts[LOG_LEVEL])
-    facts[SIZE] = usual * (deviation / usual + 0.01) ** (0.5 * count / (count + 10))
+    usual = facts[SIZE] = math.exp(panel.taylor[0] + panel.taylor[1] * facts[LOG_LEVEL])
     marks = np.array([0.0, marks[0] - panel.resolution / 2, marks[0] + panel.resolution / 2])
     interpolate(panel.link.y, panel.link.x, marks)
     weight, total, scattered, scattering = 1.0, 1e-300, 0.0, 1e-300

@@ -23,9 +23,9 @@ KEYS: dict[type, str] = {
     History: "offsets firsts values weights scatter effects features",
     Calendar: "seasons profiles first stride events holidays",
     Features: "known static remembered uncertain labelled grouping indicators",
-    FeatureEffects: "encoding regressor neighbours",
+    FeatureEffects: "encoding regressor spread neighbours",
     Covariates: "columns deviations lags",
-    Ensemble: "ridge trees network spread weights power",
+    Ensemble: "ridge trees network spread weights power limits",
 }
 FLAGS = {"series": "is_series", "keeps_shocks": "keeps_shocks", "unfinished": "is_unfinished"}
 MOST_STEPS, MOST_RATES = 1_000_000, 32
@@ -65,6 +65,11 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
     ridge, trees, network, spread = (
         read.terms(f"ensemble.{name}", inputs) for name in ("ridge", "trees", "network", "spread")
     )
+    effect_spread, limits = (
+        read.regressor("effects.spread", len(encoding.sources)),
+        _singles(read, "ensemble.limits", 2, None),
+    )
+    require(np.all(np.abs(effect_spread.limits) < 20) and limits.shape[1] in (0, inputs), "ensemble")
     last, stray = read.floats("times", 2).tolist()
     return Forecaster(
         grid=read_grid(read),
@@ -73,6 +78,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         effects=FeatureEffects(
             encoding,
             read.regressor("effects.regressor", len(encoding.sources)),
+            effect_spread,
             read.floats("effects.neighbours", len(AROUND) + 1, largest=1e6),
         ),
         covariates=Covariates(
@@ -87,6 +93,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
             spread,
             read.sizes("ensemble.weights", len(MEMBERS), largest=2.0),
             float(read.sizes("ensemble.power", 1, largest=4.0)[0]),
+            limits,
         ),
         ranks=ranks,
         vine=vine,
@@ -161,7 +168,8 @@ def _panel(read: Reader) -> Panel:
     )
     taylor = read.floats("panel.taylor", 5)
     require(
-        np.all(np.abs(taylor[[0, 4]]) < 1000) and abs(taylor[1]) < 2 and taylor[2] > 0 and 0 < taylor[3] <= 1, "taylor"
+        np.all(np.abs(taylor[[0, 4]]) < 1000) and abs(taylor[1]) < 2 and taylor[2] > 0 and 0 < taylor[3] <= 1,
+        "taylor",
     )
     return Panel(
         history=history,

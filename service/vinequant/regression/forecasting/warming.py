@@ -4,7 +4,7 @@ import numpy as np
 
 from vinequant.regression.forecasting.calendar import Calendar
 from vinequant.regression.forecasting.cases import Covariates
-from vinequant.regression.forecasting.ensemble import MEMBERS, Ensemble
+from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.forecaster import Features, Forecaster
 from vinequant.regression.forecasting.grid import NUMBERS, Grid
@@ -13,14 +13,13 @@ from vinequant.regression.forecasting.states import Panel
 from vinequant.regression.model.dependence import Dependence
 from vinequant.regression.model.imputation import LEVELS, Imputer
 from vinequant.regression.model.kernel import OutputMap
-from vinequant.regression.model.regressor import Terms
 from vinequant.regression.numerics.compiling import compiling_alone
 from vinequant.regression.numerics.curves import IDENTITY, Curves
 from vinequant.regression.vines.vine import Vine
 
 
 def warm_forecasting() -> None:
-    none, zero, steps, nothing = np.arange(0), np.zeros(1, np.int64), np.arange(5), Terms.constant(0.0, 0)
+    none, zero, steps = np.arange(0), np.zeros(1, np.int64), np.arange(5)
     rows = Observations(0 * steps, steps, np.sin(steps), np.ones(5), np.zeros(5), np.empty((5, 0), np.float32))
     calendar, statics = Calendar.blank(np.ones(2, np.int64)), np.empty((1, 0))
     forecaster = Forecaster(
@@ -30,7 +29,7 @@ def warm_forecasting() -> None:
         features=Features(none, none, statics, none, none, -1, np.empty((0, 2), np.int64)),
         effects=FeatureEffects.none(),
         covariates=Covariates(none, np.empty(0), none),
-        ensemble=Ensemble(nothing, nothing, nothing, nothing, np.zeros(len(MEMBERS)), 0.0),
+        ensemble=Ensemble.none(0),
         ranks=Curves.of([], []),
         vine=Vine("C", (), ()),
         output_map=OutputMap(IDENTITY, IDENTITY, IDENTITY, whole=False),

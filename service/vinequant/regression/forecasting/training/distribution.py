@@ -10,7 +10,7 @@ import numpy as np
 from vinequant.regression.forecasting.cases import LEVEL
 from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD, blend
 from vinequant.regression.forecasting.training.backtests import Backtests
-from vinequant.regression.forecasting.training.refit import MANY_SERIES, Study
+from vinequant.regression.forecasting.training.refit import MANY_SERIES, Study, loss_weights
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.kernel import OutputMap
 from vinequant.regression.model.scale import stretch_of
@@ -60,7 +60,9 @@ def splits_of(study: Study, tests: Backtests) -> Splits:
 def weigh(study: Study, tests: Backtests, splits: Splits, is_fitted: Flags) -> Weighed:
     """The posterior means of the weights and the spread's power. A later refit is more like the final one."""
     errors = (study.rows.values[tests.rows] - tests.bases) / tests.scales
-    counted, members = study.rows.weights[tests.rows] * (1 + tests.refits), tests.candidates[FIRST_MEMBER:SMOOTHERS]
+    counted = study.rows.weights[tests.rows] * (1 + tests.refits)
+    counted *= loss_weights(study, study.rows.series[tests.rows], tests.bases, tests.scales)
+    members = tests.candidates[FIRST_MEMBER:SMOOTHERS]
 
     def posterior(losses: Floats, log_priors: Floats) -> Floats:
         """A choice is as likely as its lag behind the best one is to be chance."""

@@ -9,8 +9,8 @@ from vinequant.regression.forecasting.feature_effects import AROUND, FeatureEffe
 from vinequant.regression.forecasting.history import History, Observations
 from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.forecasting.training.calendar_effects import about_level
-from vinequant.regression.learners.blend import learn_centre
-from vinequant.regression.learners.effort import Effort
+from vinequant.regression.learners.blend import Blend, learn_centre, learn_spread
+from vinequant.regression.learners.effort import EFFORTS, Effort
 from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import FeatureMask, Task, scaling_of
 from vinequant.regression.model.encoding import LOOKUP, OPEN_LOOKUP, VALUE
@@ -30,6 +30,8 @@ WIDE_RANGE = 20.0
 TREND_CORRELATION = 0.3
 # The rows around a row must lower its error by this share, since a query may not bring them.
 NEIGHBOURS_LEAD = 0.01
+# The features' spread counts if it varies by this much, as a logarithm.
+LEAST_SPREAD = 0.1
 MOST_COVARIATES, LONGEST_LAG = 4, 60
 UNLIMITED = np.array([-1e6, 1e6])
 
@@ -71,7 +73,7 @@ class _Regression:
 
     def effects(self, terms: Terms) -> FeatureEffects:
         regressor = Regressor(self.scaling, terms, UNLIMITED)
-        return FeatureEffects(self.inputs.encoding, regressor, FeatureEffects.none().neighbours)
+        return FeatureEffects.none()._replace(encoding=self.inputs.encoding, regressor=regressor)
 
 
 def linear_effects(data: Dataset, used: Ints, rows: Observations, width: int, seed: int) -> Floats:
@@ -84,13 +86,13 @@ def linear_effects(data: Dataset, used: Ints, rows: Observations, width: int, se
 def learn_effects(
     data: Dataset, used: Ints, rows: Observations, width: int, effort: Effort | None, seed: int, threads: Threads
 ) -> tuple[FeatureEffects, Floats]:
-    """The model, and its out-of-fold effects.
+    """The model, and its out-of-fold effects and spreads.
 
     With an `effort`, the learners of a boosted centre take what the linear part and a new moving average leave.
     """
     fitted = _Regression(data, used, rows, width, seed)
     some, splits, scaled, effects = fitted.some, fitted.splits, fitted.scaled, fitted.effects(fitted.linear)
-    found = effects.own(data.x)
+    found, spreads = effects.with_spreads(data.x)
     found[some] = fitted.linear(scaled)
     if effort and len(splits.folds) > 1 and min(len(fold.training) for fold in splits.folds) >= 10:
         left = fitted.about_level(rows, (rows.values - found)[None])[0, some]
@@ -103,10 +105,33 @@ def learn_effects(
         effects, out_of_fold = fitted.effects(rare.added_to(terms)), found[some[held]]
         found = effects.own(data.x) if len(some) < len(found) else found
         found[some[held]] = out_of_fold + blend.predictions + rare.corrections
+        errors = fitted.about_level(rows, (rows.values - found)[None])[0, some][held]
+        if len(used) > 1 and (spread := _spread(task, errors, rows.series[some][held], threads)):
+            limits = np.quantile(spread.predictions, [0.001, 0.999])
+            effects = effects._replace(
+                spread=Regressor(fitted.scaling, spread.fit([np.arange(len(held))], threads)[0], limits)
+            )
+            spreads = effects.with_spreads(data.x)[1]
+            spreads[some[held[spread.task.splits.held]]] = spread.predictions.clip(*limits)
     if np.mean((np.diff(rows.steps) != 0) | (np.diff(rows.series) != 0)) > 0.9:
         errors = fitted.about_level(rows, (rows.values - found)[None])[0]
         effects = effects._replace(neighbours=_neighbours(rows, found, errors))
-    return effects, found + effects.added(rows.series, rows.steps, found)
+    return effects, np.array([found + effects.added(rows.series, rows.steps, found), spreads])
+
+
+def _spread(task: Task, errors: Floats, series: Ints, threads: Threads) -> Blend | None:
+    """Of the held rows' errors, beside the others of their series. None if the features say too little of it."""
+    held, sizes = task.splits.held, np.abs(errors)
+    usual = (np.bincount(series, sizes) + 5 * sizes.mean()) / (np.bincount(series) + 5) + 1e-300
+    task = task._replace(
+        scaled=task.scaled[held],
+        target=errors / usual[series],
+        weights=task.weights[held],
+        splits=task.splits.among_held(),
+        effort=EFFORTS["quick"],
+    )
+    spread = learn_spread(task, threads)
+    return spread if spread.predictions.std() > LEAST_SPREAD else None
 
 
 def robust_ridge(design: Floats | Singles, target: Floats, weights: Floats, share: float) -> Floats:

@@ -22,12 +22,12 @@ from vinequant.regression.forecasting.training.distribution import (
     splits_of,
     weigh,
 )
-from vinequant.regression.forecasting.training.link import is_count, link_for, scale_for
+from vinequant.regression.forecasting.training.link import best_link, is_count, links_for, scale_for
 from vinequant.regression.forecasting.training.refit import Effects, Study, fit_effects, refit
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.numerics.arrays import Ints
-from vinequant.regression.numerics.curves import Curve, Curves
+from vinequant.regression.numerics.curves import IDENTITY, Curve, Curves
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.training.assembly import FEW_GROUPS, MOST_WIDENING
@@ -131,22 +131,26 @@ def _whole_study(data: Dataset, timeline: Timeline, order: Ints, options: Option
         history = History.of(rows.take(early), timeline.count, LONGEST_WINDOW)
         seasons = find_season(history.values, np.append(False, np.diff(history.series) == 0))
     seasons = [period for period in seasons if period < min(int(np.ptp(steps)), LONGEST_WINDOW / 3)]
-    link = link_for(y[early], series[early], max(seasons[:1], default=1) if timeline.is_series else 1, is_whole, data.y)
     longest = max(seasons, default=1)
     window = min(max(4 * timeline.horizon, min(6 * longest, max(3.1 * longest, 1100)), SHORTEST_WINDOW), LONGEST_WINDOW)
-    return Study(
-        data=data,
-        rows=rows._replace(values=link.inverse()(y)),
-        is_spike=np.zeros(len(y), bool),
-        timeline=timeline,
-        features=_features(data, timeline, order, known),
-        seasons=np.array([*seasons, 1, 1][:2]),
-        link=link,
-        resolution=float(is_whole),
-        window=int(max(min(window, KEPT_STEPS / timeline.count), min(1.1 * longest, window), 60)),
-        options=options,
-        threads=threads,
+    links, study = (
+        links_for(y[early], is_whole, data.y),
+        Study(
+            data=data,
+            rows=rows,
+            is_spike=np.zeros(len(y), bool),
+            timeline=timeline,
+            features=_features(data, timeline, order, known),
+            seasons=np.array([*seasons, 1, 1][:2]),
+            link=IDENTITY,
+            resolution=float(is_whole),
+            window=int(max(min(window, KEPT_STEPS / timeline.count), min(1.1 * longest, window), 60)),
+            options=options,
+            threads=threads,
+        ),
     )
+    link = best_link(links, rows.take(early), study.blank_panel(), generator_for(options.seed, Stream.BACKTESTS))
+    return replace(study, link=link, rows=rows._replace(values=link.inverse()(y)))
 
 
 def _features(data: Dataset, timeline: Timeline, order: Ints, known: Ints) -> Features:

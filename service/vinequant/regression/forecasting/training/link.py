@@ -3,15 +3,22 @@
 import numpy as np
 
 from vinequant.regression.dataset import Response
+from vinequant.regression.forecasting.cases import Covariates, cases_of
+from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.states import Panel, states_at
+from vinequant.regression.forecasting.training.calendar_effects import taylor_law
+from vinequant.regression.forecasting.training.origins import training_cases
+from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.model.scale import bounds_kept
-from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.training.target_margin import TargetMargin
 from vinequant.regression.vines.margins import bounded
 
-POWERS = (1.0, 0.5, 0.25, 0.0)
-# A power below 1 must raise the log-likelihood of a row by this much for each step down to it.
-LEAD = 0.003
+POWERS = (0.5, 0.25, 0.0)
+# A power below 1 must lower the loss by this share for each step down to it. It is tried on so many cases.
+LEAD, TRIED_CASES, FEWEST_CASES = 0.003, 8000, 30
+LONGEST = 60_000
 # A target has powers below 1 only if this share of its values at most is negative.
 NEGATIVE_SHARE = 0.02
 # The link reaches this many times the largest value, and its knots lie this far apart on a logarithmic scale.
@@ -24,39 +31,55 @@ def _box_cox(y: Floats, power: float, shift: float) -> Floats:
     return np.asarray(np.sign(y) * (np.expm1(power * logs) / power if power else logs))
 
 
-def link_for(y: Floats, series: Ints, period: int, is_whole: bool, everything: Floats) -> Curve:
-    """`y` is in order within each series. The power is the one whose changes over a step or a season are likeliest.
-
-    The link reaches far past `everything`.
-    """
+def links_for(y: Floats, is_whole: bool, everything: Floats) -> list[Curve]:
+    """One for each of the POWERS that `y` allows. They reach far past `everything`."""
     largest, middle = 2.0 ** np.ceil(np.log2(np.abs(everything).max())), float(np.median(y))
+    unit = float(np.mean(np.abs(y - middle))) or largest
+    reach = np.geomspace(unit, FAR * max(largest, unit), 12)
+    knots = np.unique(np.concatenate([middle - reach, [0.0, middle], middle + reach]))
+    links = [Curve((knots - middle) / unit, knots)]
+    if np.mean(y < 0) > NEGATIVE_SHARE:
+        return links
     shift = 1.0 if is_whole else float(np.quantile(np.abs(y[y != 0]), 0.01)) / 4 if y.any() else 1.0
-    # Zeros would make any power below 1 look likely. They are as far from the other values as those are typical.
+    # Frequent zeros are as far from the other values as those are typical.
     shift = max(shift, float(np.quantile(np.abs(y), 0.5)) * min(5 * np.mean(y == 0), 1.0), largest * 1e-12)
-
-    def cost(power: float) -> float:
-        latent, costs = _box_cox(y, power, shift), []
-        for lag in {1, period}:
-            if (is_pair := series[lag:] == series[:-lag]).sum() > len(y) / 4:
-                own, slopes = (
-                    series[lag:][is_pair],
-                    (power - 1) * np.log1p(np.abs(y[lag:] / 2 + y[:-lag] / 2)[is_pair] / shift),
-                )
-                sizes = np.abs(latent[lag:] - latent[:-lag])[is_pair]
-                means = (np.bincount(own, sizes) / np.maximum(np.bincount(own), 1))[own]
-                costs.append(float(np.mean((np.log(means + 1e-300) - slopes)[means > 0])) if means.any() else 0.0)
-        return min(costs, default=0.0) + LEAD * POWERS.index(power)
-
-    power = min(POWERS, key=cost) if np.mean(y < 0) <= NEGATIVE_SHARE else 1.0
-    if power == 1:
-        unit = float(np.mean(np.abs(y - middle))) or largest
-        reach = np.geomspace(unit, FAR * max(largest, unit), 12)
-        knots = np.unique(np.concatenate([middle - reach, [0.0, middle], middle + reach]))
-        return Curve((knots - middle) / unit, knots)
     reach = shift * np.expm1(np.arange(0, np.log1p(FAR * largest / shift) + KNOT_RATIO, KNOT_RATIO))
     knots = np.concatenate([-reach[:0:-8], reach])
-    latent = _box_cox(knots, power, shift)
-    return Curve(latent / (np.mean(np.abs(_box_cox(y, power, shift))) or 1.0), knots)
+    units = (np.mean(np.abs(_box_cox(y, power, shift))) or 1.0 for power in POWERS)
+    return links + [
+        Curve(_box_cox(knots, power, shift) / unit, knots) for power, unit in zip(POWERS, units, strict=True)
+    ]
+
+
+def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: np.random.Generator) -> Curve:
+    """The one on which smoothing alone forecasts these rows best. Their values are the target's own.
+
+    `blank` has the settings. The loss is each series' pinball loss over its mean change.
+    """
+    count, everyone = len(blank.groups), np.ones(len(rows.steps), bool)
+    history = History.of(rows, count, LONGEST)
+    drawn = training_cases(history, rows, everyone, blank.window, blank.horizon, TRIED_CASES, generator)
+    if len(links) == 1 or len(drawn.rows) < FEWEST_CASES:
+        return links[0]
+    changes = np.bincount(rows.series[1:], np.abs(np.diff(rows.values)) * (np.diff(rows.series) == 0), count)
+    changes /= np.bincount(rows.series, minlength=count).clip(1)
+    own, none = rows.take(drawn.rows), np.arange(0)
+    weights = 1 / (changes + np.quantile(changes[own.series], 0.1) + 1e-300)[own.series]
+
+    def loss(link: Curve) -> float:
+        latent = History.of(rows._replace(values=link.inverse()(rows.values)), count, LONGEST)
+        panel = blank._replace(history=latent, link=link, taylor=taylor_law(latent, link, blank.calendar.seasons))
+        states, covariates = states_at(panel, drawn.series, drawn.origins), Covariates(none, np.empty(0), none)
+        bases, scales, _ = cases_of(
+            panel, states, drawn.which, own.steps, np.zeros((2, len(weights))), covariates, own.features
+        )
+        residuals = np.quantile((link.inverse()(own.values) - bases) / scales, LEVELS)
+        return float(
+            pinball(own.values, link(bases[:, None] + scales[:, None] * residuals), LEVELS).mean(axis=1) @ weights
+        )
+
+    losses = [loss(link) * (1 + LEAD * at) for at, link in enumerate(links)]
+    return links[int(np.argmin(losses))]
 
 
 def is_count(response: Response) -> bool:

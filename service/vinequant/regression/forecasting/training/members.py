@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vinequant.regression.forecasting.ensemble import MEMBERS, Ensemble
+from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.forecasting.training.features import robust_ridge
 from vinequant.regression.learners.bins import Bins
 from vinequant.regression.learners.booster import Booster, Settings
@@ -29,7 +29,8 @@ def fit_ensemble(
     nothing, errors = Terms.constant(0.0, inputs.shape[1]), errors.clip(-LARGEST_ERROR, LARGEST_ERROR)
     used, rows = np.flatnonzero(np.ptp(inputs, axis=0) > 0) if len(inputs) else np.arange(0), np.arange(len(errors))
     if effort is None or targets < FEWEST_TARGETS or not len(used):
-        return Ensemble(nothing, nothing, nothing, nothing, np.zeros(len(MEMBERS)), 0.0)
+        return Ensemble.none(inputs.shape[1])
+    limits = np.array([inputs.min(axis=0), inputs.max(axis=0)])
     design = np.column_stack([inputs[:, used] - inputs[:, used].mean(axis=0), np.ones(len(rows), np.float32)])
 
     def ridge(target: Floats) -> Terms:
@@ -65,4 +66,4 @@ def fit_ensemble(
     spread = Terms.sum_of(
         [linear, trees(logs - linear(inputs), SPREAD_LEAVES, SPREAD_ROUNDS, SPREAD_RATE, 100.0)], [1.0, 1.0]
     )
-    return Ensemble(members[0], members[1], members[2], spread, shares, 1.0)
+    return Ensemble(members[0], members[1], members[2], spread, shares, 1.0, limits)

@@ -7,8 +7,8 @@ import numpy as np
 from vinequant.regression.forecasting.history import History, Observations
 from vinequant.regression.numerics.arrays import Flags, Ints
 
-# The work of a fit's states, in steps of their windows.
-STATE_STEPS = 6e6
+# The work of a fit's states for each case, in steps of their windows. The final fit has more cases, and more for each.
+STATE_STEPS, FEW_CASES = 100, 45_000
 # A series needs so many steps to be an origin, if enough of them have that.
 YOUNGEST = 3
 # A back-test has so many origins in common to all series, if the cases allow.
@@ -25,12 +25,8 @@ class Drawn(NamedTuple):
 
 
 def _origin_count(history: History, window: int, horizon: int, cases: int) -> int:
-    return max(
-        min(
-            cases // min(horizon, 3), int(STATE_STEPS * cases / 60_000 / min(window, np.mean(history.lengths) / 2 + 1))
-        ),
-        1,
-    )
+    steps = STATE_STEPS * cases * max(cases / FEW_CASES, 1) ** 2
+    return max(min(cases // min(horizon, 3), int(steps / min(window, np.mean(history.lengths) / 2 + 1))), 1)
 
 
 def _drawn(

@@ -28,6 +28,7 @@ EVERYTHING = 1 << 40
 # The slow level beside the features' effect is a moving average over a year, and over at least so many steps.
 SLOW_STEPS = 52
 MANY_SERIES = 100
+SIZE_POWER = 0.25
 # A value counts for at most so many of its series' sizes, so that single precision holds its effect.
 MOST_SIZES = 1e12
 # With so many horizons of history, the members learn half of what an origin's errors have in common.
@@ -57,13 +58,27 @@ class Study:
     def effort(self) -> Effort | None:
         return EFFORTS[self.options.effort] if self.options.boost else None
 
+    def blank_panel(self) -> Panel:
+        """With the settings, but as yet without a history or any effect."""
+        return Panel(
+            history=History.of(self.rows.take(np.arange(1)), len(self.features.remembered), 1),
+            calendar=Calendar.blank(self.seasons),
+            groups=self.features.groups(1),
+            statics=self.features.statics,
+            link=self.link,
+            taylor=np.empty(0),
+            resolution=self.resolution,
+            horizon=self.timeline.horizon,
+            window=self.window,
+        )
+
     def history(self, among: Flags, effects: Floats | None = None, sizes: Floats | None = None) -> History:
         rows = self.rows if effects is None else self.rows._replace(effects=effects)
         return History.of(rows.take(among & ~self.is_spike), len(self.features.remembered), EVERYTHING, sizes)
 
 
 class Effects(NamedTuple):
-    """The calendar's and the features'. `panel` has all of the study's rows, and `of_rows` their features' effects."""
+    """The calendar's and the features'. `panel` has all rows, and `of_rows` their features' effects and spreads."""
 
     panel: Panel
     features: Features
@@ -79,17 +94,7 @@ class Refit(NamedTuple):
 
 def fit_effects(study: Study, among: Flags, effort: Effort | None) -> Effects:
     timeline, rows, features, history = study.timeline, study.rows, study.features, study.history(among)
-    panel = Panel(
-        history=history,
-        calendar=Calendar.blank(study.seasons),
-        groups=features.groups(1),
-        statics=features.statics,
-        link=study.link,
-        taylor=taylor_law(history, study.link, study.seasons),
-        resolution=study.resolution,
-        horizon=timeline.horizon,
-        window=study.window,
-    )
+    panel = study.blank_panel()._replace(history=history, taylor=taylor_law(history, study.link, study.seasons))
     sizes, is_label = sizes_of(panel), np.array([study.data.features[at].labels > 0 for at in features.static], bool)
     year, width = steps_a_year(timeline.grid), max(steps_a_year(timeline.grid), SLOW_STEPS)
     used, data = np.concatenate([timeline.known, timeline.static, [study.data.x.shape[1] + TIME]]), study.data
@@ -107,16 +112,16 @@ def fit_effects(study: Study, among: Flags, effort: Effort | None) -> Effects:
     calendar = with_events(history, sizes, panel.calendar, timeline.grid, timeline.holidays)
     profiles, grouping = common_season(history, sizes, calendar, np.where(is_label, features.remembered, np.nan))
     calendar, features = calendar._replace(profiles=profiles), features._replace(grouping=grouping)
-    groups, model, effects = features.groups(len(profiles)), FeatureEffects.none(), np.zeros(len(among))
+    groups, model, effects = features.groups(len(profiles)), FeatureEffects.none(), np.zeros((2, len(among)))
     if has_effects:
         values = own.values - calendar.profile_at(groups[own.series], own.steps) - calendar.event_at(own.steps)
-        model, effects[among] = learn_effects(
+        model, effects[:, among] = learn_effects(
             data, used, own._replace(values=values), width, effort, study.options.seed, study.threads
         )
         if not among.all():
-            effects[~among] = model.own(study.data.x[~among])
-            effects[~among] += model.added(rows.series[~among], rows.steps[~among], effects[~among])
-    history = study.history(np.ones(len(among), bool), effects, sizes)
+            effects[:, ~among] = model.with_spreads(study.data.x[~among])
+            effects[0, ~among] += model.added(rows.series[~among], rows.steps[~among], effects[0, ~among])
+    history = study.history(np.ones(len(among), bool), effects[0], sizes)
     return Effects(panel._replace(history=history, calendar=calendar, groups=groups), features, model, effects)
 
 
@@ -141,8 +146,23 @@ def refit(study: Study, among: Flags, cases: int, effects: Effects, generator: n
     return Refit(
         effects,
         covariates,
-        fit_ensemble(inputs, errors, rows.weights, targets, study.effort, study.options.seed, study.threads),
+        fit_ensemble(
+            inputs,
+            errors,
+            rows.weights * loss_weights(study, rows.series, bases, scales),
+            targets,
+            study.effort,
+            study.options.seed,
+            study.threads,
+        ),
     )
+
+
+def loss_weights(study: Study, series: Ints, bases: Floats, scales: Floats) -> Floats:
+    """A series whose errors are larger on the target's own scale counts more, though far less than in proportion."""
+    sizes = study.link(bases + scales) - study.link(bases - scales)
+    sizes = (np.bincount(series, sizes) / np.bincount(series).clip(1))[series]
+    return np.asarray((sizes / (sizes.mean() or 1.0) + 1e-3) ** SIZE_POWER) if len(sizes) else sizes
 
 
 def cases_for(study: Study, effects: Effects, covariates: Covariates, drawn: Drawn) -> Cases:
@@ -155,7 +175,7 @@ def cases_for(study: Study, effects: Effects, covariates: Covariates, drawn: Dra
             found,
             which,
             study.rows.steps[rows],
-            effects.of_rows[rows],
+            effects.of_rows.take(rows, axis=1),
             covariates,
             study.rows.features[rows],
         )
