@@ -259,7 +259,8 @@ class _Search:
         if np.count_nonzero(np.diff(np.flatnonzero(is_alike)) > width) >= (MOST_SHORT if is_short else MOST_LONG):
             return True
         apart = np.abs(self._steps - self._steps[at])
-        if self._period > 2 * width and is_alike[np.abs(apart - self._period) <= width // 2].any():
+        in_other_seasons = np.abs(apart - self._period) <= max(width // 2, self._period // 12)
+        if self._period > 2 * width and np.any(steps[in_other_seasons] > max(ALIKE * steps[at], 3 * deviation)):
             return True
         # Easter moves by up to five weeks.
         in_other_years = (apart > self._year * 0.8) & (

@@ -19,6 +19,8 @@ KEPT = 2 + len(SINGLES)
 LONG_MEMORY, SHORT_MEMORY = 50.0, 8.0
 # A smoother's weight is (least error / own error) to this power at most.
 SHARPEST = 14.0
+# A smoother with a trend has half of its prior weight after so many values.
+TREND_VALUES = 5.0
 
 
 @inlined
@@ -92,7 +94,8 @@ def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Float
         of_near, of_far = min(counts[0] / 2, SHARPEST), min(counts[1] / math.sqrt(lead), SHARPEST / 2) * blend
         least_near, least_far, whole = near.min() + 1e-300, far.min() + 1e-300, 0.0
         for k in range(size):
-            shares[k] = (least_near / (near[k] + 1e-300)) ** (of_near * (1 - 0.7 * blend)) * (1 - trends[k] / 2)
+            shares[k] = (least_near / (near[k] + 1e-300)) ** (of_near * (1 - 0.7 * blend))
+            shares[k] *= (1 - trends[k] / 2) * (1 - trends[k] / (1 + (counts[0] / TREND_VALUES) ** 2))
             shares[k] *= (least_far / (far[k] + 1e-300)) ** of_far
             whole += shares[k]
         for k in range(size):

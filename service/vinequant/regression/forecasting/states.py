@@ -164,10 +164,12 @@ def describe(panel: Panel, states: States, at: int) -> None:
                 total, count = total + values[back], count + 1
         states.recent[at, k] = total / count
     # The prior matters to a young series only. A whole number's error is no less than its rounding.
+    # A level that rests on a few values has an error of its own.
     prior, least = PRIOR_ERRORS / (1 + errors[NEAR, 1] / 6), max(0.1 * (marks[2] - marks[1]), 1e-4 * usual)
     near = math.hypot(
         (errors[NEAR, 0] * errors[NEAR, 1] + prior * usual * panel.taylor[3]) / (errors[NEAR, 1] + prior), least
     )
+    near *= math.sqrt(1 + 2 / (1 + errors[NEAR, 1]))
     evidence = errors[FAR, 1] / (errors[FAR, 1] + 2 * lead + 4)
     growth = math.log(math.hypot(errors[FAR, 0], least) / near) / math.log(lead)
     facts[GROWTH] = PRIOR_GROWTH + evidence * (min(max(growth, 0.0), 1.0) - PRIOR_GROWTH)

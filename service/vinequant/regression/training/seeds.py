@@ -14,6 +14,10 @@ class Stream(IntEnum):
     DEPENDENCE = 6
     NEW_LABELS = 7
     EXTRAPOLATION = 8
+    TESTED_CASES = 9
+    CENSORED = 10
+    TEXTS = 11
+    TARGETS = 12
 
 
 def generator_for(seed: int, stream: Stream, *item: int) -> np.random.Generator:

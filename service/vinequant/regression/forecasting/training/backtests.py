@@ -63,7 +63,7 @@ def run_backtests(study: Study, stage: Stage) -> Backtests | None:
             study.window,
             study.timeline.horizon,
             TESTED_CASES // len(cutoffs),
-            generator,
+            generator_for(study.options.seed, Stream.TESTED_CASES, number),
         )
         bases, scales, inputs = cases_for(study, effects, fitted.covariates, drawn)
         origins, series = drawn.origins[drawn.which], rows.series[drawn.rows]

@@ -18,6 +18,7 @@ from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.regression.numerics.curves import IDENTITY, Curve
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits
+from vinequant.regression.training.assembly import FEW_GROUPS, MOST_WIDENING
 from vinequant.regression.training.boosted import Residuals, on_copula_scale
 from vinequant.regression.training.candidates import Candidate, Candidates
 from vinequant.regression.training.contest import Entry, Outcome, kinds_of
@@ -36,6 +37,8 @@ SPREAD_POWERS = np.linspace(0, 2, 9)
 MOST_STEPS, TRIED_FIRST = 4, 3
 # The vine must lead the blend alone by this many standard errors.
 VINE_EVIDENCE = 0.5
+# The 90% interval of normal errors whose mean size is 1. As a prior it counts for so many back-tested targets.
+NORMAL_WIDTH, PRIOR_TARGETS = 4.12, 60
 
 
 class Weighed(NamedTuple):
@@ -172,3 +175,13 @@ def hold_contest(study: Study, problem: Problem, plain: Problem, splits: Splits)
     is_better = np.average(leads, weights=weights) > VINE_EVIDENCE * overlap * splits.standard_error(leads, weights)
     average = Entry("plain average", CrossValidation.without_predictors(plain, splits))
     return Outcome(vine if is_better else alone, [average, alone, vine])
+
+
+def widened(residual: Curve, independent: float, targets: int) -> Curve:
+    """Back-tests of few `targets` also chose the weights, so they can't show errors to be smaller than their scales say.
+
+    Errors that are worth few `independent` ones cover too few new ones.
+    """
+    width = float(np.diff(residual(np.array([-2.94, 2.94])))[0]) or NORMAL_WIDTH
+    factor = max(NORMAL_WIDTH / width, 1.0) ** (PRIOR_TARGETS / (PRIOR_TARGETS + targets))
+    return Curve(residual.x, residual.y * factor * (1 + min(FEW_GROUPS / independent, 2 * MOST_WIDENING)))

@@ -21,16 +21,16 @@ from vinequant.regression.forecasting.training.distribution import (
     search_options,
     splits_of,
     weigh,
+    widened,
 )
 from vinequant.regression.forecasting.training.link import best_link, is_count, links_for, scale_for
 from vinequant.regression.forecasting.training.refit import Effects, Study, fit_effects, refit
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.numerics.arrays import Ints
-from vinequant.regression.numerics.curves import IDENTITY, Curve, Curves
+from vinequant.regression.numerics.curves import IDENTITY, Curves
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
-from vinequant.regression.training.assembly import FEW_GROUPS, MOST_WIDENING
 from vinequant.regression.training.contest import Outcome
 from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
 from vinequant.regression.training.problem import Selection
@@ -88,9 +88,7 @@ def fit_forecaster(
     validation = outcome.winner.validation
     selection = validation.problem.solve(validation.kind, search_options(study), threads)
     output_map, independent = problem.response.output_map, validation.independent_rows
-    residual = Curve(
-        output_map.residual.x, output_map.residual.y * (1 + min(FEW_GROUPS / independent, 2 * MOST_WIDENING))
-    )
+    residual = widened(output_map.residual, independent, len(np.unique(tests.rows)))
     index = _index_of(study, tests)
     history = _kept_history(whole, data, order, study, effects, recent)
     last = float(timeline.times[order].max())
