@@ -9,7 +9,7 @@ from benchmarks.reporting import WRITES
 SPEED = ["pairs", "search", "prediction", "explanation", "reading", "serving", "scaling"]
 OTHERS = [
     *("accuracy", "coverage", "forecasts", "forecast_speed", "histories", "later", "recalibration", "feedback"),
-    *("gefcom", "published", "paper", "endurance"),
+    *("censoring", "exposure", "monotone", "joint", "text", "gefcom", "published", "paper", "endurance"),
 ]
 
 names = [name for name in sys.argv[1:] if name != "--write"]

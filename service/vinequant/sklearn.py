@@ -26,6 +26,7 @@ __all__ = ["VineQuantRegressor"]
 OPTIONS = ("preset", "effort", "vine", "lookahead", "max_features", "pair_copulas", "boost", "folds")
 FIELDS = ("features", "columns", "time", "horizon", "groups")
 FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent")
+TARGET_FIELDS = ("censored", "event", "censoring", "exposure")
 
 
 class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -39,6 +40,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     options : any options of the fit. Those given one by one win.
     features, columns, time, horizon, groups : fields of `POST /models`. An array's columns are named by position.
     series, holidays, past_features, step, aggregate, absent : its fields for forecasts.
+    censored, event, censoring, exposure : its fields for the target, which name columns of X.
     fields : any other fields.
     n_jobs : threads for the fit. None is 1 outside `joblib.parallel_config`, and -1 is all cores.
     random_state : the fit's seed. None is the seed 0, so a fit is always repeatable.
@@ -72,6 +74,10 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         step: Any = None,
         aggregate: str | None = None,
         absent: str | None = None,
+        censored: str | int | None = None,
+        event: str | int | None = None,
+        censoring: str | None = None,
+        exposure: str | int | None = None,
         fields: Mapping[str, Any] | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
@@ -97,13 +103,17 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.step = step
         self.aggregate = aggregate
         self.absent = absent
+        self.censored = censored
+        self.event = event
+        self.censoring = censoring
+        self.exposure = exposure
         self.fields = fields
         self.n_jobs = n_jobs
         self.random_state = random_state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's pickle lacks the parameters that came later."""
-        super().__setstate__(dict.fromkeys(FORECAST_FIELDS) | state)
+        super().__setstate__(dict.fromkeys(FORECAST_FIELDS + TARGET_FIELDS) | state)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         if self.quantile != "mean" and not (isinstance(self.quantile, float | np.floating) and 0 < self.quantile < 1):
@@ -164,7 +174,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def _fields(self) -> dict[str, Any]:
-        fields = {**(self.fields or {}), **self._given(FIELDS + FORECAST_FIELDS)}
+        fields = {**(self.fields or {}), **self._given(FIELDS + FORECAST_FIELDS + TARGET_FIELDS)}
         options = {**(fields.get("options") or {}), **(self.options or {}), **self._given(OPTIONS)}
         if isinstance(self.random_state, Integral):
             options["seed"] = self.random_state

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 JSON_FIELDS = ("columns", "format", "options")
 PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
 FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent", "last_period", "steps")
+TARGET_FIELDS = ("censored", "event", "censoring", "exposure", "above")
 OPTIONS = ("effort", "vine", "seed")
 
 
@@ -77,6 +78,10 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     fit.add_argument("--name", help="a label for the model")
     _add_columns(fit, "--features", "the columns that may be used (all the others)")
     fit.add_argument("--weights", metavar="COLUMN", help="a column of row weights")
+    fit.add_argument("--censored", metavar="COLUMN", help="true or 1 where the target is only a bound")
+    fit.add_argument("--event", metavar="COLUMN", help="true or 1 where the target is exact")
+    fit.add_argument("--censoring", help="right or left: whether the true value is above a bound or below (right)")
+    fit.add_argument("--exposure", metavar="COLUMN", help="what the target's mean is in proportion to")
     fit.add_argument("--time", type=_time, metavar="COLUMN", help="what orders the rows: a column, YEAR,MONTH or false")
     fit.add_argument("--horizon", type=_horizon, help="how far ahead you will predict, such as P7D, or in steps")
     _add_columns(fit, "--series", "the columns that name a series (found)")
@@ -100,6 +105,7 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     _add_levels(predict)
     _add_columns(predict, "--keep", "columns to pass through, such as an id")
     predict.add_argument("--coverage", type=float, help="the central interval, such as 0.9, in place of quantiles")
+    predict.add_argument("--above", metavar="COLUMN", help="values that the target is known to exceed")
     predict.add_argument("--route", help="another prediction route of the API, such as mean, evaluate or explain")
     predict.add_argument("--background", metavar="FILE", help="for --route explain, the rows to compare with")
     predict.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
@@ -122,7 +128,7 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
 def fields_of(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     fields = dict(given.get("fields", {}))
-    fields |= {name: given[name] for name in PLAIN_FIELDS + FORECAST_FIELDS if name in given}
+    fields |= {name: given[name] for name in PLAIN_FIELDS + FORECAST_FIELDS + TARGET_FIELDS if name in given}
     if "levels" in given:
         fields["levels"] = [level for levels in given["levels"] for level in levels]
     nested = {name: given.get(name, {}) for name in JSON_FIELDS}

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinequant.fitting.groups import group_codes, is_id
+from vinequant.fitting.knowledge import check_directions, check_exposure
 from vinequant.fitting.roles import Roles
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.tables.cells import Cells
-from vinequant.tables.columns import MOST_LABELS
+from vinequant.tables.columns import MOST_LABELS, Declaration
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, quoted
 from vinequant.tables.screening import screen, suspected_code
 from vinequant.tables.series import key_column
@@ -40,6 +41,9 @@ class Reading:
         target, usable = read_target(cells, declared.get(roles.target), weights > 0, not is_paper)
         numbers, blanks = np.flatnonzero(usable), np.flatnonzero(~usable & (weights > 0))
         rows = slice(None) if usable.all() else numbers
+        check_exposure(table, roles, target, usable)
+        if roles.exposure is not None:
+            declared = {**declared, roles.exposure: Declaration(type="continuous")}
 
         def read(at: int) -> TypedColumn:
             return read_column(Cells(table, at), declared.get(at), rows, target.values, not is_paper)
@@ -51,12 +55,18 @@ class Reading:
         columns = [replace(keys[at], notices=[]) if is_shared.get(at) else read(at) for at in own]
         past = list(map(read, roles.past))
         _check(columns, ordered, past)
-        kept = ordered | set(roles.time if isinstance(roles.time, list) else ())
+        check_directions(table, roles, columns)
+        kept = {table.names[at] for at in [roles.exposure] if at is not None}
+        kept |= ordered | set(roles.time if isinstance(roles.time, list) else ())
         groups, group_notices = group_codes(table, roles.groups, rows, numbers) if roles.groups else (None, [])
         if groups is not None:
             names, is_alone = {table.names[at] for at in roles.groups} - kept, len(roles.groups) == 1
             columns = [item for item in columns if item.name not in names or not is_id(item, groups, is_alone)]
+        # Of two columns that are monotone copies, the one with a direction stays.
+        places = {column.name: at for at, column in enumerate(columns)}
+        columns.sort(key=lambda column: not (column.declared and column.declared.monotone))
         columns, left_out = screen(columns, {table.names[at] for at in table.unnamed}, kept)
+        columns.sort(key=lambda column: places[column.name])
 
         notices = [*table.notices, *target.notices, *left_out]
         notices += [notice for column in (*keys.values(), *past) for notice in column.notices]

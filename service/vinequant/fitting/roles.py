@@ -15,6 +15,8 @@ class Roles:
 
     target: int
     weights: int | None
+    flags: int | None
+    exposure: int | None
     declared: dict[int, Declaration]
     features: list[int]
     order: list[int] | None
@@ -32,12 +34,15 @@ class Roles:
         if weights == target:
             raise BadInput("The target can't also be the weights.", pointer="/weights")
         declared = {find(name, "/columns"): declaration for name, declaration in (fields.columns or {}).items()}
-        allowed = [at for at in range(len(table.names)) if at not in (target, weights)]
+        flags = _other(table, fields, "event" if fields.censored is None else "censored", {target, weights})
+        exposure = _other(table, fields, "exposure", {target, weights, flags})
+        allowed = [at for at in range(len(table.names)) if at not in (target, weights, flags)]
         past = _choose(table, fields.past_features or [], allowed, "/past_features")
         features = _choose(table, fields.features, allowed, "/features")
+        features += [exposure] if exposure is not None and exposure not in features else []
         features = [at for at in features if at not in past and table.names[at] not in table.row_index]
         order = _choose(table, options.order, features, "/options/order") if options and options.order else None
-        time, others = named_time(table, fields), [at for at in allowed if at not in past]
+        time, others = exposure is None and named_time(table, fields), [at for at in allowed if at not in past]
         times = _choose(table, time if isinstance(time, list) else [], others, "/time")
         series = _choose(table, fields.series or [], [at for at in others if at not in times], "/series")
         groups = _choose(table, fields.groups or [], allowed, "/groups")
@@ -51,6 +56,8 @@ class Roles:
         return cls(
             target=target,
             weights=weights,
+            flags=flags,
+            exposure=exposure,
             declared=declared,
             features=features + [at for at in times if at not in features],
             order=[] if options and options.order == [] else order,
@@ -61,6 +68,16 @@ class Roles:
         )
 
 
+def _other(table: Table, fields: Training, field: str, taken: set[int | None]) -> int | None:
+    if (name := getattr(fields, field)) is None:
+        return None
+    if (at := table.index.find(name, f"/{field}")) in taken:
+        raise BadInput(
+            f"Column {quoted(name)} has another part already, and can't be `{field}`.", column=name, pointer=f"/{field}"
+        )
+    return at
+
+
 def _choose(table: Table, names: list[str] | None, allowed: list[int], pointer: str) -> list[int]:
     if names is None:
         return allowed
@@ -69,7 +86,7 @@ def _choose(table: Table, names: list[str] | None, allowed: list[int], pointer: 
     for name in names:
         at = table.index.find(name, pointer)
         if at in chosen or at not in permitted:
-            other = "is the target, the weights, or not among the features"
+            other = "is the target, the weights, the censoring, or not among the features"
             problem = "is listed twice" if at in chosen else other
             raise BadInput(f"Column {quoted(name)} {problem}. Take it off the list.", column=name, pointer=pointer)
         chosen[at] = None

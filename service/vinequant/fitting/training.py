@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vinequant.fitting import forecasts
+from vinequant.fitting import censoring, forecasts
+from vinequant.fitting.directions import with_directions
 from vinequant.fitting.findings import findings_of
 from vinequant.fitting.placement import Placement
 from vinequant.fitting.steps import contest_of, naming_of, order_of, plain_vine_of, steps_of
@@ -14,10 +15,14 @@ from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.forecasting.training.fitting import ForecasterFit, fit_forecaster
 from vinequant.regression.forecasting.warming import warm_forecasting
+from vinequant.regression.insight import importance as insight
 from vinequant.regression.insight.effects import effects_of
+from vinequant.regression.model.fitted import Model
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
+from vinequant.regression.training.censoring import completed
+from vinequant.regression.training.exposure import ExposureFit, fit_exposure
 from vinequant.regression.training.fitting import fit
 from vinequant.regression.training.progress import Listener, Progress
 from vinequant.regression.training.seeds import Stream, generator_for
@@ -34,10 +39,33 @@ OF_TIME = ("time", "horizon", "step", "series", "holidays", "past_features", "ag
 
 
 def train(name: str | None, table: TrainingTable, threads: Threads, listener: Listener) -> Artifact:
-    started, description, placement = time.perf_counter(), table.description, table.placement
+    started, description, recorded = time.perf_counter(), table.description, table.data
     options, progress = description.options.for_features(description.features), Progress(listener)
+    if (sides := recorded.response.censored) is not None:
+        progress.stage("completing the censored rows", 0.3)
+        table = replace(table, data=completed(recorded, sides, options, threads))
+    artifact = _fitted(name, table, options, threads, progress.part(1.0))
+    model, notices = with_directions(artifact.model, table.data, description.features)
+    found = {
+        "censoring": None if sides is None else censoring.summary_of(model, recorded, sides, table.data.y),
+        "fit_seconds": round(time.perf_counter() - started, 3),
+    }
+    summary, warnings = artifact.summary.model_copy(update=found), artifact.description.warnings + notices
+    description = artifact.description.model_copy(update={"summary": summary, "warnings": warnings})
+    effects = artifact.effects
+    if model.monotone:
+        effects = _effects(replace(model, later=None), table.data, description, summary.importance)
+    return replace(artifact, description=description, summary=summary, model=model, effects=effects)
+
+
+def _fitted(name: str | None, table: TrainingTable, options: Options, threads: Threads, progress: Progress) -> Artifact:
+    description, placement = table.description, table.placement
+    if (exposure := table.data.response.exposure) is not None:
+        return _of_exposure(
+            name, description, table.data, fit_exposure(table.data, exposure, options, threads, progress)
+        )
     if not placement:
-        return _timed(_of_span(name, description, table.data, options, threads, listener), started)
+        return _of_span(name, description, table.data, options, threads, progress.listener)
     warm_forecasting()
     features = _forecast_features(description, placement, options)
     own = table.data
@@ -48,11 +76,11 @@ def train(name: str | None, table: TrainingTable, threads: Threads, listener: Li
     found = fit_forecaster(own, timeline, options, threads, progress.part(0.85 if is_brief else 0.4))
     data, rest = table.data, progress.part(1.0).listener
     if found is None:
-        return _timed(_of_span(name, _without_time(description), data, options, threads, rest), started)
+        return _of_span(name, _without_time(description), data, options, threads, rest)
     if is_brief:
         data, options = _sample(data, options.seed), replace(options, effort="quick", folds=min(options.folds, 3))
     artifact = _of_span(name, description, data, options, threads, rest, features)
-    return _timed(_with_forecaster(artifact, found, placement), started)
+    return _with_forecaster(artifact, found, placement)
 
 
 def _forecast_features(description: Description, placement: Placement, options: Options) -> Ints:
@@ -92,8 +120,6 @@ def _of_span(
     steps = [Step(**dict(step)) for step in steps_of(own.problem, own.selection, naming_of(own, names))]
     plain_vine, densities = plain_vine_of(found.plain, names)
     validation = outcome and Validation(**outcome.winner.validation.report(outcome.entries[0].validation.loss))
-    curves = effects_of(found.model.within, own.training.data, found.importance)
-    effects = [_effect(description.columns[at], x, quantiles) for at, x, quantiles in curves]
     summary = Summary(
         vine=own.selection.kind,
         boosted=own.boosted is not None,
@@ -102,14 +128,35 @@ def _of_span(
         conditional_loglik=sum(step.gain for step in steps),
         fit_seconds=0,
         steps=steps,
-        importance=[Importance(**{**item._asdict(), "feature": names[item.feature]}) for item in found.importance],
+        importance=_named(found.importance, names),
         validation=validation or None,
         contest=contest_of(outcome) if outcome else [],
         plain_vine=plain_vine,
     )
     warnings = description.warnings + findings_of(found, len(data.y), description)
     description = description.model_copy(update={"warnings": warnings})
+    effects = _effects(found.model, own.training.data, description, summary.importance)
     return Artifact(name, description, summary, effects, found.model, densities)
+
+
+def _of_exposure(name: str | None, description: Description, data: Dataset, found: ExposureFit) -> Artifact:
+    summary = Summary(
+        vine="C",
+        boosted=True,
+        order=[],
+        required_features=description.features,
+        conditional_loglik=0,
+        fit_seconds=0,
+        steps=[],
+        importance=_named(found.importance, description.features),
+        validation=Validation(**found.validation) if description.options.folds else None,
+    )
+    effects = _effects(found.model, data, description, summary.importance)
+    return Artifact(name, description, summary, effects, found.model, np.empty((0, 2, 2), np.float32))
+
+
+def _named(importance: list[insight.Importance], names: list[str]) -> list[Importance]:
+    return [Importance(**{**item._asdict(), "feature": names[item.feature]}) for item in importance]
 
 
 def _with_forecaster(artifact: Artifact, found: ForecasterFit, placement: Placement) -> Artifact:
@@ -137,9 +184,9 @@ def _with_forecaster(artifact: Artifact, found: ForecasterFit, placement: Placem
     )
 
 
-def _timed(artifact: Artifact, started: float) -> Artifact:
-    summary = artifact.summary.model_copy(update={"fit_seconds": round(time.perf_counter() - started, 3)})
-    return replace(artifact, summary=summary, description=artifact.description.model_copy(update={"summary": summary}))
+def _effects(model: Model, data: Dataset, description: Description, importance: list[Importance]) -> list[Effect]:
+    curves = effects_of(model, data, [description.features.index(item.feature) for item in importance])
+    return [_effect(description.columns[at], x, quantiles) for at, x, quantiles in curves]
 
 
 def _effect(column: Column, points: Floats, quantiles: Floats) -> Effect:

@@ -6,6 +6,7 @@ from typing import Any, Final
 import numpy as np
 
 from vinequant.fitting.histories import histories_of
+from vinequant.fitting.knowledge import check_combination
 from vinequant.fitting.placement import Placement
 from vinequant.fitting.reading import Reading
 from vinequant.fitting.roles import Roles
@@ -16,6 +17,7 @@ from vinequant.regression.numerics.arrays import Floats
 from vinequant.schema.description import Description, FitOptions
 from vinequant.schema.requests import Training
 from vinequant.tables import wide
+from vinequant.tables.censoring import censoring_of, check_uncensored
 from vinequant.tables.errors import BadInput
 from vinequant.tables.limits import Limits
 from vinequant.tables.regular_rows import Log
@@ -47,6 +49,9 @@ class TrainingTable:
     def from_bytes(cls, description: Description, content: bytes) -> "TrainingTable":
         metadata, arrays = unpack(KIND, content)
         data = _dataset(description, arrays["columns"].T, arrays["y"], arrays["weights"], arrays.get("units"))
+        data = data._replace(
+            response=replace(data.response, censored=arrays.get("censored")), numbers=arrays.get("numbers")
+        )
         if metadata:
             return cls(description, data, Placement.from_parts(metadata, arrays))
         time = description.time_column
@@ -56,13 +61,16 @@ class TrainingTable:
         """The numbers. The description is stored beside them."""
         metadata, placed = self.placement.parts() if self.placement else ({}, {})
         arrays: Arrays = {"columns": self.data.x.T, "y": self.data.y, "weights": self.data.weights}
-        arrays |= {} if self.data.groups is None else {"units": self.data.groups}
+        optional = {"units": self.data.groups, "censored": self.data.response.censored, "numbers": self.data.numbers}
+        arrays |= {name: values for name, values in optional.items() if values is not None}
         return pack(KIND, metadata, arrays | placed, compress=False)
 
 
 def _dataset(description: Description, x: Floats, y: Floats, weights: Floats, groups: Any) -> Dataset:
     columns = description.columns[: len(description.features)]
-    features = tuple(Feature(item.type, len(item.levels or ()), item.declared is not None) for item in columns)
+    features = tuple(
+        Feature(item.type, len(item.levels or ()), bool(item.declared), item.direction) for item in columns
+    )
     return Dataset(x, description.response(y), weights, features, groups)
 
 
@@ -78,18 +86,31 @@ def _prepare(table: Table, fields: Training, limits: Limits) -> TrainingTable:
     if table.rows < MIN_ROWS:
         raise BadInput(f"Too few rows: the table has {table.rows}, and a model needs at least {MIN_ROWS}.")
     roles = Roles.of(table, fields)
+    side = -1 if fields.censoring == "left" else 1
+    table, sides = censoring_of(table, roles.target, roles.flags, fields.event is not None, side)
+    check_combination(fields, roles.flags is None and bool(sides.any()))
     reading = Reading.of(table, roles, options.preset is not None)
     timing = settle_time(table, reading.features, roles.time, fields, reading.rows)
     reading, placement, of_time = replace(reading, notices=[*reading.notices, *timing.notices]), None, dict[str, Any]()
     if timing.column:
         reading, placement, of_time = _in_time(table, reading, timing, timing.column, fields, limits)
     check_varies(reading.target)
+    # A row that was added for an absent one has another row's number.
+    sides = sides[reading.numbers] * ((reading.target.values != 0) | (fields.absent != "zero"))
+    flags = None if roles.flags is None else table.names[roles.flags]
+    check_uncensored(sides, flags or reading.target.name)
     names, target = [column.name for column in reading.features], reading.target
     order = None if roles.order is None else [name for at in roles.order if (name := table.names[at]) in names]
     description = Description(
         target=target.name,
         features=names,
         weights=None if roles.weights is None else table.names[roles.weights],
+        censored=flags if fields.event is None else None,
+        event=None if fields.event is None else flags,
+        censoring=(fields.censoring or ("right" if flags or sides.sum() > 0 else "left"))
+        if flags or sides.any()
+        else None,
+        exposure=None if roles.exposure is None else table.names[roles.exposure],
         groups=[table.names[at] for at in roles.groups] or None,
         rows=len(target.values),
         columns=[column.describe() for column in [*reading.features, target]],
@@ -105,9 +126,9 @@ def _prepare(table: Table, fields: Training, limits: Limits) -> TrainingTable:
         **of_time,
     )
     x = _stacked(reading.features, len(target.values))
-    return TrainingTable(
-        description, _dataset(description, x, target.values, reading.weights, reading.groups), placement
-    )
+    data = _dataset(description, x, target.values, reading.weights, reading.groups)
+    response = replace(data.response, censored=sides if sides.any() else None)
+    return TrainingTable(description, data._replace(response=response), placement)
 
 
 def _in_time(
@@ -139,6 +160,7 @@ def _in_time(
         reading,
         target=replace(target, values=log.y, kind=numeric_kind(log.y) if is_recounted else target.kind),
         weights=log.weights,
+        numbers=log.numbers,
         features=features,
         notices=reading.notices + found.notices,
     )

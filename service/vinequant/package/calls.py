@@ -19,7 +19,7 @@ from vinequant.tables.limits import Limits
 from vinequant_store.container import DamagedFile
 
 # The fields that name columns. A frame's columns may be named by numbers or tuples, and the API's only by text.
-ONE_COLUMN = {"target", "weights", "time", "by"}
+ONE_COLUMN = {"target", "weights", "time", "by", "censored", "event", "exposure", "above"}
 MANY_COLUMNS = {"features", "groups", "keep", "order", "series", "past_features"}
 _MEMORY = psutil.virtual_memory().total
 

@@ -32,6 +32,9 @@ def _facts(artifact: Artifact) -> dict[str, str]:
         "importance": _listed([f"{item.feature} {item.share:.0%}" for item in summary.importance]),
         "validation": "none",
     }
+    if description.exposure:
+        facts["kind"] = f"a learnt rate times {description.exposure}"
+        del facts["order"]
     if found := summary.validation:
         facts["validation"] = f"pinball loss {found.pinball:.4g}, against {found.baseline_pinball:.4g} without features"
         if found.naive_pinball is not None:

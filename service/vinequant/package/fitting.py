@@ -57,7 +57,7 @@ def _read(data: Any, given: dict[str, Any]) -> tuple[Training, TrainingTable]:
 
 def training_fields(data: Any, given: dict[str, Any]) -> Training:
     table, given = opened(data), dict(given)
-    for name, stem in (("target", "y"), ("weights", "weights")):
+    for name, stem in (("target", "y"), *((name, name) for name in ("weights", "censored", "event", "exposure"))):
         value = given.get(name)
         if is_column(value) and not _is_nested_name(value, table):
             table, values = extensible(table, name), vector_of(value, name)

@@ -232,7 +232,16 @@ def query_source(data: Any, description: Description, wanted: Collection[str], t
         if table.positional:
             table.names = _array_names(len(table.names), description)
         own = [column.name for column in (*description.columns, *description.other_columns)]
-        table.take_from_index({*wanted, *own, *description.time_names, *(description.series or ())})
+        table.take_from_index(
+            {
+                *wanted,
+                *own,
+                *description.time_names,
+                *(description.series or ()),
+                description.censored or description.event or "",
+            }
+            - {""}
+        )
     if target is not None:
         table = extensible(table, "target")
         if table.add(description.target, vector_of(target, "target")) != description.target:

@@ -8,12 +8,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from vinequant.queries import evaluation, explanation, predictions, schemas, totals
+from vinequant.queries.conditions import above
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.regression.insight.scores import PIT_BINS
 from vinequant.regression.insight.totals import FEWEST_DRAWS
 from vinequant.regression.model.distribution import NODES
-from vinequant.schema.requests import TableBody
 from vinequant.tables.table import Table
 
 
@@ -25,7 +25,7 @@ class Query:
     """
 
     summary: str
-    fields: type[TableBody]
+    fields: type[schemas.Conditions]
     answer: type[BaseModel]
     compute: Callable[[Rows, Any], Result]
     width: Callable[[Any], int]
@@ -36,7 +36,7 @@ class Query:
     def ask(self, predictor: Predictor, table: Table, fields: Any, bounded: bool = True) -> Result:
         compute = self.compute if bounded else self.unbounded or self.compute
         kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
-        return compute(Rows(predictor, *predictor.read(table), table), fields)._replace(kept=kept)
+        return compute(above(Rows(predictor, *predictor.read(table), table), fields.above), fields)._replace(kept=kept)
 
 
 def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, Any], Result]) -> Query:

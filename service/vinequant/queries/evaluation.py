@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from vinequant.queries.conditions import true_values
 from vinequant.queries.keys import copula_of, keys_of
 from vinequant.queries.predictions import central_levels
 from vinequant.queries.rows import Result, Rows
@@ -19,9 +20,9 @@ COMPARED_ROWS = 20_000
 
 
 def outcomes_of(rows: Rows, weights_name: str | None) -> tuple[Ints, Floats, Floats, list[Notice]]:
-    """The rows that have a target, with those targets and their weights, and a warning of the others."""
+    """The rows that have a target, with those targets and their weights, and warnings of the others."""
     predictor = rows.predictor
-    y, weights = predictor.targets(rows.whole(), may_lack=True), predictor.weights(rows.whole(), weights_name)
+    (y, sides), weights = predictor.targets(rows.whole(), may_lack=True), predictor.weights(rows.whole(), weights_name)
     known, notices = ~np.isnan(y), []
     if not weights[known].any():
         raise BadInput("No row has both a target and a weight above 0.")
@@ -29,6 +30,9 @@ def outcomes_of(rows: Rows, weights_name: str | None) -> tuple[Ints, Floats, Flo
         message = f"{np.sum(~known):,} rows have no target, and are not scored."
         target = predictor.artifact.description.target
         notices.append(Notice("missing_target", message, target, np.flatnonzero(~known).tolist()))
+    if len(censored := np.flatnonzero((sides != 0) & known)):
+        message = f"{len(censored):,} rows are censored. Each counts as a draw from the model beyond its bound."
+        y, notices = true_values(rows, y, sides), [*notices, Notice("censored_rows", message, rows=censored.tolist())]
     return np.flatnonzero(known), y[known], weights[known], notices
 
 
@@ -83,7 +87,7 @@ def _drift(rows: Rows, known: Ints, scores: RowScores, weights: Floats, coverage
     kept = [
         at
         for at, column in enumerate(columns)
-        if column.type != "datetime" and column.name not in description.time_names
+        if column.type not in ("datetime", "text") and column.name not in description.time_names
     ]
     some = slice(None, None, -(-len(known) // COMPARED_ROWS))
     x = rows.x[known[some]][:, kept]

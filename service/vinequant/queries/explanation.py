@@ -14,6 +14,7 @@ from vinequant.regression.dataset import LEARNED_MISSING
 from vinequant.regression.forecasting.explanation import PARTS, explain_forecasts
 from vinequant.regression.forecasting.timeline import with_columns
 from vinequant.regression.insight.shapley import Plan, independent_rows, plan_for, shapley_values
+from vinequant.regression.model.conditioned import Conditioned
 from vinequant.regression.model.imputation import LEVELS
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.tables.errors import BadInput, Notice, TooLarge
@@ -55,7 +56,10 @@ class Explanation(Answer):
 
 
 def explain(rows: Rows, query: ExplanationQuery, bounded: bool = True) -> Result:
-    predictor, levels = rows.predictor, np.array(query.levels)
+    predictor, levels, known = rows.predictor, np.array(query.levels), None
+    if isinstance(model := predictor.model, Conditioned):
+        known, predictor = model.quantiles(rows.x, levels), predictor.with_model(model.prior)
+        rows = rows._replace(predictor=predictor, x=np.ascontiguousarray(rows.x[:, :-1]))
     features, used = predictor.artifact.description.features, predictor.model.features
     background, remarks = _background(predictor, query)
     plan = plan_for(len(used), len(background))
@@ -71,6 +75,9 @@ def explain(rows: Rows, query: ExplanationQuery, bounded: bool = True) -> Result
         base, values = shapley_values(lambda x: predictor.model.quantiles(x, levels), rows.x, background, plan)
     contributions = np.zeros((len(values), len(features), len(levels)))
     contributions[:, used] = values
+    if known is not None:
+        rest = known - base - contributions.sum(axis=1)
+        features, contributions = [*features, "(known)"], np.concatenate([contributions, rest[:, None]], axis=1)
 
     def table() -> tuple[list[str], Floats]:
         parts = np.concatenate([np.broadcast_to(base, (len(values), 1, len(levels))), contributions], axis=1)
@@ -131,6 +138,7 @@ def _check_size(rows: Rows, background: Floats, plan: Plan, levels: int) -> None
     gaps = (_has_slow_gap(predictor, rows.x).mean() + _has_slow_gap(predictor, background).mean()) / 2
     each = plan.size * (plan.features + levels + GAP_WORK * float(gaps)) + ROW_WORK
     each *= PARAMETRIC_FACTOR if description.options.pair_copulas == "parametric" else 1
+    each *= predictor.model.monotone.size if predictor.model.monotone else 1
     most = math.floor(min(MOST_WORK / each, MOST_CONTRIBUTIONS / ((len(description.features) + 1) * levels)))
     if len(rows.x) > most:
         remedy = f"Send at most {most:,} such rows at a time, or" if most else "Send"

@@ -6,6 +6,7 @@ from vinequant.queries.rows import Result, Rows
 from vinequant.queries.schemas import IntervalQuery, QuantileQuery, RowQuery, ValueQuery
 from vinequant.regression.model.distribution import NODES, Distribution
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.tables.errors import Notice
 
 
 def central_levels(coverage: float) -> list[float]:
@@ -15,7 +16,7 @@ def central_levels(coverage: float) -> list[float]:
 
 def quantiles(rows: Rows, query: QuantileQuery) -> Result:
     found = rows.predictor.quantiles_of(rows.x, np.array(query.levels))
-    notices = rows.notices + rows.predictor.level_notices(query.levels)
+    notices = rows.notices + rows.predictor.level_notices(query.levels) + _tail_notices(rows, found)
     return Result(
         {"levels": query.levels, "quantiles": found}, lambda: ([f"q{level}" for level in query.levels], found), notices
     )
@@ -25,11 +26,13 @@ def intervals(rows: Rows, query: IntervalQuery) -> Result:
     levels, names = central_levels(query.coverage), ["lower", "median", "upper"]
     found = rows.predictor.quantiles_of(rows.x, np.array(levels))
     fields = {"coverage": query.coverage, **dict(zip(names, found.T.copy(), strict=True))}
-    return Result(fields, lambda: (names, found), rows.notices + rows.predictor.level_notices(levels))
+    return Result(
+        fields, lambda: (names, found), rows.notices + rows.predictor.level_notices(levels) + _tail_notices(rows, found)
+    )
 
 
 def _at_values(rows: Rows, query: ValueQuery, name: str) -> Result:
-    own = None if query.values else rows.predictor.targets(rows.whole(), may_lack=False)[:, None]
+    own = None if query.values else rows.predictor.targets(rows.whole(), may_lack=False)[0][:, None]
     values = np.array(query.values or [0.0]).clip(-1e300, 1e300)
 
     def evaluate(distribution: Distribution, some: slice) -> Floats:
@@ -52,4 +55,16 @@ def density(rows: Rows, query: ValueQuery) -> Result:
 def mean(rows: Rows, query: RowQuery) -> Result:
     parts = rows.predictor.model.in_chunks(rows.x, len(NODES), lambda distribution, _: np.array(distribution.moments()))
     found = np.concatenate(parts, axis=1)
-    return Result({"mean": found[0], "std": found[1]}, lambda: (["mean", "std"], found.T), rows.notices)
+    return Result(
+        {"mean": found[0], "std": found[1]},
+        lambda: (["mean", "std"], found.T),
+        rows.notices + _tail_notices(rows, found.T @ np.array([[1, 1], [-2, 2]])),
+    )
+
+
+def _tail_notices(rows: Rows, found: Floats) -> list[Notice]:
+    return (
+        rows.predictor.tail_notices(found.min(axis=1), found.max(axis=1))
+        if rows.predictor.artifact.summary.censoring
+        else []
+    )

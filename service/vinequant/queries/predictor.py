@@ -1,5 +1,6 @@
 """A loaded model, ready for queries."""
 
+from copy import copy
 from functools import cache
 from typing import Any
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from vinequant.queries.later_rows import TimeChecks
 from vinequant.queries.series_rows import SeriesRows
+from vinequant.regression.model.fitted import Model
 from vinequant.regression.model.vine_model import VineModel
-from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.storage import model_to_parts
 from vinequant.runtime.cgroups import default_threads
 from vinequant.schema.artifact import Artifact
-from vinequant.tables.errors import Notice
+from vinequant.tables.censoring import censoring_of
+from vinequant.tables.errors import BadInput, Notice, quoted
 from vinequant.tables.queries import FeatureReader
 from vinequant.tables.table import Table
 from vinequant.tables.targets import outcomes, read_weights
@@ -58,6 +61,11 @@ class Predictor:
             + OBJECT_FACTOR * len(description.model_dump_json())
         )
 
+    def with_model(self, model: Model) -> "Predictor":
+        other = copy(self)
+        other.model = model
+        return other
+
     def read(self, table: Table) -> tuple[Floats, list[Notice]]:
         """The model's rows, and the warnings about them."""
         return self.checked(*self._source.read(table))
@@ -67,6 +75,12 @@ class Predictor:
         return few and self.checked(*few)
 
     def checked(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
+        if exposure := self.model.exposure:
+            name = self.artifact.description.exposure
+            if len(rows := np.flatnonzero(~(x[:, exposure.column] > 0))):
+                detail = f"Column {quoted(name)} has no number above 0 in row {rows[0]}, but is the exposure."
+                raise BadInput(detail, column=name, row=int(rows[0]))
+            notices = [notice for notice in notices if notice.column != name]
         return x, notices + self.time_checks.notices(x) if self.time_checks else notices
 
     def quantiles_of(self, x: Floats, levels: Floats) -> Floats:
@@ -83,10 +97,25 @@ class Predictor:
         cause = f"{rows:,} training rows can't support a level within {1 / rows:.2g} of 0 or 1."
         return [Notice("extreme_level", f"{cause} Its quantile is extrapolated.")]
 
-    def targets(self, table: Table, may_lack: bool) -> Floats:
-        """The rows' own values of the target."""
-        target = self.artifact.description.target_column
-        return outcomes(self.reader.cells(table, target.name), target, may_lack)
+    def tail_notices(self, lowest: Floats, highest: Floats) -> list[Notice]:
+        """Of rows whose answers, which have these ends, reach past what a censored target's follow-up showed."""
+        censoring, notices = self.artifact.summary.censoring, []
+        sides = (("below", censoring.lowest, -1, lowest), ("above", censoring.highest, 1, highest)) if censoring else ()
+        for word, end, side, values in sides:
+            if end is not None and len(rows := np.flatnonzero(side * (values - end) > 0)):
+                message = (
+                    f"No uncensored training value lay {word} {end:g}. An answer past it comes from an extended tail."
+                )
+                notices.append(Notice("beyond_follow_up", message, self.artifact.description.target, rows.tolist()))
+        return notices
+
+    def targets(self, table: Table, may_lack: bool) -> tuple[Floats, Ints]:
+        """The rows' own values of the target, and their sides of censoring."""
+        description = self.artifact.description
+        name, side = description.censored or description.event, -1 if description.censoring == "left" else 1
+        flags = table.index.find(name) if name and table.index.has(name) else None
+        table, sides = censoring_of(table, table.index.find(description.target), flags, bool(description.event), side)
+        return outcomes(self.reader.cells(table, description.target), description.target_column, may_lack), sides
 
     def weights(self, table: Table, name: str | None) -> Floats:
         """From the column named, or else from the one that weighted the training rows, if the table has it."""

@@ -35,7 +35,7 @@ RECORDED_BATCHES = 60
 # A child's warnings are those of the fit, and these of its own batch.
 OWN_WARNINGS = (
     *("repeated_rows", "rows_within_span", "batch_without_target", "batch_aggregated", "batch_zeros_added"),
-    *("stray_time", "unfinished_period"),
+    *("stray_time", "unfinished_period", "censored_rows"),
 )
 
 
@@ -56,14 +56,18 @@ def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Li
         x = predictor.read(table)[0]
         known, y, weights, notices = outcomes_of(Rows(predictor, x, [], table), None)
         x, known, y, weights = x[known[weights > 0]], known[weights > 0], y[weights > 0], weights[weights > 0]
-        notices = [replace(item, code="batch_without_target") for item in notices]
+    notices = [
+        replace(item, code="batch_without_target") if item.code == "missing_target" else item for item in notices
+    ]
+    # A censored row that comes twice has the same bound, but may not get the same draw.
+    recorded = y if update or not description.censoring else predictor.targets(table, may_lack=True)[0][known]
     _check_bounds(predictor, table, known, response := description.response(y))
     groups = groups_of(Rows(predictor, x, [], table))
     outcomes = Outcomes(
         x=x,
         response=response,
         weights=weights,
-        identities=_identities(description, model, update.x if update else x, y),
+        identities=_identities(description, model, update.x if update else x, recorded),
         groups=None if groups is None else groups[known],
         training_rows=description.rows,
     )

@@ -23,7 +23,11 @@ Levels = Annotated[list[Level], Field(min_length=1, max_length=MOST_VALUES, fail
 Seed = Annotated[StrictInt, Field(ge=0, lt=2**63)]
 
 
-class RowQuery(TableBody):
+class Conditions(TableBody):
+    above: str | None = Field(None, description="A column of values that each row's target is known to exceed.")
+
+
+class RowQuery(Conditions):
     keep: list[str] | None = Field(
         None, max_length=100, description="Columns to pass through to the answer as text, such as an id."
     )

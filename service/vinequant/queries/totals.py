@@ -5,15 +5,14 @@ from pydantic import BaseModel, Field
 
 from vinequant.queries.keys import copula_of, groups_of, keys_of
 from vinequant.queries.rows import Result, Rows
-from vinequant.queries.schemas import Levels, SampleQuery, Seed
+from vinequant.queries.schemas import Conditions, Levels, SampleQuery, Seed
 from vinequant.regression.insight.totals import FEWEST_DRAWS, Statistic, joint_samples, total_quantiles
-from vinequant.schema.requests import TableBody
 from vinequant.tables.errors import Notice, TooLarge, listed
 
 MOST_ROWS = 250_000
 
 
-class TotalQuery(TableBody):
+class TotalQuery(Conditions):
     levels: Levels = Field([0.05, 0.5, 0.95], description="In any order.")
     seed: Seed | None = Field(None, description="Makes the answer repeatable.")
     by: str | None = Field(None, description="A column, which need not be a feature. Each of its values gets a total.")

@@ -1,6 +1,6 @@
 """A batch that is handed back to a forecaster, as its series' histories take it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -98,9 +98,6 @@ def update_of(predictor: Predictor, own: SeriesRows, table: Table, body: History
         if own.time_at is not None:
             log.x[:, own.time_at] = log.times
     log.x[:, x.shape[1] + SERIES] = log.series
-    notices = [
-        replace(item, code="batch_without_target") if item.code == "missing_target" else item for item in notices
-    ]
     return Update(log=log, keys=keys, width=x.shape[1], is_unfinished=is_unfinished, stray=stray, notices=notices)
 
 

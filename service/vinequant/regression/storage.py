@@ -8,10 +8,14 @@ import numpy as np
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.storage import forecaster_parts, read_forecaster
 from vinequant.regression.legacy.trend_model import TrendModel
+from vinequant.regression.model.exposure import LARGEST_LOG, LOG_NORMAL, Exposure
 from vinequant.regression.model.fitted import Later, Model
+from vinequant.regression.model.monotone import POINTS, Monotone
 from vinequant.regression.model.storage import flattened, vine_model_fields, vine_model_parts
 from vinequant.regression.model.stored_parts import Arrays, Reader, require
 from vinequant.regression.model.vine_model import Partner, VineModel
+
+KEYS: dict[type, str] = {Exposure: "column usual mean family parameters", Monotone: "columns directions offsets points"}
 
 
 def model_to_parts(model: Model) -> tuple[dict[str, Any], Arrays]:
@@ -26,7 +30,9 @@ def model_to_parts(model: Model) -> tuple[dict[str, Any], Arrays]:
     for part, (described, own) in parts.items():
         metadata[part] = described
         arrays |= {f"{part}.{name}": array for name, array in own.items()}
-    return {**metadata, "knows_new_labels": model.knows_new_labels}, arrays | flattened("memory", model.memory)
+    for name in ("memory", "exposure", "monotone"):
+        arrays |= flattened(name, getattr(model, name), KEYS)
+    return {**metadata, "knows_new_labels": model.knows_new_labels}, arrays
 
 
 def model_from_parts(metadata: dict[str, Any], arrays: Arrays, columns: int) -> Model:
@@ -47,5 +53,35 @@ def model_from_parts(metadata: dict[str, Any], arrays: Arrays, columns: int) -> 
         later = trend = TrendModel.read(metadata["later"], arrays, columns)
         require(np.array_equal(trend.features, within.features), "later")
         trackers.append((len(trend.trend.rates), len(trend.trend.keys)))
-    knows_new_labels = metadata.get("knows_new_labels") is True
-    return Model(within=within, later=later, memory=read.memory(trackers), knows_new_labels=knows_new_labels)
+    return Model(
+        within=within,
+        later=later,
+        memory=read.memory(trackers),
+        exposure=_exposure(read, within, later) if read.has("exposure.column") else None,
+        monotone=_monotone(read, len(within.features)) if read.has("monotone.columns") else None,
+        knows_new_labels=metadata.get("knows_new_labels") is True,
+    )
+
+
+def _exposure(read: Reader, within: VineModel, later: Later | None) -> Exposure:
+    usual, mean = (
+        float(read.sizes(f"exposure.{name}", 1, least=1e-200, largest=1e200)[0]) for name in ("usual", "mean")
+    )
+    limits = within.input_map.centre.limits + within.input_map.shift
+    require(not later and np.all(np.abs(limits) <= LARGEST_LOG), "exposure")
+    return Exposure(
+        column=int(read.indices("exposure.column", 1, len(within.features))[0]),
+        usual=usual,
+        mean=mean,
+        family=int(read.indices("exposure.family", 1, LOG_NORMAL + 1)[0]),
+        parameters=read.floats("exposure.parameters", 4, largest=LARGEST_LOG),
+    )
+
+
+def _monotone(read: Reader, features: int) -> Monotone:
+    columns, points = read.indices("monotone.columns", None, features), read.floats("monotone.points", None)
+    offsets = read.offsets("monotone.offsets", len(columns), len(points), least=1)
+    monotone = Monotone(columns, read.floats("monotone.directions", len(columns)), offsets, points)
+    require(len(columns) in POINTS and np.all(np.abs(monotone.directions) == 1), "monotone")
+    require(all(len(axis) <= POINTS[len(columns)] and np.all(np.diff(axis) > 0) for axis in monotone.axes), "monotone")
+    return monotone

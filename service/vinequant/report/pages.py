@@ -99,6 +99,7 @@ def _report(artifact: Artifact, series: str | None, **page: Any) -> str:
         forecast=artifact.forecaster and series_plot(artifact.forecaster, artifact.keys, series),
         effects=plots.effect_plots(artifact.effects[:SHOWN_FEATURES], types),
         coverage=summary.validation and plots.coverage_plot(summary.validation),
+        survival=plots.survival_plots(summary.censoring),
         fans=time_plots.fan_plots(summary.timeline.backtests if summary.timeline else []),
         track=time_plots.track_plots(summary.track_record, summary.validation),
         track_coverage=time_plots.overall_coverage(summary.track_record),

@@ -7,7 +7,7 @@ import numpy as np
 
 from vinequant.report.frames import BOTTOM, RIGHT, TOP, Axis, Frame, position_of
 from vinequant.schema.description import Effect
-from vinequant.schema.summary import Validation
+from vinequant.schema.summary import Censoring, Validation
 
 Plot = dict[str, Any]
 LABEL_WIDTH, MOST_LABELS = 104, 8
@@ -59,3 +59,12 @@ def coverage_plot(validation: Validation) -> Plot:
     ends = [min(40, *observed, 100), 100]
     frame = Frame.around(ends, ends)
     return {"frame": frame, "diagonal": frame.points(ends, ends), "dots": frame.dots(promised, observed)}
+
+
+def survival_plots(censoring: Censoring | None) -> list[Plot]:
+    plots = []
+    for curve in censoring.curves if censoring else ():
+        frame, count = Frame.around(curve.values, [0, 1]), min(map(len, dict(curve).values()))
+        values, estimate, fitted = (own[:count] for own in (curve.values, curve.kaplan_meier, curve.fitted))
+        plots.append({"frame": frame, "fitted": frame.points(values, fitted), "dots": frame.dots(values, estimate)})
+    return plots

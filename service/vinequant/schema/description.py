@@ -76,6 +76,10 @@ class Description(BaseModel):
     target: str
     features: list[str]
     weights: str | None = None
+    censored: str | None = None
+    event: str | None = None
+    censoring: Literal["right", "left"] | None = Field(None, description="Null unless some rows were censored.")
+    exposure: str | None = None
     time: str | list[str] | None = Field(
         None, description="The column or columns that order the rows, as named or found."
     )
@@ -108,7 +112,8 @@ class Description(BaseModel):
         low = said.min if said.min is not None else 0.0 if least >= 0 else -math.inf
         high = said.max if said.max is not None else 0.0 if most <= 0 else math.inf
         stated = tuple(bound for bound in (said.min, said.max) if bound is not None)
-        return Response(y, (low, high), stated, column.type == "discrete", column.declared is not None)
+        exposure = self.features.index(self.exposure) if self.exposure in self.features else None
+        return Response(y, (low, high), stated, column.type == "discrete", bool(column.declared), exposure=exposure)
 
     @property
     def time_names(self) -> list[str]:

@@ -51,6 +51,12 @@ class Training(HistoryBody):
     features: list[str] | None = Field(None, description="The columns that may be used. By default all the others.")
     columns: dict[str, Declaration] | None = Field(None, description="Types and bounds, by column.")
     weights: str | None = Field(None, description="A column of row weights.")
+    censored: str | None = Field(None, description="A column that is true or 1 where the target is only a bound.")
+    event: str | None = Field(None, description="In place of `censored`: true or 1 where the target is exact.")
+    censoring: Literal["right", "left"] | None = Field(
+        None, description="Whether a censored row's true value is above its target, the default, or below."
+    )
+    exposure: str | None = Field(None, description="A positive column, to which the target's mean is in proportion.")
     time: str | StrictBool | Annotated[list[str], Field(min_length=1, max_length=3)] | None = Field(
         None,
         description="The column of dates or numbers that orders the rows, a year's column with its month's, quarter's "

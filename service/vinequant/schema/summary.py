@@ -122,6 +122,21 @@ class Batch(BaseModel):
     coverage: float = Field(description="Of 90% intervals.")
 
 
+class Survival(BaseModel):
+    """Of a third of the rows, by their predicted medians: the chance that the target exceeds each of some values."""
+
+    values: list[float]
+    kaplan_meier: list[float]
+    fitted: list[float]
+
+
+class Censoring(BaseModel):
+    rows: int = Field(description="The training rows that were censored.")
+    lowest: float | None = Field(description="A quantile below this comes from an extended tail.")
+    highest: float | None = Field(description="A quantile above this comes from an extended tail.")
+    curves: list[Survival]
+
+
 class Summary(BaseModel):
     vine: Literal["C", "D"]
     boosted: bool
@@ -135,4 +150,5 @@ class Summary(BaseModel):
     contest: list[Contender] = Field([], description="The candidates that were validated.")
     plain_vine: PlainVine | None = Field(None, description="Null in a model of the first format.")
     timeline: Timeline | None = None
+    censoring: Censoring | None = None
     track_record: list[Batch] = Field([], description="The latest batches that it was recalibrated on.")

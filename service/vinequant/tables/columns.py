@@ -1,6 +1,6 @@
 """A column's type: what a caller can declare, and what a model remembers."""
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -29,6 +29,7 @@ class Declaration(BaseModel):
     min: float | None = Field(None, description="No value lies below this.")
     max: float | None = Field(None, description="No value lies above this.")
     duration: Clock | None = if_set("The column holds durations, and one such as 7:41 has these parts.")
+    monotone: Literal["increasing", "decreasing"] | None = if_set("The only way in which it may move a quantile.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -44,6 +45,10 @@ class Declaration(BaseModel):
             raise ValueError("only a column of numbers has `min` and `max`")
         if self.duration and (self.levels or self.type in ("categorical", "datetime")):
             raise ValueError("only a column of numbers has a `duration`")
+        if self.monotone and self.type in ("categorical", "datetime", "text"):
+            raise ValueError("only numbers and ordinal labels can be `monotone`")
+        if self.type == "text" and (self.min, self.max, self.duration) != (None, None, None):
+            raise ValueError("a column of text takes no other setting")
         return self
 
 
@@ -60,6 +65,10 @@ class Column(Notation, _Values):
     """A column as the model knows it."""
 
     declared: Declaration | None = None
+
+    @property
+    def direction(self) -> int:
+        return {"increasing": 1, "decreasing": -1}.get((self.declared or Declaration()).monotone or "", 0)
 
     def span(self) -> tuple[float, float]:
         """The training range, in the numbers that the model sees."""

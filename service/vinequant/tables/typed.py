@@ -65,7 +65,7 @@ def read_column(
         is_counted = not cells.is_time and content_of(cells)[0] == "numbers" and not _has_clocks(cells)
         found = (epochs.epoch_of(name, cells.numbers()) for name in (cells.name, "date") if is_counted)
         column = _times(cells, rows, local_time, next(filter(None, found), None))
-    elif said != Declaration():
+    elif said.model_copy(update={"monotone": None}) != Declaration():
         column = read_numbers(cells, said, rows)
     else:
         column = _inferred(cells, rows, target, local_time)

@@ -37,7 +37,8 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
     predictor = await context.predictor(reference)
     query = await read_body(context, request, headers, route.fields)
     reader, width = predictor.reader, route.width(query)
-    effort = route.effort(predictor, query)
+    effort, monotone = route.effort(predictor, query), predictor.model.monotone
+    effort = (effort + width) * monotone.size if monotone else effort
     as_csv = wants_csv(headers.get(b"accept", b""))
 
     def respond(result: Result, rows: int) -> Response:
@@ -47,7 +48,11 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
         return answer(predictor.id, result, as_csv, rows * width)
 
     keep = getattr(query, "keep", None) or []
-    few = None if query.format or keep or route.needs_table(query) else predictor.read_few(query.data)
+    few = (
+        None
+        if query.format or query.above is not None or keep or route.needs_table(query)
+        else predictor.read_few(query.data)
+    )
     if few is not None:
         rows = Rows(predictor, *few)
         count = len(rows.x)

@@ -81,10 +81,13 @@ def thinned(flags: Flags) -> Ints:
 
 def recalibrate(model: Model, outcomes: Outcomes, fresh: Flags) -> Model:
     """It remembers the `fresh` rows, and those of them that are not later ones correct the model of the span."""
-    within = model.within if model.memory else _movable(model.within, outcomes.response.bounds)
+    within = model.within if model.memory or model.exposure else _movable(model.within, outcomes.response.bounds)
     memory = model.memory or _blank_memory(within)
-    tracker = memory.trackers[0]
-    if len(rows := thinned(fresh & ~model.is_later(outcomes.x))):
+    tracker, exposure = memory.trackers[0], model.exposure
+    if exposure and fresh.any():
+        means = model.free.distribution(outcomes.x[fresh]).moments()[0]
+        exposure = exposure.corrected(means, outcomes.y[fresh], outcomes.weights[fresh])
+    elif len(rows := thinned(fresh & ~model.is_later(outcomes.x))):
         some = outcomes.take(rows)
         correction = Correction(
             within, model.copula(some.x, some.training_rows, some.groups), may_narrow=not model.later
@@ -97,7 +100,7 @@ def recalibrate(model: Model, outcomes: Outcomes, fresh: Flags) -> Model:
         rows=np.append(memory.rows, hashes)[-REMEMBERED_ROWS:],
         batches=np.append(memory.batches, digests)[-REMEMBERED_BATCHES:],
     )
-    return replace(model, within=within, memory=memory)
+    return replace(model, within=within, memory=memory, exposure=exposure)
 
 
 def _movable(model: VineModel, bounds: tuple[float, float]) -> VineModel:

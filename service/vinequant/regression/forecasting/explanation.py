@@ -1,5 +1,7 @@
 """Why a later row has its quantiles: its series' history, the season, the holidays, and the features known ahead."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vinequant.regression.forecasting.forecaster import Forecaster
@@ -22,7 +24,7 @@ def explain_forecasts(
     base, values = model.quantiles(background, levels).mean(axis=0), np.zeros((len(x), width + len(PARTS), len(levels)))
     if not is_later.all():
         own_base, values[~is_later, :width] = shapley_values(
-            lambda rows: model.within.quantiles(rows, levels),
+            lambda rows: replace(model, later=None).quantiles(rows, levels),
             x[~is_later, :width],
             background[:, :width],
             plan_for(width, len(background)),
@@ -30,13 +32,13 @@ def explain_forecasts(
         values[~is_later, width] = own_base - base
     others = background[:, known] if known else np.empty((1, 0))
     for row in np.flatnonzero(is_later):
-        start, parts = _of_row(forecaster, x[row], known, others, levels)
+        start, parts = _of_row(model, forecaster, x[row], known, others, levels)
         values[row, [*known, width + 1, width + 2]], values[row, width] = parts, start - base
     return base, values
 
 
 def _of_row(
-    forecaster: Forecaster, row: Floats, known: list[int], others: Floats, levels: Floats
+    model: Model, forecaster: Forecaster, row: Floats, known: list[int], others: Floats, levels: Floats
 ) -> tuple[Floats, Floats]:
     """The last two players say what is taken off on the latent scale, to be without the season and the holidays."""
     link, scale = forecaster.observed.link, forecaster.output_map.scale
@@ -46,7 +48,7 @@ def _of_row(
         distinct, places = np.unique(np.nan_to_num(players[:, :-2], nan=np.inf), axis=0, return_inverse=True)
         rows, taken = np.tile(row, (len(distinct), 1)), players[:, -2:].sum(axis=1, keepdims=True)
         rows[:, known] = np.where(np.isinf(distinct), np.nan, distinct)
-        found = forecaster.quantiles(rows, levels)[places.ravel()]
+        found = model.quantiles(rows, levels)[places.ravel()]
         return np.where(taken == 0, found, scale(to_latent(found) - taken))
 
     background = np.column_stack([others, np.tile(forecaster.calendar_effects(row[None]), (len(others), 1))])

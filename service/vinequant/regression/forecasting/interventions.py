@@ -253,14 +253,14 @@ class _Search:
         return ratio if abs(math.log(later / earlier / ratio)) < abs(math.log(later / earlier)) else 1.0
 
     def _recurs(self, found: Intervention, steps: Floats, at: int, deviation: float, width: int) -> bool:
-        """Often, or a season or a year before or after. A peak that only one year can have shown may be the season."""
+        """Often, or a year before or after. A peak that only one year can have shown may be the season."""
         is_alike = steps > max(ALIKE * steps[at], 4.5 * deviation)
         is_short = found.kind != "shift" and found.last - found.first < 4
         if np.count_nonzero(np.diff(np.flatnonzero(is_alike)) > width) >= (MOST_SHORT if is_short else MOST_LONG):
             return True
         apart = np.abs(self._steps - self._steps[at])
-        in_other_seasons = np.abs(apart - self._period) <= max(width // 2, self._period // 12)
-        if self._period > 2 * width and np.any(steps[in_other_seasons] > max(ALIKE * steps[at], 3 * deviation)):
+        # Within a day, only the next one shows whether the same hours are back to normal.
+        if self._year > 366 and found.kind == "shock" and self._steps[-1] - found.last < self._period:
             return True
         # Easter moves by up to five weeks.
         in_other_years = (apart > self._year * 0.8) & (

@@ -1,6 +1,7 @@
 """How much each feature matters to a model."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from vinequant.regression.numerics.threads import Threads
 SHUFFLED_LEVELS = np.array([0.1, 0.5, 0.9])
 # Rows predicted in all, over the features that are shuffled.
 SHUFFLED_ROWS, MOST_FEATURES = 4000, 50
-PARTS = 5
+# Events that are rare need more rows to show a rate.
+RATE_ROWS, PARTS = 20_000, 5
 
 
 class Importance(NamedTuple):
@@ -42,15 +44,26 @@ def rank_by_position(orders: list[list[int]]) -> list[int]:
 
 
 def importance_of(
-    model: VineModel, data: Dataset, orders: list[list[int]] | None, seed: int, threads: Threads
+    model: VineModel,
+    data: Dataset,
+    orders: list[list[int]] | None,
+    seed: int,
+    threads: Threads,
+    loss: Callable[[Floats, Ints], Floats] | None = None,
 ) -> list[Importance]:
-    """Most important first. Without the folds' `orders`, parts of the rows each order the features by their loss."""
+    """Most important first. Without the folds' `orders`, parts of the rows each order the features by their loss.
+
+    That is the pinball loss, unless `loss` gives another from a table and the training rows that it stands for.
+    """
     generator, shuffled = np.random.default_rng(seed), _worth_shuffling(model)
-    rows = generator.permutation(len(data.y))[: max(SHUFFLED_ROWS // max(len(shuffled), 4), 100)]
+    rows = generator.permutation(len(data.y))[: RATE_ROWS if loss else max(SHUFFLED_ROWS // max(len(shuffled), 4), 100)]
     x = complete_rows(model, data, rows)
 
     def losses(table: Floats) -> Floats:
-        rows_losses = pinball(data.y[rows], model.quantiles(table, SHUFFLED_LEVELS), SHUFFLED_LEVELS).mean(axis=1)
+        if loss:
+            rows_losses = loss(table, rows)
+        else:
+            rows_losses = pinball(data.y[rows], model.quantiles(table, SHUFFLED_LEVELS), SHUFFLED_LEVELS).mean(axis=1)
         return np.asarray(np.bincount(np.arange(len(rows)) % PARTS, rows_losses * data.weights[rows]), np.float64)
 
     def rise(at: int) -> Floats:

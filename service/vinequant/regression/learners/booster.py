@@ -176,6 +176,14 @@ class Booster:
             parts.append(Grown(nodes, inputs[nodes[..., 0]], values, sizes))
         self._strides.append(parts)
 
+    def aim(self, steps: Floats, weights: Floats) -> None:
+        """Newton boosting: under a squared loss, its next trees are to move the training rows by these steps."""
+        self._state.target[:] = self._state.predictions[: len(steps)] + steps
+        self._state.weights[:] = weights / weights.mean()
+
+    def fitted(self) -> Floats:
+        return self._state.predictions[: len(self._state.target)].astype(np.float64) + self.start
+
     def _order_labels(self, huber_scale: float) -> Ints:
         """By their rows' mean gradient, and by its slope along a useful input. Gives the orders' inputs."""
         state, plain, first = self._state, len(self._bins.inputs), len(self._orders)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -12,8 +12,11 @@ from vinequant.regression.dataset import FEW_VALUES
 from vinequant.regression.model.dependence import Dependence, ErrorCopula, own_error
 from vinequant.regression.model.distribution import Distribution, Joined
 from vinequant.regression.model.encoding import NEW_LABEL
+from vinequant.regression.model.exposure import COUNTS, Exposure
 from vinequant.regression.model.imputation import Imputer
+from vinequant.regression.model.kernel import locate_rows
 from vinequant.regression.model.memory import Memory
+from vinequant.regression.model.monotone import Monotone, Rearranged
 from vinequant.regression.model.vine_model import Answer, VineModel, chunks_of
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.vines.vine import Vine
@@ -36,11 +39,16 @@ class Later(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """`within` answers rows like the training rows. `memory` is what a recalibrated model keeps of its batches."""
+    """`within` answers rows like the training rows. `memory` is what a recalibrated model keeps of its batches.
+
+    With an `exposure`, the centre of `within` is the logarithm of the rate, and its vine is empty.
+    """
 
     within: VineModel
     later: Later | None = None
     memory: Memory | None = None
+    exposure: Exposure | None = None
+    monotone: Monotone | None = None
     knows_new_labels: bool = True
 
     @property
@@ -63,18 +71,30 @@ class Model:
 
     @cached_property
     def is_compiled(self) -> bool:
-        return self.within.is_compiled and (not self.later or self.later.is_compiled)
+        is_direct = not (self.exposure or self.monotone)
+        return is_direct and self.within.is_compiled and (not self.later or self.later.is_compiled)
+
+    @cached_property
+    def free(self) -> "Model":
+        """Without its monotone features."""
+        return replace(self, monotone=None)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.exposure.family == COUNTS if self.exposure else self.within.output_map.whole
 
     @property
     def is_discrete(self) -> bool:
         """Whether the target takes only whole numbers, or only a few values."""
-        _, _, scale, whole, _ = self.within.output_map
-        return bool(whole or np.count_nonzero(np.diff(scale.y)) < FEW_VALUES)
+        has_few = np.count_nonzero(np.diff(self.within.output_map.scale.y)) < FEW_VALUES
+        return bool(self.is_whole or (has_few and not self.exposure))
 
     def is_later(self, x: Floats) -> Flags:
         return self.later.is_later(x) if self.later else np.zeros(len(x), bool)
 
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
+        if self.monotone or self.exposure:
+            return np.concatenate(self.in_chunks(x, len(levels), lambda some, _: some.quantiles(levels)))
         if not self.later:
             return self.within.quantiles(x, levels)
         later = self.later.is_later(x)
@@ -88,6 +108,11 @@ class Model:
         return quantiles
 
     def distribution(self, x: Floats) -> Distribution:
+        if self.monotone:
+            return Rearranged(self.monotone, self.free.distribution, x, self.is_whole, self.is_discrete)
+        if self.exposure:
+            x = np.ascontiguousarray(x)
+            return self.exposure.distribution(x, locate_rows(self.within.input_map, x, x)[1])
         if not self.later or not (later := self.is_later(x)).any():
             return self.within.distribution(x[:, : len(self.features)])
         within = [] if later.all() else [(np.flatnonzero(~later), self.distribution(x[~later]))]

@@ -34,6 +34,16 @@ class Inputs(NamedTuple):
     def for_vine(self) -> Flags:
         return np.asarray(self.masks & FeatureMask.VINE != 0)
 
+    def without_gaps(self) -> "Inputs":
+        """Each has a value for any row: a number's median, and 0 for a label that is missing or new."""
+        encoding, is_label = self.encoding, np.isin(self.encoding.kinds, (LOOKUP, OPEN_LOOKUP))
+        usual = np.nan_to_num(np.median(self.values, axis=1)) * ~is_label
+        kinds, fills = (
+            np.where(is_label, OPEN_LOOKUP, encoding.kinds),
+            np.where(np.isnan(encoding.fills), usual, encoding.fills),
+        )
+        return self._replace(encoding=encoding._replace(kinds=kinds, fills=fills), values=np.nan_to_num(self.values))
+
     def with_gaps(self, x: Floats) -> "Inputs":
         """Numbers that are missing in x stay so. Trees can single out a filled value, but a vine's copulas can't."""
         encoding, values = self.encoding, self.values

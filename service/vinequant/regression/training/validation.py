@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -152,18 +152,36 @@ class CrossValidation:
 
     def report(self, baseline: float) -> dict[str, Any]:
         """`baseline` is the loss without any predictor."""
-        y, tails = self.problem.response.y, (1 - np.array(COVERAGES)) / 2
-        lower, upper = np.split(self.quantiles(np.concatenate([tails, 1 - tails])).T, 2)
-        intervals = list(zip(COVERAGES, lower, upper, strict=True))
-        return {
-            "scheme": self.splits.scheme,
-            "folds": len(self.splits.folds),
-            "rows": len(y),
-            "pinball": self.loss,
-            "baseline_pinball": baseline,
-            "coverage": {str(share): self._mean((low <= y) & (y <= high)) for share, low, high in intervals},
-            "mean_width": {str(share): self._mean(high - low) for share, low, high in intervals},
-            "interval_score": {
-                str(share): self._mean(interval_score(y, low, high, share)) for share, low, high in intervals
-            },
-        }
+        return report_of(
+            self.problem.response.y, self.problem.sample.weights, self.quantiles, self.splits, baseline, self.loss
+        )
+
+
+def loss_of(y: Floats, weights: Floats, quantiles: Callable[[Floats], Floats]) -> float:
+    return float(np.average(pinball(y, quantiles(LEVELS), LEVELS).mean(axis=1), weights=weights))
+
+
+def report_of(
+    y: Floats,
+    weights: Floats,
+    quantiles: Callable[[Floats], Floats],
+    splits: Splits,
+    baseline: float,
+    loss: float | None = None,
+) -> dict[str, Any]:
+    """From the rows' out-of-fold `quantiles`, whose `loss` may be known already."""
+    tails, mean = (1 - np.array(COVERAGES)) / 2, partial(np.average, weights=weights)
+    lower, upper = np.split(quantiles(np.concatenate([tails, 1 - tails])).T, 2)
+    intervals = list(zip(COVERAGES, lower, upper, strict=True))
+    return {
+        "scheme": splits.scheme,
+        "folds": len(splits.folds),
+        "rows": len(y),
+        "pinball": loss_of(y, weights, quantiles) if loss is None else loss,
+        "baseline_pinball": baseline,
+        "coverage": {str(share): float(mean((low <= y) & (y <= high))) for share, low, high in intervals},
+        "mean_width": {str(share): float(mean(high - low)) for share, low, high in intervals},
+        "interval_score": {
+            str(share): float(mean(interval_score(y, low, high, share))) for share, low, high in intervals
+        },
+    }

@@ -2,7 +2,8 @@
 const upload = document.getElementById("upload");
 const inputs = Object.fromEntries([...upload.querySelectorAll("[name]")].map((input) => [input.name, input]));
 const columnList = new ColumnList(document.getElementById("columns"));
-const [problem, verdict, plan, horizon, forecasting] = ["problem", "verdict", "plan", "horizon", "forecasting"].map((id) => document.getElementById(id));
+const [problem, verdict, plan, horizon, forecasting, knowledge] = ["problem", "verdict", "plan", "horizon", "forecasting", "knowledge"].map((id) => document.getElementById(id));
+const directions = [...knowledge.querySelectorAll("[multiple]")];
 // Names are trimmed, so no column has this one.
 const NO_TIME = " none";
 
@@ -30,19 +31,28 @@ function trainingBody() {
   const { target, name, time, ahead, period, effort } = inputs;
   const body = fileBody();
   const options = { ...typedJson(inputs.options), ...(effort.value ? { effort: effort.value } : {}) };
-  for (const [field, value] of Object.entries({ ...columnList.fields(target.value, typedJson(inputs.columns)), options })) {
+  for (const [field, value] of Object.entries({ ...columnList.fields(target.value, declarations()), options })) {
     if (value) body.append(field, JSON.stringify(value));
   }
   body.append("target", target.value);
   body.append("name", name.value);
   body.append("time", time.value === NO_TIME ? "false" : time.value);
   if (ahead.value && time.value !== NO_TIME) body.append("horizon", period.hidden ? ahead.value : period.value.replace("#", ahead.value));
-  if (time.value !== NO_TIME) appendForecasting(body);
+  if (time.value !== NO_TIME) appendChosen(body, forecasting);
+  appendChosen(body, knowledge);
   return body;
 }
 
-function appendForecasting(body) {
-  for (const input of forecasting.querySelectorAll("[name]")) {
+function declarations() {
+  const declared = new Map(Object.entries(typedJson(inputs.columns)));
+  for (const { id, selectedOptions } of directions) {
+    for (const { value } of selectedOptions) declared.set(value, { ...declared.get(value), monotone: id });
+  }
+  return Object.fromEntries(declared);
+}
+
+function appendChosen(body, section) {
+  for (const input of section.querySelectorAll("[name]")) {
     const names = input.multiple && [...input.selectedOptions].map((option) => option.value);
     if (input.value) body.append(input.name, names ? JSON.stringify(names) : input.value);
   }
@@ -53,9 +63,10 @@ function startTable({ columns, types }) {
   const chosen = columns.includes(inputs.target.value) ? inputs.target.value : (numbers.at(-1) ?? columns.at(-1));
   inputs.target.replaceChildren(...columns.map((name) => new Option(name, name, false, name === chosen)));
   inputs.time.replaceChildren(new Option("auto", ""), new Option("none", NO_TIME), ...columns.map((name) => new Option(name, name)));
-  for (const list of [inputs.series, inputs.past_features]) list.replaceChildren(...columns.map((name) => new Option(name, name)));
+  for (const list of [inputs.series, inputs.past_features, ...directions]) list.replaceChildren(...columns.map((name) => new Option(name, name)));
+  for (const list of knowledge.querySelectorAll("[data-column]")) list.replaceChildren(new Option("none", ""), ...columns.map((name) => new Option(name, name)));
   inputs.ahead.value = "";
-  inputs.target.disabled = plan.hidden = forecasting.hidden = false;
+  inputs.target.disabled = plan.hidden = forecasting.hidden = knowledge.hidden = false;
   columnList.start(columns);
 }
 
@@ -111,7 +122,7 @@ upload.addEventListener("change", ({ target }) => {
     columnList.clear();
     showProblem(problem, "");
     verdict.replaceChildren();
-    inputs.target.disabled = plan.hidden = forecasting.hidden = true;
+    inputs.target.disabled = plan.hidden = forecasting.hidden = knowledge.hidden = true;
   }
   if (target !== inputs.name) check();
 });

@@ -178,7 +178,7 @@ def hold_contest(study: Study, problem: Problem, plain: Problem, splits: Splits)
 
 
 def widened(residual: Curve, independent: float, targets: int) -> Curve:
-    """Back-tests of few `targets` also chose the weights, so they can't show errors to be smaller than their scales say.
+    """Back-tests of few `targets` chose the weights too, and can't show that errors are smaller than their scales.
 
     Errors that are worth few `independent` ones cover too few new ones.
     """

@@ -13,7 +13,7 @@ from vinequant.regression.learners.blend import Blend, learn_centre, learn_sprea
 from vinequant.regression.learners.effort import EFFORTS, Effort
 from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import FeatureMask, Task, scaling_of
-from vinequant.regression.model.encoding import LOOKUP, OPEN_LOOKUP, VALUE
+from vinequant.regression.model.encoding import VALUE
 from vinequant.regression.model.regressor import Regressor, Terms, scale_inputs
 from vinequant.regression.numerics.arrays import Floats, Ints, Singles
 from vinequant.regression.numerics.curves import Curve, Curves
@@ -151,14 +151,10 @@ def _inputs(data: Dataset, used: Ints, target: Floats, splits: Splits) -> Inputs
     """Each has a value for any row. The time gives only its places in the calendar."""
     own = data._replace(x=data.x[:, used], features=tuple(data.features[at] for at in used))
     low, high = np.quantile(target, [0.002, 0.998])
-    encoding, values, parts, masks = derive_inputs(
-        own, Supervision(target.clip(low, high), data.weights, splits.parts), False
-    )
-    sources, is_label = used[encoding.sources], np.isin(encoding.kinds, (LOOKUP, OPEN_LOOKUP))
-    fills = np.where(np.isnan(encoding.fills), np.nan_to_num(np.median(values, axis=1)) * ~is_label, encoding.fills)
-    encoding = encoding._replace(sources=sources, kinds=np.where(is_label, OPEN_LOOKUP, encoding.kinds), fills=fills)
-    is_time = (sources == data.x.shape[1] + TIME) & (encoding.kinds == VALUE)
-    return Inputs(encoding, np.nan_to_num(values), parts, np.where(is_time, 0, masks))
+    inputs = derive_inputs(own, Supervision(target.clip(low, high), data.weights, splits.parts), False).without_gaps()
+    encoding = inputs.encoding._replace(sources=used[inputs.encoding.sources])
+    is_time = (encoding.sources == data.x.shape[1] + TIME) & (encoding.kinds == VALUE)
+    return inputs._replace(encoding=encoding, masks=np.where(is_time, 0, inputs.masks))
 
 
 def _scaling(inputs: Inputs, rows: Observations) -> Curves:

@@ -62,9 +62,9 @@ def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: n
     if len(links) == 1 or len(drawn.rows) < FEWEST_CASES:
         return links[0]
     changes = np.bincount(rows.series[1:], np.abs(np.diff(rows.values)) * (np.diff(rows.series) == 0), count)
-    changes /= np.bincount(rows.series, minlength=count).clip(1)
+    usual = changes / np.bincount(rows.series, minlength=count).clip(1)
     own, none = rows.take(drawn.rows), np.arange(0)
-    weights = 1 / (changes + np.quantile(changes[own.series], 0.1) + 1e-300)[own.series]
+    weights = 1 / (usual + np.quantile(usual[own.series], 0.1) + 1e-300)[own.series]
 
     def loss(link: Curve) -> float:
         latent = History.of(rows._replace(values=link.inverse()(rows.values)), count, LONGEST)

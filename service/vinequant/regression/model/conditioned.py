@@ -1,0 +1,95 @@
+"""A model for rows of which more is known than their features, such as that the target exceeds a value.
+
+What is known changes only the chances of a row's own levels, so it is a distribution function on those.
+"""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.model.dependence import ErrorCopula
+from vinequant.regression.model.distribution import Distribution
+from vinequant.regression.model.fitted import Model
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+
+# A bound that the model holds to be more unlikely than this counts as this unlikely.
+LEAST_CHANCE = 1e-8
+
+
+class Knowledge(NamedTuple):
+    """Each row's level is below its `knots` with the chances `shares`, from 0 to 1. No value is below `floors`."""
+
+    shares: Floats
+    knots: Floats
+    floors: Floats
+
+    @classmethod
+    def above(cls, model: Model, x: Floats, bounds: Floats) -> "Knowledge":
+        """A row whose bound is NaN has none."""
+        floors = np.nan_to_num(bounds, nan=-1e300)
+        levels = np.concatenate(model.in_chunks(x, 1, lambda some, part: some.cdf(floors[part, None])))
+        knots = np.column_stack([np.minimum(levels, 1 - LEAST_CHANCE) + LEAST_CHANCE / 4, np.ones(len(x))])
+        return cls(np.array([0.0, 1.0]), knots, floors)
+
+
+@dataclass(frozen=True)
+class Reweighted(Distribution):
+    rows: int
+    prior: Distribution
+    known: Knowledge
+
+    def _cells(self, levels: Floats) -> tuple[Ints, Floats, Floats]:
+        """For levels of the prior: the knot before each, its level, and the slope of the shares there."""
+        shares, knots, _ = self.known
+        cells = sum((levels >= knot[:, None] for knot in knots.T[1:-1]), np.zeros(levels.shape, np.int64))
+        low, high = (np.take_along_axis(knots, cells + k, axis=1) for k in (0, 1))
+        return cells, low, np.diff(shares)[cells] / np.maximum(high - low, 1e-300)
+
+    def _shares(self, levels: Floats) -> Floats:
+        cells, low, slopes = self._cells(levels)
+        return np.clip(self.known.shares[cells] + (levels - low) * slopes, 0, self.known.shares[cells + 1])
+
+    def quantiles(self, levels: Floats) -> Floats:
+        shares, knots, floors = self.known
+        places = np.interp(np.broadcast_to(levels, (self.rows, levels.shape[-1])), shares, np.arange(len(shares)))
+        cells = np.minimum(places.astype(np.int64), len(shares) - 2)
+        low, high = (np.take_along_axis(knots, cells + k, axis=1) for k in (0, 1))
+        return np.maximum(self.prior.quantiles(low + (places - cells) * (high - low)), floors[:, None])
+
+    def cdf(self, values: Floats) -> Floats:
+        return self._shares(self.prior.cdf(values)) * (values >= self.known.floors[:, None])
+
+    def step(self, values: Floats) -> tuple[Floats, Floats]:
+        return self._shares(self.prior.step(values)[0]) * (values > self.known.floors[:, None]), self.cdf(values)
+
+    def density(self, values: Floats) -> Floats:
+        start, end = self.prior.step(values)
+        smooth = self.prior.density(values) * self._cells(end)[2] * (end >= self.known.knots[:, :1])
+        return np.where(end > start, self._shares(end) - self._shares(start), smooth)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Conditioned(Model):
+    """Its rows are the `prior` model's, and then their number in what is `known`."""
+
+    prior: Model
+    known: Knowledge
+
+    @classmethod
+    def of(cls, model: Model, x: Floats, known: Knowledge) -> tuple["Conditioned", Floats]:
+        parts = {part.name: getattr(model, part.name) for part in fields(Model)}
+        return cls(**parts, prior=model, known=known), np.column_stack([x, np.arange(len(x))])
+
+    def is_later(self, x: Floats) -> Flags:
+        return self.prior.is_later(x[:, :-1])
+
+    def quantiles(self, x: Floats, levels: Floats) -> Floats:
+        return np.concatenate(self.in_chunks(x, len(levels), lambda some, _: some.quantiles(levels)))
+
+    def distribution(self, x: Floats) -> Distribution:
+        rows, (shares, knots, floors) = x[:, -1].astype(np.int64), self.known
+        return Reweighted(len(x), self.prior.distribution(x[:, :-1]), Knowledge(shares, knots[rows], floors[rows]))
+
+    def copula(self, x: Floats, training_rows: int, groups: Ints | None = None) -> ErrorCopula:
+        return self.prior.copula(x[:, :-1], training_rows, groups)

@@ -1,0 +1,75 @@
+"""Features that may move the quantiles one way only."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import vinequant
+from harness.fitted import quick, warned
+
+pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
+SIZES = ["S", "M", "L"]
+COLUMNS = {"price": {"monotone": "decreasing"}, "size": {"levels": SIZES, "monotone": "increasing"}}
+
+
+def sales(rows, seed=0):
+    """Demand wavers as the price rises, and its spread grows, so a free model's quantiles go both ways."""
+    generator = np.random.default_rng(seed)
+    price, other, size = generator.uniform(1, 5, rows), generator.normal(size=rows), generator.integers(3, size=rows)
+    y = 30 - 2 * price + 2 * np.sin(4 * price) + 3 * other + size + generator.normal(0, 0.2 + price / 2)
+    day = pd.date_range("2024-01-01", periods=rows)
+    return pd.DataFrame({"price": price, "size": np.array(SIZES)[size], "other": other, "day": day, "y": y})
+
+
+@cache
+def fitted(kind):
+    table = sales(400).assign(**{"counts": {"y": lambda own: own.y.round()}}.get(kind, {}))
+    model = quick(table, columns=COLUMNS, time=kind == "forecast" and "day")
+    return model.recalibrate(sales(100, 1).assign(y=lambda own: 1.5 * own.y)) if kind == "child" else model
+
+
+@settings(max_examples=40)
+@given(
+    kind=st.sampled_from(["plain", "counts", "child", "forecast"]),
+    prices=st.lists(st.floats(-10, 10), min_size=2, max_size=6),
+    other=st.none() | st.floats(-8, 8),
+    levels=st.lists(st.floats(0.001, 0.999), min_size=1, max_size=4),
+)
+def test_no_quantile_moves_against_a_direction(kind, prices, other, levels):
+    rows = [
+        {"price": price, "size": size, "other": other, "day": "2025-02-10"}
+        for price in sorted(prices)
+        for size in SIZES
+    ]
+    quantiles = fitted(kind).quantiles(rows, sorted(levels)).reshape(len(prices), len(SIZES), -1)
+    for axis, direction in enumerate((-1, 1, 1)):
+        assert np.all(direction * np.diff(quantiles, axis=axis) >= -1e-9)
+
+
+def test_the_free_model_would_break_the_direction():
+    rows = sales(1).loc[[0] * 50].assign(price=np.linspace(1, 5, 50))
+    assert np.diff(quick(sales(400), time=False).quantiles(rows), axis=0).max() > 0.1
+
+
+@pytest.mark.parametrize("kind", ["plain", "counts"])
+def test_all_routes_describe_the_rearranged_distribution(kind):
+    model, rows = fitted(kind), sales(3, seed=2)
+    rows["y"] = model.quantiles(rows, 0.7)[:, 0]
+    above, below = model.cdf(rows), model.cdf(rows.assign(y=rows.y - 0.5))
+    assert np.all((below < 0.7) & (above > 0.7 - 1e-6))
+    assert model.density(rows) == pytest.approx((above - below) * (1 if kind == "counts" else 2), rel=0.35)
+    assert warned(model) == set()
+
+
+def test_data_that_go_the_other_way_get_a_warning():
+    assert "against_direction" in warned(quick(sales(300), time=False, columns={"price": {"monotone": "increasing"}}))
+
+
+@pytest.mark.parametrize(("name", "words"), [("size", "holds labels"), ("y", "no ordinary feature")])
+def test_a_direction_needs_an_ordered_feature(name, words):
+    with pytest.raises(vinequant.InputError, match=f"'{name}' .*{words}"):
+        quick(sales(60), columns={name: {"monotone": "increasing"}})
