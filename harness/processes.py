@@ -118,8 +118,11 @@ class Server(Process):
     def submit(self, data, target="y", headers=None, **fields):
         """Bytes go as a file in a form, and anything else as JSON."""
         if isinstance(data, bytes):
-            parts = {name: value if isinstance(value, str) else json.dumps(value) for name, value in fields.items()}
-            return self.http.post("/models", files={"data": data}, data={"target": target, **parts}, headers=headers)
+            parts = {
+                name: value if isinstance(value, str) else json.dumps(value)
+                for name, value in {"target": target, **fields}.items()
+            }
+            return self.http.post("/models", files={"data": data}, data=parts, headers=headers)
         return self.http.post("/models", json={"data": data, "target": target, **fields}, headers=headers)
 
     def ended(self, model_id):

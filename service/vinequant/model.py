@@ -74,6 +74,11 @@ class Model:
         return self._artifact.description.target
 
     @property
+    def targets(self) -> list[str]:
+        """With several, each row of an answer has an entry for each, unless the field `target` picks one."""
+        return list(self._artifact.description.targets or [self.target])
+
+    @property
     def features(self) -> list[str]:
         """The columns that it could choose from. `summary.required_features` are those that a query must bring."""
         return list(self._artifact.description.features)
@@ -110,6 +115,10 @@ class Model:
         """The density, or an atom's probability, rows by values. Without `values`, at each row's own target."""
         return np.asarray(self._answer("density", data, values=values, **fields)["density"])
 
+    def probability(self, data: Any, lower: Any = None, upper: Any = None, **fields: Any) -> Floats:
+        """Each row's chance to lie within the bounds: by target a number or a column's name, or one number."""
+        return np.asarray(self._answer("probability", data, lower=lower, upper=upper, **fields)["probability"])
+
     def mean(self, data: Any, **fields: Any) -> Moments:
         """The mean and the standard deviation, each with a number for each row."""
         answer = self._answer("mean", data, **fields)
@@ -129,7 +138,9 @@ class Model:
     ) -> Forecast:
         """Each series' next `steps`, by default to the horizon. `data` has the features that are known ahead."""
         answer = self._answer(FORECAST, data, levels=levels, steps=steps, series=series, **fields)
-        return Forecast(answer["keys"], answer["levels"], answer["quantiles"], self.description.time_column)
+        return Forecast(
+            answer["keys"], answer["levels"], answer["quantiles"], self.description.time_column, answer.get("targets")
+        )
 
     @fork_guarded
     def recalibrate(self, data: Any, target: Any = None, **fields: Any) -> "Model":
@@ -201,14 +212,15 @@ def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Res
             routes = listed([*QUERIES, FORECAST])
             raise BadInput(f"There is no route {quoted(route)}. The routes are {routes}.", pointer="")
         query, predictor, limits = QUERIES[route], model._predictor, calls.limits()
-        plain = calls.plain_fields(
-            {name: value for name, value in given.items() if name not in ("target", "background")}
-        )
+        # `target` is the name of one, or the rows' own values.
+        values = None if isinstance(given.get("target"), str) else given.get("target")
+        apart = ("background", *(["target"] if values is not None else []))
+        plain = calls.plain_fields({name: value for name, value in given.items() if name not in apart})
         source = query_source(
             data,
             model.description,
             {*calls.columns_named(plain), *(model.description.groups or ())},
-            given.get("target"),
+            values,
         )
         if given.get("background") is not None:
             plain["background"] = query_source(given["background"], model.description, ())

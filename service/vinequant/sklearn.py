@@ -18,7 +18,7 @@ import vinequant
 from vinequant.errors import InputError
 from vinequant.model import LEVELS, Numbers
 from vinequant.package.calls import columns_named, own_errors, plain_fields
-from vinequant.package.tables import Columns, opened
+from vinequant.package.tables import Columns, columns_of, opened
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.targets import MIN_ROWS
 
@@ -30,7 +30,7 @@ TARGET_FIELDS = ("censored", "event", "censoring", "exposure")
 
 
 class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """Quantile regression with vine copulas. X may hold labels, dates and gaps.
+    """Quantile regression with vine copulas. X may hold labels, text, dates and gaps, and y several columns.
 
     Parameters
     ----------
@@ -122,12 +122,15 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         table, fields = self._table(X, reset=True), self._fields()
         names, own = list(table.names), getattr(y, "name", None)
-        values = column_or_1d(check_array(y, ensure_2d=False, dtype="numeric", input_name="y"), warn=True)
+        values = check_array(y, ensure_2d=False, dtype="numeric", input_name="y")
+        columns = columns_of(y if hasattr(y, "columns") else values)
         if len(values) < MIN_ROWS:
             shape = f"n_samples={len(values)} and n_features={len(names)}"
             raise InputError(f"Too few rows: the table has {shape}, and a model needs at least {MIN_ROWS}.")
         table.take_from_index(columns_named(fields))
-        target = table.add(own if isinstance(own, str) and own.strip() else "y", values)
+        target = [table.add(*column) for column in columns] or table.add(
+            own if isinstance(own, str) and own.strip() else "y", column_or_1d(values, warn=True)
+        )
         if sample_weight is not None:
             weights = np.full(len(values), sample_weight) if np.isscalar(sample_weight) else np.asarray(sample_weight)
             if not weights.any():
@@ -142,7 +145,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rows = self._rows(X)
         if self.quantile == "mean":
             return self.model_.mean(rows).mean
-        return self.model_.quantiles(rows, self.quantile)[:, 0]
+        return self.model_.quantiles(rows, self.quantile)[..., 0]
 
     def predict_quantiles(self, X: Any, levels: Numbers = LEVELS) -> Floats:
         """Rows by levels."""
@@ -153,7 +156,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """The central prediction interval: a row of its lower and its upper end for each row."""
         rows = self._rows(X)
         lower, _, upper = self.model_.intervals(rows, coverage)
-        return np.column_stack([lower, upper])
+        return np.stack([lower, upper], axis=-1)
 
     @property
     def feature_importances_(self) -> Floats:

@@ -276,3 +276,31 @@ def test_the_form_takes_series_and_the_report_draws_the_chosen_one(page, site):
     assert fan["x"] == pytest.approx(past["x"] + past["width"], abs=6)
     assert page.locator("img").count() == 0
     assert fits_a_phone(page)
+
+
+def test_the_report_draws_the_contours_of_two_targets_for_its_row(page, site):
+    table = linear(200)
+    model = site.fit(
+        csv(a=table["a"], y=table["y"], **{MARKUP: table["y"] + table["c"]}), ["y", MARKUP], options={"effort": "quick"}
+    )
+    page.goto(f"{site.url}/models/{model['id']}/report")
+    contours = settled(page, "targets").locator("path.contour")
+    outer, inner = (contours.nth(at).bounding_box() for at in (0, 1))
+    assert outer["width"] > 1.3 * inner["width"] > 20
+    page.locator("#targets a", has_text=MARKUP).click()
+    assert settled(page, "what-if").locator(".cause").count() > 0
+    assert (page.get_attribute("#what-if", "data-target"), page.locator("img").count()) == (MARKUP, 0)
+
+
+def test_the_form_takes_censoring_and_a_direction(page, site):
+    table = linear(120)
+    page.goto(f"{site.url}/")
+    choose(page, csv(open=(table["c"] > 0.5).astype(int), a=table["a"], y=table["y"]))
+    settled(page, "upload").locator("#knowledge summary").click()
+    page.select_option("[name=censored]", "open")
+    page.select_option("#increasing", "a")
+    settled(page, "upload").get_by_role("button", name="Fit").press("Enter")
+    page.wait_for_url("**/report")
+    model = site.http.get(page.url.removeprefix(site.url).removesuffix("/report")).json()
+    assert (model["censored"], model["columns"][0]["declared"]["monotone"]) == ("open", "increasing")
+    assert page.locator("#censoring .outcome").count() > 0

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 JSON_FIELDS = ("columns", "format", "options")
 PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
 FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent", "last_period", "steps")
-TARGET_FIELDS = ("censored", "event", "censoring", "exposure", "above")
+TARGET_FIELDS = ("censored", "event", "censoring", "exposure", "above", "given", "joint")
 OPTIONS = ("effort", "vine", "seed")
 
 
@@ -73,7 +73,13 @@ def _add_columns(parser: argparse.ArgumentParser, flag: str, help: str) -> None:
 def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     fit = commands.add_parser("fit", help="fit a model to a file, with no server")
     _add_table(fit)
-    fit.add_argument("--target", required=True, metavar="COLUMN", help="the column to predict")
+    fit.add_argument(
+        "--target",
+        required=True,
+        action="append",
+        metavar="COLUMN",
+        help="the column to predict; repeat it for several",
+    )
     fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="the artifact to write")
     fit.add_argument("--name", help="a label for the model")
     _add_columns(fit, "--features", "the columns that may be used (all the others)")
@@ -106,6 +112,9 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     _add_columns(predict, "--keep", "columns to pass through, such as an id")
     predict.add_argument("--coverage", type=float, help="the central interval, such as 0.9, in place of quantiles")
     predict.add_argument("--above", metavar="COLUMN", help="values that the target is known to exceed")
+    predict.add_argument("--target", metavar="COLUMN", help="one of several targets (all)")
+    _add_columns(predict, "--given", "targets whose values are in the file")
+    predict.add_argument("--joint", action="store_const", const=True, help="a box that holds all targets together")
     predict.add_argument("--route", help="another prediction route of the API, such as mean, evaluate or explain")
     predict.add_argument("--background", metavar="FILE", help="for --route explain, the rows to compare with")
     predict.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
@@ -129,6 +138,8 @@ def fields_of(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     fields = dict(given.get("fields", {}))
     fields |= {name: given[name] for name in PLAIN_FIELDS + FORECAST_FIELDS + TARGET_FIELDS if name in given}
+    if isinstance(target := fields.get("target"), list) and len(target) == 1:
+        fields["target"] = target[0]
     if "levels" in given:
         fields["levels"] = [level for levels in given["levels"] for level in levels]
     nested = {name: given.get(name, {}) for name in JSON_FIELDS}

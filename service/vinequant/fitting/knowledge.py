@@ -17,6 +17,7 @@ CONFLICTS = {
     "censored": ("event", "exposure", "aggregate"),
     "event": ("exposure", "aggregate"),
     "exposure": ("time", *FORECAST_FIELDS, "options.preset", "options.order", "options.max_features"),
+    "target": ("censored", "event", "exposure"),
 }
 
 
@@ -25,10 +26,16 @@ def check_combination(fields: Training, has_marks: bool) -> None:
     options = fields.options.model_dump() if fields.options else {}
     given = dict(fields) | {f"options.{name}": value for name, value in options.items()}
     given["time"] = given["time"] not in (None, False, "false") or None
+    given["target"] = (not isinstance(fields.target, str) and len(fields.target) > 1) or None
+    if given["target"] and (has_marks or options.get("folds") == 0):
+        raise BadInput("Several targets need validation, and can't have censored cells.", pointer="/target")
     for field, others in CONFLICTS.items():
         for other in others if given[field] is not None else ():
             if given.get(other) is not None:
-                raise BadInput(f"`{field}` can't go with `{other}`. Leave one of them out.", pointer=f"/{field}")
+                raise BadInput(
+                    f"{'A list in ' * (field == 'target')}`{field}` can't go with `{other}`. Leave one of them out.",
+                    pointer=f"/{field}",
+                )
     for other in CONFLICTS["event"] if has_marks else ():
         if given[other] is not None:
             raise BadInput(f"The target has censored cells, which can't go with `{other}`.", pointer=f"/{other}")

@@ -15,7 +15,7 @@ from vinequant.tables.screening import screen, suspected_code
 from vinequant.tables.series import key_column
 from vinequant.tables.table import Table
 from vinequant.tables.targets import checked_weights, read_target, read_weights
-from vinequant.tables.typed import Rows, TypedColumn, read_column
+from vinequant.tables.typed import Rows, TypedColumn, as_text, read_column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +46,8 @@ class Reading:
             declared = {**declared, roles.exposure: Declaration(type="continuous")}
 
         def read(at: int) -> TypedColumn:
-            return read_column(Cells(table, at), declared.get(at), rows, target.values, not is_paper)
+            column = read_column(Cells(table, at), declared.get(at), rows, target.values, not is_paper)
+            return replace(column, is_text=False) if is_paper and not column.declared else column
 
         keys = {at: key_column(Cells(table, at), rows, target.values) for at in roles.series}
         ordered = {table.names[at] for at in roles.order or ()}
@@ -86,6 +87,27 @@ class Reading:
             groups=groups,
             notices=notices,
         )
+
+    def with_texts(self, table: Table, keys: set[str], has_series: bool) -> tuple["Reading", dict[str, list[str]]]:
+        """The columns of text as such, with the different texts of each. The `keys` stay labels.
+
+        In a table of series, a name belongs to its series, whose history says more. There only declared text is text.
+        """
+        features, notices, texts = [], list(self.notices), {}
+        for column in self.features:
+            if column.is_text and column.name not in keys and (column.declared or not has_series):
+                column, texts[column.name] = as_text(
+                    Cells(table, table.index.find(column.name)), self.numbers, column.declared
+                )
+                notices = [item for item in notices if (item.code, item.column) != ("labels_merged", column.name)]
+                notices += column.notices
+            elif column.is_text and column.name not in keys:
+                kept, left_out = screen([replace(column, is_text=False, notices=[])], set(), set())
+                notices += left_out
+                if not kept:
+                    continue
+            features.append(column)
+        return replace(self, features=features, notices=notices), texts
 
 
 def _is_feature(key: TypedColumn) -> bool:

@@ -26,17 +26,16 @@ class Roles:
     groups: list[int]
 
     @classmethod
-    def of(cls, table: Table, fields: Training) -> "Roles":
-        """Raises BadInput."""
+    def of(cls, table: Table, fields: Training, target: int, targets: list[int]) -> "Roles":
+        """For one of the `targets`. Raises BadInput."""
         find, options = table.index.find, fields.options
-        target = find(fields.target, "/target")
         weights = None if fields.weights is None else find(fields.weights, "/weights")
-        if weights == target:
+        if weights in targets:
             raise BadInput("The target can't also be the weights.", pointer="/weights")
         declared = {find(name, "/columns"): declaration for name, declaration in (fields.columns or {}).items()}
         flags = _other(table, fields, "event" if fields.censored is None else "censored", {target, weights})
         exposure = _other(table, fields, "exposure", {target, weights, flags})
-        allowed = [at for at in range(len(table.names)) if at not in (target, weights, flags)]
+        allowed = [at for at in range(len(table.names)) if at not in (*targets, weights, flags)]
         past = _choose(table, fields.past_features or [], allowed, "/past_features")
         features = _choose(table, fields.features, allowed, "/features")
         features += [exposure] if exposure is not None and exposure not in features else []
@@ -66,6 +65,12 @@ class Roles:
             past=past,
             groups=groups,
         )
+
+
+def targets_of(table: Table, fields: Training) -> list[int]:
+    """Raises BadInput."""
+    names = [fields.target] if isinstance(fields.target, str) else fields.target
+    return _choose(table, names, list(range(len(table.names))), "/target")
 
 
 def _other(table: Table, fields: Training, field: str, taken: set[int | None]) -> int | None:

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from vinequant.fitting.directions import with_directions
 from vinequant.fitting.findings import findings_of
 from vinequant.fitting.placement import Placement
 from vinequant.fitting.steps import contest_of, naming_of, order_of, plain_vine_of, steps_of
+from vinequant.fitting.texts import with_scores
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.forecasting.training.fitting import ForecasterFit, fit_forecaster
@@ -18,7 +19,7 @@ from vinequant.regression.forecasting.warming import warm_forecasting
 from vinequant.regression.insight import importance as insight
 from vinequant.regression.insight.effects import effects_of
 from vinequant.regression.model.fitted import Model
-from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.arrays import Floats, Ints, row_hashes
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.training.censoring import completed
@@ -26,6 +27,7 @@ from vinequant.regression.training.exposure import ExposureFit, fit_exposure
 from vinequant.regression.training.fitting import fit
 from vinequant.regression.training.progress import Listener, Progress
 from vinequant.regression.training.seeds import Stream, generator_for
+from vinequant.regression.training.targets import HeldLevels, fit_target_copula
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.description import Description, Effect
 from vinequant.schema.summary import Importance, Step, Summary, Validation
@@ -38,27 +40,51 @@ SPAN_ROWS = 3000
 OF_TIME = ("time", "horizon", "step", "series", "holidays", "past_features", "aggregate", "absent")
 
 
+class Trained(NamedTuple):
+    """One target's model. Among several targets it has its out-of-fold `levels`."""
+
+    artifact: Artifact
+    levels: HeldLevels | None = None
+
+
 def train(name: str | None, table: TrainingTable, threads: Threads, listener: Listener) -> Artifact:
-    started, description, recorded = time.perf_counter(), table.description, table.data
-    options, progress = description.options.for_features(description.features), Progress(listener)
+    started, tables, progress = time.perf_counter(), [table, *table.others], Progress(listener)
+    shares = [1 / (len(tables) - at + 0.1 * bool(table.others)) for at in range(len(tables))]
+    found = [_of_target(name, own, threads, progress.part(share)) for own, share in zip(tables, shares, strict=True)]
+    artifact, *others = (own.artifact for own in found)
+    if others:
+        progress.stage("selecting the vine of the targets", 0.5)
+        levels, deviations = [own.levels for own in found if own.levels], np.array([own.data.y.std() for own in tables])
+        artifact = artifact.joined(
+            others, fit_target_copula(levels, deviations, table.description.options.seed, threads.count)
+        )
+    return _noted(artifact, [], fit_seconds=round(time.perf_counter() - started, 3))
+
+
+def _noted(artifact: Artifact, notices: list[Notice], **reported: Any) -> Artifact:
+    summary, warnings = artifact.summary.model_copy(update=reported), artifact.description.warnings + notices
+    description = artifact.description.model_copy(update={"summary": summary, "warnings": warnings})
+    return replace(artifact, description=description, summary=summary)
+
+
+def _of_target(name: str | None, table: TrainingTable, threads: Threads, progress: Progress) -> Trained:
+    description = table.description
+    options = description.options.for_features(description.features)
+    recorded, texts, words = with_scores(table, options.seed, progress)
+    table = replace(table, data=recorded)
     if (sides := recorded.response.censored) is not None:
         progress.stage("completing the censored rows", 0.3)
         table = replace(table, data=completed(recorded, sides, options, threads))
-    artifact = _fitted(name, table, options, threads, progress.part(1.0))
+    artifact, levels = _fitted(name, table, options, threads, progress.part(1.0))
     model, notices = with_directions(artifact.model, table.data, description.features)
-    found = {
-        "censoring": None if sides is None else censoring.summary_of(model, recorded, sides, table.data.y),
-        "fit_seconds": round(time.perf_counter() - started, 3),
-    }
-    summary, warnings = artifact.summary.model_copy(update=found), artifact.description.warnings + notices
-    description = artifact.description.model_copy(update={"summary": summary, "warnings": warnings})
-    effects = artifact.effects
     if model.monotone:
-        effects = _effects(replace(model, later=None), table.data, description, summary.importance)
-    return replace(artifact, description=description, summary=summary, model=model, effects=effects)
+        effects = _effects(replace(model, later=None), table.data, description, artifact.summary.importance)
+        artifact = replace(artifact, model=model, effects=effects)
+    censored = None if sides is None else censoring.summary_of(model, recorded, sides, table.data.y)
+    return Trained(_noted(replace(artifact, texts=texts), notices, censoring=censored, words=words), levels)
 
 
-def _fitted(name: str | None, table: TrainingTable, options: Options, threads: Threads, progress: Progress) -> Artifact:
+def _fitted(name: str | None, table: TrainingTable, options: Options, threads: Threads, progress: Progress) -> Trained:
     description, placement = table.description, table.placement
     if (exposure := table.data.response.exposure) is not None:
         return _of_exposure(
@@ -79,8 +105,12 @@ def _fitted(name: str | None, table: TrainingTable, options: Options, threads: T
         return _of_span(name, _without_time(description), data, options, threads, rest)
     if is_brief:
         data, options = _sample(data, options.seed), replace(options, effort="quick", folds=min(options.folds, 3))
-    artifact = _of_span(name, description, data, options, threads, rest, features)
-    return _with_forecaster(artifact, found, placement)
+    artifact = _of_span(name, description, data, options, threads, rest, features).artifact
+    artifact, tests, numbers = _with_forecaster(artifact, found, placement), found.tests, found.study.data.numbers
+    if numbers is None:
+        return Trained(artifact)
+    keys = row_hashes(np.array([found.study.rows.steps[tests.rows], tests.origins, numbers[tests.rows]], np.float64))
+    return Trained(artifact, HeldLevels.of(found.outcome.winner.validation, keys))
 
 
 def _forecast_features(description: Description, placement: Placement, options: Options) -> Ints:
@@ -113,7 +143,7 @@ def _of_span(
     threads: Threads,
     listener: Listener,
     features: Ints | None = None,
-) -> Artifact:
+) -> Trained:
     """With the model of rows like the training rows."""
     found, names = fit(data, options, threads, listener, features), description.features
     own, outcome = found.solved, found.outcome
@@ -136,10 +166,13 @@ def _of_span(
     warnings = description.warnings + findings_of(found, len(data.y), description)
     description = description.model_copy(update={"warnings": warnings})
     effects = _effects(found.model, own.training.data, description, summary.importance)
-    return Artifact(name, description, summary, effects, found.model, densities)
+    artifact, numbers = Artifact(name, description, summary, effects, found.model, densities), own.training.data.numbers
+    if outcome is None or numbers is None:
+        return Trained(artifact)
+    return Trained(artifact, HeldLevels.of(outcome.winner.validation, numbers[own.training.splits.held]))
 
 
-def _of_exposure(name: str | None, description: Description, data: Dataset, found: ExposureFit) -> Artifact:
+def _of_exposure(name: str | None, description: Description, data: Dataset, found: ExposureFit) -> Trained:
     summary = Summary(
         vine="C",
         boosted=True,
@@ -152,7 +185,7 @@ def _of_exposure(name: str | None, description: Description, data: Dataset, foun
         validation=Validation(**found.validation) if description.options.folds else None,
     )
     effects = _effects(found.model, data, description, summary.importance)
-    return Artifact(name, description, summary, effects, found.model, np.empty((0, 2, 2), np.float32))
+    return Trained(Artifact(name, description, summary, effects, found.model, np.empty((0, 2, 2), np.float32)))
 
 
 def _named(importance: list[insight.Importance], names: list[str]) -> list[Importance]:

@@ -1,15 +1,17 @@
 """A table that is ready to fit. It goes in this form from the upload, through the queue, to the fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any, Final
 
 import numpy as np
+import orjson
 
 from vinequant.fitting.histories import histories_of
 from vinequant.fitting.knowledge import check_combination
 from vinequant.fitting.placement import Placement
 from vinequant.fitting.reading import Reading
-from vinequant.fitting.roles import Roles
+from vinequant.fitting.roles import Roles, targets_of
 from vinequant.fitting.series import blank_rows, keys_of
 from vinequant.fitting.times import Timing, settle_time
 from vinequant.regression.dataset import Dataset, Feature
@@ -18,7 +20,7 @@ from vinequant.schema.description import Description, FitOptions
 from vinequant.schema.requests import Training
 from vinequant.tables import wide
 from vinequant.tables.censoring import censoring_of, check_uncensored
-from vinequant.tables.errors import BadInput
+from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.limits import Limits
 from vinequant.tables.regular_rows import Log
 from vinequant.tables.sources import table_of
@@ -32,18 +34,39 @@ KIND: Final = "vinequant-training-table"
 
 @dataclass(frozen=True)
 class TrainingTable:
+    """Of several targets it is the first one's, with the `others`. A column of text has positions in its `texts`."""
+
     description: Description
     data: Dataset
     placement: Placement | None = None
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    others: tuple["TrainingTable", ...] = ()
 
     @classmethod
     def of(cls, fields: Training, limits: Limits) -> "TrainingTable":
         """Raises BadInput for a table that can't be fitted."""
-        table, keys = wide.long_form(table_of(fields.data, fields.format, limits), fields.target, limits)
+        table = table_of(fields.data, fields.format, limits)
+        table, keys = wide.long_form(table, fields.target, limits) if isinstance(fields.target, str) else (table, None)
         if keys is not None:
             series = fields.series or (None if fields.groups else keys)
             fields = fields.model_copy(update={"time": fields.time or wide.TIME, "series": series})
-        return _prepare(table, fields, limits)
+        if table.rows < MIN_ROWS:
+            raise BadInput(f"Too few rows: the table has {table.rows}, and a model needs at least {MIN_ROWS}.")
+        targets = targets_of(table, fields)
+        limits.check_shape(table.rows, len(targets) * (len(table.names) - len(targets) + 1) * (len(targets) > 1))
+        first, *others = (_prepare(table, Roles.of(table, fields, at, targets), fields, limits) for at in targets)
+        return first._with(others) if others else replace(first, data=first.data._replace(numbers=None))
+
+    def _with(self, others: list["TrainingTable"]) -> "TrainingTable":
+        members = {own.description.target: own for own in (self, *others)}
+        for one, other in combinations(members, 2):
+            rows = [np.asarray(members[name].data.numbers) for name in (one, other)]
+            if (count := np.count_nonzero(np.isin(rows[0], rows[1]))) < MIN_ROWS:
+                detail = f"{quoted(one)} and {quoted(other)} are known together in {count} rows, and need {MIN_ROWS}."
+                raise BadInput(detail, column=other, pointer="/target")
+        warnings = list({item.message: item for own in members.values() for item in own.description.warnings}.values())
+        description = self.description.model_copy(update={"targets": list(members), "warnings": warnings})
+        return replace(self, description=description, others=tuple(others))
 
     @classmethod
     def from_bytes(cls, description: Description, content: bytes) -> "TrainingTable":
@@ -52,17 +75,28 @@ class TrainingTable:
         data = data._replace(
             response=replace(data.response, censored=arrays.get("censored")), numbers=arrays.get("numbers")
         )
-        if metadata:
-            return cls(description, data, Placement.from_parts(metadata, arrays))
-        time = description.time_column
-        return cls(description, data, Placement.among_features(description, data, time) if time else None)
+        others = tuple(
+            cls.from_bytes(Description.model_validate(own), arrays[f"target.{at}"].tobytes())
+            for at, own in enumerate(metadata.get("others", ()))
+        )
+        if "grid" in metadata:
+            placement: Placement | None = Placement.from_parts(metadata, arrays)
+        else:
+            placement = Placement.among_features(description, data, time) if (time := description.time_column) else None
+        texts = orjson.loads(arrays["texts"].tobytes()) if "texts" in arrays else {}
+        return cls(description, data, placement, texts, others)
 
     def to_bytes(self) -> bytes:
-        """The numbers. The description is stored beside them."""
+        """The numbers and texts. The description is stored beside them."""
         metadata, placed = self.placement.parts() if self.placement else ({}, {})
         arrays: Arrays = {"columns": self.data.x.T, "y": self.data.y, "weights": self.data.weights}
         optional = {"units": self.data.groups, "censored": self.data.response.censored, "numbers": self.data.numbers}
         arrays |= {name: values for name, values in optional.items() if values is not None}
+        if self.texts:
+            arrays["texts"] = np.frombuffer(orjson.dumps(self.texts), np.uint8)
+        for at, other in enumerate(self.others):
+            metadata.setdefault("others", []).append(other.description.model_dump(mode="json"))
+            arrays[f"target.{at}"] = np.frombuffer(other.to_bytes(), np.uint8)
         return pack(KIND, metadata, arrays | placed, compress=False)
 
 
@@ -81,11 +115,8 @@ def _stacked(columns: list[TypedColumn], rows: int) -> Floats:
     return x.T
 
 
-def _prepare(table: Table, fields: Training, limits: Limits) -> TrainingTable:
+def _prepare(table: Table, roles: Roles, fields: Training, limits: Limits) -> TrainingTable:
     options = fields.options or FitOptions()
-    if table.rows < MIN_ROWS:
-        raise BadInput(f"Too few rows: the table has {table.rows}, and a model needs at least {MIN_ROWS}.")
-    roles = Roles.of(table, fields)
     side = -1 if fields.censoring == "left" else 1
     table, sides = censoring_of(table, roles.target, roles.flags, fields.event is not None, side)
     check_combination(fields, roles.flags is None and bool(sides.any()))
@@ -94,6 +125,9 @@ def _prepare(table: Table, fields: Training, limits: Limits) -> TrainingTable:
     reading, placement, of_time = replace(reading, notices=[*reading.notices, *timing.notices]), None, dict[str, Any]()
     if timing.column:
         reading, placement, of_time = _in_time(table, reading, timing, timing.column, fields, limits)
+    keys = [column.name for column in placement.keys.columns] if placement else []
+    has_series = bool(keys or fields.aggregate or fields.absent == "zero")
+    reading, texts = reading.with_texts(table, {*keys, *(table.names[at] for at in roles.groups)}, has_series)
     check_varies(reading.target)
     # A row that was added for an absent one has another row's number.
     sides = sides[reading.numbers] * ((reading.target.values != 0) | (fields.absent != "zero"))
@@ -128,7 +162,7 @@ def _prepare(table: Table, fields: Training, limits: Limits) -> TrainingTable:
     x = _stacked(reading.features, len(target.values))
     data = _dataset(description, x, target.values, reading.weights, reading.groups)
     response = replace(data.response, censored=sides if sides.any() else None)
-    return TrainingTable(description, data._replace(response=response), placement)
+    return TrainingTable(description, data._replace(response=response, numbers=reading.numbers), placement, texts)
 
 
 def _in_time(

@@ -20,7 +20,7 @@ from vinequant_store.container import DamagedFile
 
 # The fields that name columns. A frame's columns may be named by numbers or tuples, and the API's only by text.
 ONE_COLUMN = {"target", "weights", "time", "by", "censored", "event", "exposure", "above"}
-MANY_COLUMNS = {"features", "groups", "keep", "order", "series", "past_features"}
+MANY_COLUMNS = {"features", "groups", "keep", "order", "series", "past_features", "given"}
 _MEMORY = psutil.virtual_memory().total
 
 
@@ -50,7 +50,9 @@ def plain_fields(fields: Mapping[Any, Any]) -> dict[str, Any]:
 def _field(name: str, value: Any, is_nested: bool) -> Any:
     if value is None or isinstance(value, bool):
         return value
-    if name == "time" and isinstance(value, list) and not is_nested:
+    if name == "weights" and isinstance(value, dict):
+        return value
+    if name in ("time", "target") and isinstance(value, list) and not is_nested:
         return [name_of(item) for item in value]
     if name in ONE_COLUMN:
         return name_of(value)
@@ -84,7 +86,7 @@ def picks(series: Any) -> list[Any] | None:
 def columns_named(fields: Mapping[str, Any]) -> set[str]:
     """In plain fields."""
     names = {fields[name] for name in ONE_COLUMN if isinstance(fields.get(name), str)}
-    lists = (fields.get(name) for name in (*MANY_COLUMNS, "columns", "time"))
+    lists = (fields.get(name) for name in (*MANY_COLUMNS, "columns", "time", "target"))
     return names | {item for items in lists if isinstance(items, list | dict) for item in items if type(item) is str}
 
 

@@ -19,7 +19,7 @@ def _listed(names: list[str], most: int = SHOWN_NAMES, between: str = ", ") -> s
 
 def _title(artifact: Artifact) -> str:
     name = f" {artifact.name!r}" if artifact.name else ""
-    return f"vinequant model{name} of {artifact.description.target}"
+    return f"vinequant model{name} of {_listed(artifact.description.targets or [artifact.description.target])}"
 
 
 def _facts(artifact: Artifact) -> dict[str, str]:
@@ -44,6 +44,8 @@ def _facts(artifact: Artifact) -> dict[str, str]:
         covered = (f"{share:.1%} for {float(promise):.0%}" for promise, share in found.coverage.items())
         facts["coverage"] = ", ".join(covered)
         facts["holds for"] = validated_rows(description, summary)
+    for own in summary.targets[1:SHOWN_NAMES]:
+        facts[f"of {own.name}"] = f"pinball loss {own.validation.pinball:.4g}" if own.validation else "none"
     if (timeline := summary.timeline) and timeline.series:
         facts["forecaster"] = (
             f"{timeline.series:,} series by {description.step}, with a vine on {_listed(timeline.order)}"
@@ -61,7 +63,9 @@ def as_text(artifact: Artifact) -> str:
 def as_html(artifact: Artifact) -> str:
     left = 'style="text-align: left"'
     facts = _facts(artifact).items()
-    rows = "".join(f"<tr><th {left}>{name}</th><td {left}>{html.escape(fact)}</td></tr>" for name, fact in facts)
+    rows = "".join(
+        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(fact)}</td></tr>" for name, fact in facts
+    )
     # The classes keep a notebook from typesetting what stands between two dollar signs in a name.
     caption = f"<caption {left}><b>{html.escape(_title(artifact))}</b></caption>"
     return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{rows}</table>'

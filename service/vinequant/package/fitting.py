@@ -10,7 +10,7 @@ from vinequant.fitting.training_table import TrainingTable
 from vinequant.model import Model
 from vinequant.package import calls
 from vinequant.package.frames import is_column, name_of
-from vinequant.package.tables import Columns, extensible, opened, vector_of
+from vinequant.package.tables import Columns, columns_of, extensible, opened, vector_of
 from vinequant.package.threads import InterruptibleThreads
 from vinequant.regression.training.warming import warm_fitting
 from vinequant.runtime.blas import ONE_BLAS_THREAD
@@ -18,6 +18,7 @@ from vinequant.runtime.cgroups import default_threads
 from vinequant.runtime.forks import fork_guarded
 from vinequant.schema.requests import Training, validated
 from vinequant.tables.table import folded
+from vinequant.tables.targets import MIN_ROWS
 
 
 def fit(
@@ -30,8 +31,9 @@ def fit(
 ) -> Model:
     """Fit the distribution of `target` given the table's other columns.
 
-    `data` is a path, a pandas or polars frame, records, a dict of columns, or an array. `target` is a column's name,
-    or its values. `fields` are those of `POST /models`, such as `features`, `columns`, `weights` and `options`.
+    `data` is a path, a pandas or polars frame, records, a dict of columns, or an array. `target` is a column's name
+    or its values, or for several targets a list of names or a table of values.
+    `fields` are those of `POST /models`, such as `features`, `columns`, `weights` and `options`.
 
     `threads` are by default the cores, up to 8, and don't change the model. `progress` is called with the fraction
     done and the name of the stage, from any of the threads.
@@ -59,7 +61,13 @@ def training_fields(data: Any, given: dict[str, Any]) -> Training:
     table, given = opened(data), dict(given)
     for name, stem in (("target", "y"), *((name, name) for name in ("weights", "censored", "event", "exposure"))):
         value = given.get(name)
-        if is_column(value) and not _is_nested_name(value, table):
+        if name == "target" and (columns := columns_of(value)):
+            table = extensible(table, name)
+            given[name] = [_add(table, own, values) for own, values in columns]
+        elif name == "target" and _are_names(value):
+            count = len(table.names) if isinstance(table, Columns) and table.positional else 0
+            given[name] = [count + own if isinstance(own, int) and own < 0 else own for own in value or ()]
+        elif is_column(value) and not _is_nested_name(value, table):
             table, values = extensible(table, name), vector_of(value, name)
             given[name] = _add(table, stem, values)
         elif isinstance(table, Columns) and table.positional and isinstance(value, int) and value < 0:
@@ -71,6 +79,13 @@ def training_fields(data: Any, given: dict[str, Any]) -> Training:
         _declare_types(table, fields)
         table = table.typed()
     return validated(Training, {**fields, "data": table})
+
+
+def _are_names(value: Any) -> bool:
+    """A list that is too short to be a target's values, or is of words."""
+    if not isinstance(value, list) or not all(isinstance(item, str | int | tuple) for item in value):
+        return False
+    return len(value) < MIN_ROWS or all(isinstance(item, str) and item[:1].isalpha() for item in value)
 
 
 def _is_nested_name(value: Any, table: Any) -> bool:
@@ -92,7 +107,8 @@ def _declare_types(table: Columns, fields: dict[str, Any]) -> None:
     """A frame's categories are declared, unless the caller has said what the column is."""
     said = fields.get("columns") or {}
     if isinstance(said, dict):
-        roles = (fields.get(name) for name in calls.ONE_COLUMN)
+        roles = [fields.get(name) for name in calls.ONE_COLUMN]
+        roles += fields["target"] if isinstance(fields.get("target"), list) else []
         settled = {folded(name) for name in (*said, *roles) if isinstance(name, str)}
         own = {name: kind for name, kind in table.declarations().items() if folded(name) not in settled}
         fields["columns"] = {**own, **said} or None

@@ -14,12 +14,16 @@ from vinequant.tables.time_layouts import DAYS, ISO
 
 @dataclass(frozen=True)
 class Forecast:
-    """`keys` has the columns of the series and of the time. `quantiles` are their rows by `levels`."""
+    """`keys` has the columns of the series and of the time. `quantiles` are their rows by `levels`.
+
+    With several `targets` they are rows by targets by levels.
+    """
 
     keys: dict[str, list[Any]]
     levels: list[float]
     quantiles: Floats
     _time: Column | None = None
+    targets: list[str] | None = None
 
     def to_polars(self) -> pl.DataFrame:
         """The keys, and a column for each level, such as `q0.5`."""
@@ -29,7 +33,9 @@ class Forecast:
             if time.zone and zones.named(time.zone):
                 moments = moments.dt.replace_time_zone(time.zone, ambiguous="earliest", non_existent="null")
             keys[-1] = moments.cast(pl.Date) if time.layouts == [DAYS] else moments
-        levels = {f"q{level}": values for level, values in zip(self.levels, self.quantiles.T, strict=True)}
+        prefixes = [f"{name}:" for name in self.targets] if self.targets else [""]
+        names = [f"{prefix}q{level}" for prefix in prefixes for level in self.levels]
+        levels = dict(zip(names, self.quantiles.reshape(len(self.quantiles), -1).T, strict=True))
         return pl.DataFrame([*keys, *(pl.Series(name, values) for name, values in levels.items())])
 
     def to_pandas(self) -> Any:

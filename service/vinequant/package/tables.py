@@ -244,9 +244,24 @@ def query_source(data: Any, description: Description, wanted: Collection[str], t
         )
     if target is not None:
         table = extensible(table, "target")
-        if table.add(description.target, vector_of(target, "target")) != description.target:
-            raise BadInput(f"The rows have the column {quoted(description.target)} already. Leave `target` out.")
+        names = description.targets or [description.target]
+        columns = columns_of(target) or [("", vector_of(target, "target"))]
+        if len(columns) != len(names):
+            raise BadInput(f"`target` has {len(columns)} columns, but the model has {len(names)}.", pointer="/target")
+        by_name = dict(columns)
+        for name, (_, values) in zip(names, columns, strict=True):
+            if table.add(name, by_name[name] if by_name.keys() == set(names) else values) != name:
+                raise BadInput(f"The rows have the column {quoted(name)} already. Leave `target` out.")
     return table.typed() if isinstance(table, Columns) else table
+
+
+def columns_of(values: Any) -> list[tuple[str, Any]]:
+    """The names and columns of a frame or an array, if it has several. An array's are y0, y1 and so on."""
+    shape: tuple[int, ...] = getattr(values, "shape", ())
+    if len(shape) != 2 or shape[1] < 2:
+        return []
+    table = opened(values)
+    return [("y" * name.isdecimal() + name, own) for name, own in zip(table.names, table.values, strict=True)]
 
 
 def vector_of(values: Any, name: str) -> Any:
@@ -270,6 +285,9 @@ def _array_names(width: int, description: Description) -> list[str]:
         for names in (whole, [name for name in whole if name not in others]):
             if len(names) == width and set(features) <= set(names):
                 return names
+    texts = {column.name for column in description.columns if column.is_optional}
+    if texts and width == len(features) - len(texts):
+        return [name for name in features if name not in texts]
     if width != len(features):
         raise BadInput(f"The rows have {width} values, but the model's `features` lists {len(features)}.")
     return list(features)

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from pydantic import BaseModel
 
-from vinequant.queries import evaluation, explanation, predictions, schemas, totals
-from vinequant.queries.conditions import above
+from vinequant.queries import evaluation, explanation, joint, predictions, schemas, totals
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
+from vinequant.queries.targets import Targets, side_by_side
 from vinequant.regression.insight.scores import PIT_BINS
 from vinequant.regression.insight.totals import FEWEST_DRAWS
 from vinequant.regression.model.distribution import NODES
@@ -21,13 +21,16 @@ from vinequant.tables.table import Table
 class Query:
     """`width` gives the values in a row's answer, and `effort` the further quantiles that computing them takes.
 
-    If `compute` refuses more work than one request should take, `unbounded` is the same for a caller's own process.
+    `compute` answers for one target. `jointly` answers for several, which by default stand side by side; without
+    `compute` it answers for one too. If a query refuses more work than one request should take, `unbounded` is the same
+    for a caller's own process.
     """
 
     summary: str
     fields: type[schemas.Conditions]
     answer: type[BaseModel]
-    compute: Callable[[Rows, Any], Result]
+    compute: Callable[[Rows, Any], Result] | None = None
+    jointly: Callable[[Targets, Any], Result] | None = None
     width: Callable[[Any], int]
     effort: Callable[[Predictor, Any], int] = lambda predictor, fields: 0
     needs_table: Callable[[Any], bool] = lambda fields: False
@@ -36,7 +39,11 @@ class Query:
     def ask(self, predictor: Predictor, table: Table, fields: Any, bounded: bool = True) -> Result:
         compute = self.compute if bounded else self.unbounded or self.compute
         kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
-        return compute(above(Rows(predictor, *predictor.read(table), table), fields.above), fields)._replace(kept=kept)
+        targets = Targets.of(predictor, table, fields, bounded)
+        if self.jointly and not (compute and targets.is_picked):
+            return self.jointly(targets, fields)._replace(kept=kept)
+        results = [cast(Callable[[Rows, Any], Result], compute)(rows, fields) for rows in targets.rows]
+        return (results[0] if targets.is_picked else side_by_side(targets.names, results))._replace(kept=kept)
 
 
 def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, Any], Result]) -> Query:
@@ -62,13 +69,22 @@ QUERIES = {
     ),
     "intervals": Query(
         summary="The central prediction interval",
-        fields=schemas.IntervalQuery,
+        fields=schemas.BoxQuery,
+        jointly=joint.intervals,
         answer=schemas.Intervals,
         compute=predictions.intervals,
         width=lambda fields: 3,
     ),
     "cdf": _at_values("The probability of a value or less", schemas.Cdf, predictions.cdf),
     "density": _at_values("The density, or an atom's probability", schemas.Density, predictions.density),
+    "probability": Query(
+        summary="The chance that the targets lie within bounds",
+        fields=schemas.ProbabilityQuery,
+        answer=schemas.Probability,
+        jointly=joint.probability,
+        width=lambda fields: 1,
+        effort=lambda predictor, fields: 2 + 100 * bool(predictor.artifact.others),
+    ),
     "mean": Query(
         summary="Mean and standard deviation",
         fields=schemas.RowQuery,
@@ -82,6 +98,7 @@ QUERIES = {
         fields=schemas.SampleQuery,
         answer=schemas.Samples,
         compute=totals.samples,
+        jointly=joint.samples,
         width=lambda fields: fields.n,
         needs_table=lambda fields: fields.joint,
     ),
@@ -89,17 +106,17 @@ QUERIES = {
         summary="Quantiles of the rows' sum, mean, maximum or minimum",
         fields=totals.TotalQuery,
         answer=totals.Total,
-        compute=totals.total,
+        jointly=joint.total,
         width=lambda fields: len(fields.levels),
         effort=lambda predictor, fields: FEWEST_DRAWS // 4,
         needs_table=lambda fields: True,
-        unbounded=partial(totals.total, bounded=False),
     ),
     "evaluate": Query(
         summary="Proper scores on rows with their targets",
         fields=schemas.EvaluationQuery,
         answer=schemas.Evaluation,
         compute=evaluation.evaluate,
+        jointly=joint.evaluate,
         width=lambda fields: len(fields.levels) + 4 + PIT_BINS,
         effort=lambda predictor, fields: len(NODES),
         needs_table=lambda fields: True,
@@ -109,6 +126,7 @@ QUERIES = {
         fields=explanation.ExplanationQuery,
         answer=explanation.Explanation,
         compute=explanation.explain,
+        jointly=joint.explain,
         width=lambda fields: len(fields.levels),
         effort=explanation.effort,
         needs_table=lambda fields: True,

@@ -10,6 +10,7 @@ from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result
 from vinequant.queries.schemas import Levels
 from vinequant.queries.series_rows import SeriesRows
+from vinequant.queries.targets import side_by_side
 from vinequant.regression.forecasting.grid import YEAR
 from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES
 from vinequant.regression.model.encoding import NEW_LABEL
@@ -35,6 +36,7 @@ class ForecastQuery(TableBody):
         json_schema_extra={"type": ["array", "object", "null"]},
     )
     levels: Levels = Field([0.05, 0.5, 0.95], description="In any order.")
+    target: str | None = Field(None, description="Picks one of several targets. Otherwise each row has all in turn.")
     steps: Annotated[StrictInt, Field(ge=1)] | None = Field(None, description="By default the horizon.")
     series: Annotated[list[Pick], Field(min_length=1, max_length=MOST_SERIES)] | None = Field(
         None, description="By default all. Each is its label, or with several columns a list or a record of them."
@@ -75,6 +77,16 @@ def count(predictor: Predictor, query: ForecastQuery) -> int:
 
 
 def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) -> Result:
+    if query.target is not None or not (names := predictor.artifact.description.targets):
+        return _of_target(predictor.member(query.target), table, query)
+    results = [_of_target(member, table, query) for member in predictor.members]
+    if any(result.headings != results[0].headings for result in results):
+        detail = "The targets' histories end at different times, or have different series. Pick one with `target`."
+        raise BadInput(detail, pointer="/target")
+    return side_by_side(names, results)
+
+
+def _of_target(predictor: Predictor, table: Table | None, query: ForecastQuery) -> Result:
     own = _series_rows(predictor)
     forecaster, steps = own.forecaster, _steps(own, query)
     if (size := count(predictor, query)) > MOST_ROWS:

@@ -23,12 +23,14 @@ def quantiles(rows: Rows, query: QuantileQuery) -> Result:
 
 
 def intervals(rows: Rows, query: IntervalQuery) -> Result:
-    levels, names = central_levels(query.coverage), ["lower", "median", "upper"]
-    found = rows.predictor.quantiles_of(rows.x, np.array(levels))
-    fields = {"coverage": query.coverage, **dict(zip(names, found.T.copy(), strict=True))}
-    return Result(
-        fields, lambda: (names, found), rows.notices + rows.predictor.level_notices(levels) + _tail_notices(rows, found)
-    )
+    found = rows.predictor.quantiles_of(rows.x, np.array(central_levels(query.coverage)))
+    return interval_result(rows, query.coverage, found)
+
+
+def interval_result(rows: Rows, coverage: float, found: Floats) -> Result:
+    names, notices = ["lower", "median", "upper"], rows.predictor.level_notices(central_levels(coverage))
+    fields = {"coverage": coverage, **dict(zip(names, found.T.copy(), strict=True))}
+    return Result(fields, lambda: (names, found), rows.notices + notices + _tail_notices(rows, found))
 
 
 def _at_values(rows: Rows, query: ValueQuery, name: str) -> Result:

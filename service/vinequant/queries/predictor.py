@@ -16,7 +16,7 @@ from vinequant.regression.storage import model_to_parts
 from vinequant.runtime.cgroups import default_threads
 from vinequant.schema.artifact import Artifact
 from vinequant.tables.censoring import censoring_of
-from vinequant.tables.errors import BadInput, Notice, quoted
+from vinequant.tables.errors import BadInput, Notice, listed, quoted
 from vinequant.tables.queries import FeatureReader
 from vinequant.tables.table import Table
 from vinequant.tables.targets import outcomes, read_weights
@@ -37,13 +37,15 @@ def _threads() -> Threads:
 def _reader_of(artifact: Artifact) -> FeatureReader:
     description, model = artifact.description, artifact.model
     required, missing = [description.columns[at] for at in model.features], description.format.get("missing_values")
-    return FeatureReader(description.features, required, missing, model.new_label, description.time_names)
+    return FeatureReader(
+        description.features, required, missing, model.new_label, description.time_names, texts=artifact.texts
+    )
 
 
 class Predictor:
     def __init__(self, model_id: str, artifact: Artifact) -> None:
         self.id, self.artifact, self.model = model_id, artifact, artifact.model
-        description = artifact.description
+        description, self._others = artifact.description, [Predictor(model_id, other) for other in artifact.others]
         forecaster, later = artifact.forecaster, artifact.model.later
         self.series_rows = SeriesRows(artifact, forecaster, artifact.keys) if forecaster else None
         self.reader = self.series_rows.reader if self.series_rows else _reader_of(artifact)
@@ -54,12 +56,29 @@ class Predictor:
         forests = [learnt.terms.forest for own in members for learnt in (own.input_map.centre, own.input_map.spread)]
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
         # Each pair may come to hold a table of its own beside its part of the chain.
-        self.size = (
+        self.size: int = (
             arrays * (FORECASTER_FACTOR if forecaster else 1)
             + sum(2 * chain.tables.nbytes + chain.guesses.nbytes for chain in chains)
             + sum(array.nbytes for forest in forests for array in forest.batched)
             + OBJECT_FACTOR * len(description.model_dump_json())
+            + sum(text.size for text in artifact.texts.values())
+            + sum(other.size for other in self._others)
         )
+
+    @property
+    def members(self) -> list["Predictor"]:
+        """One for each target."""
+        return [self, *self._others]
+
+    def place_of(self, target: str, pointer: str) -> int:
+        """Among the members. Raises BadInput."""
+        names = [member.artifact.description.target for member in self.members]
+        if target not in names:
+            raise BadInput(f"{quoted(target)} is none of the targets {listed(names)}.", column=target, pointer=pointer)
+        return names.index(target)
+
+    def member(self, target: str | None) -> "Predictor":
+        return self if target is None else self.members[self.place_of(target, "/target")]
 
     def with_model(self, model: Model) -> "Predictor":
         other = copy(self)

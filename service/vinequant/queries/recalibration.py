@@ -6,9 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from vinequant.queries.evaluation import outcomes_of
+from vinequant.queries.joint import joint_scores
 from vinequant.queries.keys import groups_of
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Rows
+from vinequant.queries.schemas import Conditions
+from vinequant.queries.targets import Targets
 from vinequant.queries.updates import Update, update_of
 from vinequant.regression.dataset import Response
 from vinequant.regression.feedback.recalibration import Outcomes, recalibrate, seen_before
@@ -44,7 +47,28 @@ class Recalibration(HistoryBody):
 
 
 def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Limits) -> Artifact:
-    """Raises BadInput."""
+    """Of several targets, each learns from the rows that have it. Raises BadInput."""
+    if not (copula := predictor.artifact.copula):
+        return _of_target(predictor, table, body, limits)
+    members = predictor.members
+    are_given = [_has_values(member, table) for member in members]
+    first, *others = (
+        _of_target(member, table, body, limits) if is_given or not any(are_given) else member.artifact
+        for member, is_given in zip(members, are_given, strict=True)
+    )
+    record = first.summary.track_record
+    if all(are_given) and record != predictor.artifact.summary.track_record and not first.description.aggregate:
+        scores = joint_scores(Targets.of(predictor, table, Conditions.model_validate({"data": None}), False), 0.9, None)
+        record = [*record[:-1], record[-1].model_copy(update={"joint": scores or None})]
+    return replace(first, summary=first.summary.model_copy(update={"track_record": record})).joined(others, copula)
+
+
+def _has_values(predictor: Predictor, table: Table) -> bool:
+    name = predictor.artifact.description.target
+    return table.index.has(name) and bool(predictor.reader.cells(table, name).labels().count())
+
+
+def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: Limits) -> Artifact:
     parent, update = predictor.artifact, None
     description, model, forecaster = parent.description, parent.model, parent.forecaster
     if forecaster and predictor.series_rows:

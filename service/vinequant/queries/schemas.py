@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt
 
-from vinequant.schema.requests import TableBody
+from vinequant.schema.requests import MOST_TARGETS, TableBody
 from vinequant.tables.errors import Notice
 
 MOST_VALUES = 10_000
@@ -24,7 +24,15 @@ Seed = Annotated[StrictInt, Field(ge=0, lt=2**63)]
 
 
 class Conditions(TableBody):
+    target: str | None = Field(None, description="Picks one of several targets. Otherwise each row has all in turn.")
+    given: list[str] | None = Field(
+        None, max_length=MOST_TARGETS, description="Targets whose values are in `data`. The answer is for the others."
+    )
     above: str | None = Field(None, description="A column of values that each row's target is known to exceed.")
+
+    @property
+    def has_conditions(self) -> bool:
+        return self.target is not None or self.given is not None or self.above is not None
 
 
 class RowQuery(Conditions):
@@ -39,6 +47,18 @@ class QuantileQuery(RowQuery):
 
 class IntervalQuery(RowQuery):
     coverage: Level = 0.9
+
+
+class BoxQuery(IntervalQuery):
+    joint: StrictBool = Field(False, description="With several targets, a box that holds all with this coverage.")
+
+
+Bounds = Annotated[dict[str, float | str | None], Field(max_length=MOST_TARGETS)] | float | None
+
+
+class ProbabilityQuery(RowQuery):
+    lower: Bounds = Field(None, description="By target, a number or a column's name. For one target, also a number.")
+    upper: Bounds = Field(None, description="The same. Both ends belong to the range.")
 
 
 class ValueQuery(RowQuery):
@@ -62,6 +82,7 @@ class EvaluationQuery(QuantileQuery, IntervalQuery):
 
 class Answer(BaseModel):
     model_id: str
+    targets: list[str] | None = Field(None, description="If there are several. Each row then has an entry for each.")
     kept: dict[str, list[str | None]] | None = Field(None, description="The columns named in `keep`, if any.")
     warnings: list[Notice]
 
@@ -91,6 +112,10 @@ class Density(Answer):
 class Mean(Answer):
     mean: list[float]
     std: list[float]
+
+
+class Probability(Answer):
+    probability: list[float]
 
 
 class Samples(Answer):

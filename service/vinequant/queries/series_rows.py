@@ -53,6 +53,7 @@ class SeriesRows:
             new_label=artifact.model.new_label,
             open_ended=[*self.time_names, self.time.name],
             optional=set(range(len(columns))) - {self._time} if may_lack else optional,
+            texts=artifact.texts,
         )
         grid = forecaster.grid
         self._has_periods = forecaster.is_series and grid.kind != NUMBERS and grid.period > DAY

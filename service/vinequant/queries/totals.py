@@ -7,6 +7,7 @@ from vinequant.queries.keys import copula_of, groups_of, keys_of
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.schemas import Conditions, Levels, SampleQuery, Seed
 from vinequant.regression.insight.totals import FEWEST_DRAWS, Statistic, joint_samples, total_quantiles
+from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.tables.errors import Notice, TooLarge, listed
 
 MOST_ROWS = 250_000
@@ -17,6 +18,9 @@ class TotalQuery(Conditions):
     seed: Seed | None = Field(None, description="Makes the answer repeatable.")
     by: str | None = Field(None, description="A column, which need not be a feature. Each of its values gets a total.")
     statistic: Statistic = "sum"
+    weights: dict[str, float] | None = Field(
+        None, min_length=1, max_length=20, description="By target. The total is then of this weighted sum of them."
+    )
 
 
 class Total(BaseModel):
@@ -28,15 +32,24 @@ class Total(BaseModel):
     warnings: list[Notice]
 
 
-def total(rows: Rows, query: TotalQuery, bounded: bool = True) -> Result:
+def keys_and_notices(rows: Rows, query: TotalQuery, bounded: bool) -> tuple[str, list[str | None], Ints, list[Notice]]:
     if bounded and len(rows.x) > MOST_ROWS:
         raise TooLarge(f"A total takes at most {MOST_ROWS:,} rows. The Python package has no such limit.")
     name, keys, codes = ("", [None], np.zeros(len(rows.x), np.int64)) if query.by is None else keys_of(rows, query.by)
-    levels, notices = np.array(query.levels), rows.notices + _dependence_notices(rows)
-    if min(levels.min(), 1 - levels.max()) * FEWEST_DRAWS < 1:
+    notices = rows.notices + dependence_notices(rows)
+    if min(min(query.levels), 1 - max(query.levels)) * FEWEST_DRAWS < 1:
         message = f"A total rests on draws, which can't support a level within {1 / FEWEST_DRAWS:g} of 0 or 1."
         notices.append(Notice("extreme_level", message))
+    return name, list(keys), codes, notices
+
+
+def total(rows: Rows, query: TotalQuery, bounded: bool = True) -> Result:
+    (name, keys, codes, notices), levels = keys_and_notices(rows, query, bounded), np.array(query.levels)
     found = total_quantiles(rows.predictor.model, rows.x, copula_of(rows), codes, query.statistic, levels, query.seed)
+    return total_result(query, name, keys, found, notices)
+
+
+def total_result(query: TotalQuery, name: str, keys: list[str | None], found: Floats, notices: list[Notice]) -> Result:
     return Result(
         fields={"statistic": query.statistic, "levels": query.levels, "keys": keys, "quantiles": found},
         table=lambda: ([f"q{level}" for level in query.levels], found),
@@ -48,16 +61,18 @@ def total(rows: Rows, query: TotalQuery, bounded: bool = True) -> Result:
 def samples(rows: Rows, query: SampleQuery) -> Result:
     generator, model = np.random.default_rng(query.seed), rows.predictor.model
     if query.joint:
-        found, notices = joint_samples(model, rows.x, copula_of(rows), query.n, generator), _dependence_notices(rows)
+        found, notices = joint_samples(model, rows.x, copula_of(rows), query.n, generator), dependence_notices(rows)
     else:
         parts = model.in_chunks(rows.x, query.n, lambda some, _: some.quantiles(generator.random((some.rows, query.n))))
         found, notices = np.concatenate(parts), []
-    return Result(
-        {"samples": found}, lambda: ([f"sample_{at + 1}" for at in range(query.n)], found), rows.notices + notices
-    )
+    return sample_result(found, rows.notices + notices)
 
 
-def _dependence_notices(rows: Rows) -> list[Notice]:
+def sample_result(found: Floats, notices: list[Notice]) -> Result:
+    return Result({"samples": found}, lambda: ([f"sample_{at + 1}" for at in range(found.shape[1])], found), notices)
+
+
+def dependence_notices(rows: Rows) -> list[Notice]:
     description = rows.predictor.artifact.description
     if description.groups and groups_of(rows) is None:
         cause = f"The rows lack {listed(description.groups)}, so each is taken as a group of its own"

@@ -13,6 +13,7 @@ from vinequant.regression.model.fitted import Later, Model
 from vinequant.regression.model.monotone import POINTS, Monotone
 from vinequant.regression.model.storage import flattened, vine_model_fields, vine_model_parts
 from vinequant.regression.model.stored_parts import Arrays, Reader, require
+from vinequant.regression.model.targets import COVERAGES, TargetCopula
 from vinequant.regression.model.vine_model import Partner, VineModel
 
 KEYS: dict[type, str] = {Exposure: "column usual mean family parameters", Monotone: "columns directions offsets points"}
@@ -85,3 +86,28 @@ def _monotone(read: Reader, features: int) -> Monotone:
     require(len(columns) in POINTS and np.all(np.abs(monotone.directions) == 1), "monotone")
     require(all(len(axis) <= POINTS[len(columns)] and np.all(np.diff(axis) > 0) for axis in monotone.axes), "monotone")
     return monotone
+
+
+def copula_to_parts(copula: TargetCopula) -> Arrays:
+    return {
+        "copula.correlations": copula.correlations,
+        "copula.marginals": copula.marginals,
+        "copula.deviations": copula.deviations,
+    }
+
+
+def copula_from_parts(text: str, read: Reader, count: int) -> TargetCopula:
+    """Of so many targets. Raises InvalidModel."""
+    copula = TargetCopula(
+        text,
+        read.floats("copula.correlations", count, count, largest=1.0 + 1e-9),
+        read.sizes("copula.marginals", len(COVERAGES), largest=1.0),
+        read.sizes("copula.deviations", count, least=1e-300, largest=1e300),
+    )
+    try:
+        is_valid = copula.vine.dim == count and set(copula.vine.var_types) == {"c"}
+    except (RuntimeError, ValueError, TypeError, IndexError):
+        is_valid = False
+    is_symmetric = np.allclose(copula.correlations, copula.correlations.T)
+    require(is_valid and is_symmetric and np.linalg.eigvalsh(copula.correlations)[0] > 1e-12, "copula")
+    return copula

@@ -18,7 +18,7 @@ from vinequant.schema.summary import Summary
 from vinequant.tables.time_parts import joined_name
 
 SHOWN_FEATURES = 12
-SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js", "series.js")
+SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js", "series.js", "targets.js")
 ASSETS = {
     name: (resources.files(__package__) / "static" / name).read_text("utf-8")
     for name in ("style.css", "docs.js", *SCRIPTS)
@@ -67,19 +67,35 @@ def docs(root: str) -> str:
 
 
 def report(
-    root: str, model: dict[str, Any], artifact: Artifact | None, address: str, has_keys: bool, series: str | None = None
+    root: str,
+    model: dict[str, Any],
+    artifact: Artifact | None,
+    address: str,
+    has_keys: bool,
+    series: str | None = None,
+    target: int = 0,
 ) -> str:
-    """`model` is as the API returns it. `artifact` is None unless it is ready."""
+    """`model` is as the API returns it. `artifact` is None unless it is ready. The page is of one `target`."""
     if artifact is None:
         return _templates.get_template("unfinished.html").render(root=root, model=model)
-    row = typical_row(artifact)
+    members = [artifact, *artifact.others]
+    row = list({entry.name: entry for own in (members[target], *members) for entry in typical_row(own)}.values())
     command = curl_command(row, f"{address}{root}/models/{model['id']}/quantiles", has_keys)
-    return _report(artifact, series, root=root, model=model, row=row, command=command)
+    model = {**model, "target": members[target].description.target}
+    return _report(
+        members[target], series, root=root, model=model, row=row, command=command, targets=artifact.summary.targets
+    )
 
 
 def standalone_report(artifact: Artifact) -> str:
     """The report as a file: without the links, forms and scripts that need a service."""
-    return _report(artifact, None, served=False, model={"name": artifact.name, **dict(artifact.description)})
+    return _report(
+        artifact,
+        None,
+        served=False,
+        model={"name": artifact.name, **dict(artifact.description)},
+        targets=artifact.summary.targets,
+    )
 
 
 def _report(artifact: Artifact, series: str | None, **page: Any) -> str:

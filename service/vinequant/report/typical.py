@@ -44,7 +44,9 @@ def typical_row(artifact: Artifact) -> list[Entry]:
         value = float(quantiles[len(quantiles) // 2])
         if timeline and column.name == description.time and not artifact.forecaster:
             value = _next_time(timeline, description.horizon_length())
-        if column.name in artifact.summary.required_features:
+        if column.type == "text":
+            entries[column.name] = Entry(column.name, None, "text", (column.levels or [])[:LISTED_LABELS], "Any text")
+        elif column.name in artifact.summary.required_features:
             entries[column.name] = _label_entry(column, quantiles) if column.levels else _number_entry(column, value)
     if artifact.forecaster and description.time_column:
         entries |= {entry.name: entry for entry in _next_step(artifact, artifact.forecaster, description.time_column)}

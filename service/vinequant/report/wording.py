@@ -19,7 +19,7 @@ MEANINGS = {
     **dict.fromkeys(("empty_column", "constant_column", "index_column"), _LEFT_OUT),
     **dict.fromkeys(("encoding_guessed", "dates_guessed", "duration_guessed", "century_guessed"), _GUESSED),
     **dict.fromkeys(("totals_row", "notes_below", "units_row", "two_header_rows"), _NOT_DATA),
-    **dict.fromkeys(("unseen_category", "unseen_phase", "unseen_series"), _UNSEEN),
+    **dict.fromkeys(("unseen_category", "unseen_phase", "unseen_series", "unknown_words"), _UNSEEN),
     **dict.fromkeys(
         ("rows_aggregated", "batch_aggregated"), "The model predicts the value of a step, and not of a row."
     ),
@@ -34,6 +34,8 @@ MEANINGS = {
     "against_direction": "Check the direction. If it is right, another cause hides it in this table.",
     "beyond_follow_up": "No row was followed that far, so this part of the answer rests on an assumption.",
     "censored_rows": "Their true values are unknown, so they say less than the others.",
+    "missing_text": "The model learnt from this text, and does better with it.",
+    "text_cut": "What comes after that length has no effect.",
     "missing_features": "A forecast that knows them is sharper.",
     "unused_rows": "Check their times and series, if they were meant to count.",
     "id_column": "A label that never recurs says nothing of a new row. If it holds numbers or dates, correct its type.",

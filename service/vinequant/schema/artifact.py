@@ -1,7 +1,8 @@
 """A fitted model with all that is said of it, and the one file that holds both."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.insight.effects import EFFECT_LEVELS
 from vinequant.regression.legacy.trend_model import TrendModel
 from vinequant.regression.model.fitted import Model
-from vinequant.regression.model.stored_parts import InvalidModel
+from vinequant.regression.model.stored_parts import InvalidModel, Reader, require
+from vinequant.regression.model.targets import TargetCopula
+from vinequant.regression.model.text import TextModel
 from vinequant.regression.numerics.arrays import Singles
-from vinequant.regression.storage import model_from_parts, model_to_parts
+from vinequant.regression.storage import copula_from_parts, copula_to_parts, model_from_parts, model_to_parts
 from vinequant.schema.description import Description, Effect, Label
-from vinequant.schema.summary import Summary
+from vinequant.schema.requests import MOST_TARGETS
+from vinequant.schema.summary import Summary, Target
 from vinequant.tables import dates
 from vinequant.tables.columns import Column
 from vinequant.tables.errors import BadInput
@@ -31,13 +35,15 @@ class _Metadata(BaseModel):
     effects: list[Effect]
     model: dict[str, Any]
     series: list[Column] = []
+    vine_of_targets: str | None = None
 
 
 @dataclass(frozen=True)
 class Artifact:
     """`densities` draw the pairs of the summary's plain vine: a square for each of its `taus`.
 
-    A model with a forecaster has the `keys` of its series.
+    A model with a forecaster has the `keys` of its series. With several targets it is the first one's, and has the
+    `others` and their `copula`. `texts` are by the names of their columns.
     """
 
     name: str | None
@@ -47,6 +53,22 @@ class Artifact:
     model: Model
     densities: Singles
     keys: SeriesKeys = ONE_SERIES
+    others: tuple["Artifact", ...] = ()
+    copula: TargetCopula | None = None
+    texts: dict[str, TextModel] = field(default_factory=dict)
+
+    def joined(self, others: Sequence["Artifact"], copula: TargetCopula) -> "Artifact":
+        """With further targets, whose figures and warnings it then reports too."""
+        members, taus = [self, *others], (2 / np.pi * np.arcsin(copula.correlations.clip(-1, 1))).round(3).tolist()
+        names, kept = [own.description.target for own in members], Target.model_fields.keys() - {"name", "taus"}
+        targets = [
+            Target(name=name, taus=row, **{part: getattr(own.summary, part) for part in kept})
+            for name, own, row in zip(names, members, taus, strict=True)
+        ]
+        summary = self.summary.model_copy(update={"targets": targets})
+        warnings = list({item.message: item for own in members for item in own.description.warnings}.values())
+        description = self.description.model_copy(update={"targets": names, "summary": summary, "warnings": warnings})
+        return replace(self, description=description, summary=summary, others=tuple(others), copula=copula)
 
     @property
     def forecaster(self) -> Forecaster | None:
@@ -56,20 +78,40 @@ class Artifact:
         parts, arrays = model_to_parts(self.model)
         description = self.description.model_copy(update={"summary": self.summary})
         metadata = _Metadata(
-            name=self.name, description=description, effects=self.effects, model=parts, series=self.keys.columns
+            name=self.name,
+            description=description,
+            effects=self.effects,
+            model=parts,
+            series=self.keys.columns,
+            vine_of_targets=self.copula and self.copula.text,
         )
+        arrays |= copula_to_parts(self.copula) if self.copula else {}
+        arrays |= {f"target.{at}": np.frombuffer(other.to_bytes(), np.uint8) for at, other in enumerate(self.others)}
+        for name, text in self.texts.items():
+            arrays |= text.parts(f"text.{self.description.features.index(name)}")
         arrays |= {"densities": self.densities, "series": self.keys.codes}
         return pack("vinequant-model", metadata.model_dump(mode="json"), arrays, compress=True)
 
     @classmethod
-    def from_bytes(cls, content: bytes, most_bytes: float = math.inf) -> "Artifact":
-        """Raises DamagedFile for anything that is not a whole and consistent model."""
+    def from_bytes(cls, content: bytes, most_bytes: float = math.inf, is_member: bool = False) -> "Artifact":
+        """Raises DamagedFile for anything that is not a whole and consistent model. A member has one target."""
         document, arrays = unpack("vinequant-model", content, most_bytes)
         try:
             metadata = _Metadata.model_validate(document)
             description = metadata.description
             Format(missing_values=description.format.get("missing_values"))
             model = model_from_parts(metadata.model, arrays, len(description.features))
+            read, names = Reader(arrays), description.targets or []
+            texts = {
+                column.name: TextModel.read(read, f"text.{at}", column.levels or [])
+                for at, column in enumerate(description.columns[: len(description.features)])
+                if column.type == "text"
+            }
+            require(not names or (not is_member and 2 <= len(set(names)) == len(names) <= MOST_TARGETS), "targets")
+            contents = [read.array(f"target.{at}", np.uint8, None).tobytes() for at in range(len(names) - 1)]
+            others = tuple(cls.from_bytes(own, most_bytes / len(names), is_member=True) for own in contents)
+            require([own.description.target for own in others] == names[1:], "targets")
+            copula = copula_from_parts(metadata.vine_of_targets or "", read, len(names)) if names else None
         except ValidationError as error:
             place = ".".join(map(str, error.errors()[0]["loc"]))
             raise DamagedFile(f"its metadata is not valid at {place[:100]!r}") from None
@@ -83,7 +125,18 @@ class Artifact:
             description, description.summary, model, keys
         ):
             raise DamagedFile("its description does not match its model")
-        return cls(metadata.name, description, description.summary, metadata.effects, model, densities, keys)
+        return cls(
+            metadata.name,
+            description,
+            description.summary,
+            metadata.effects,
+            model,
+            densities,
+            keys,
+            others,
+            copula,
+            texts,
+        )
 
 
 def _agree(description: Description, summary: Summary, effects: list[Effect], model: Model) -> bool:

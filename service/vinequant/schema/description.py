@@ -3,7 +3,16 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from vinequant.regression.dataset import Response
 from vinequant.regression.numerics.arrays import Floats
@@ -73,7 +82,8 @@ class FitOptions(BaseModel):
 class Description(BaseModel):
     """The part of a model that travels with its artifact."""
 
-    target: str
+    target: str = Field(description="With several targets, the list of them.")
+    targets: list[str] | None = Field(None, exclude=True)
     features: list[str]
     weights: str | None = None
     censored: str | None = None
@@ -99,6 +109,18 @@ class Description(BaseModel):
     options: FitOptions
     warnings: list[Notice]
     summary: Summary | None = Field(None, description="Null until the model is ready.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_targets(cls, given: Any) -> Any:
+        """In the code, `target` is the first of several, whose columns and summary these are."""
+        if isinstance(given, dict) and isinstance(names := given.get("target"), list) and names:
+            return {**given, "target": names[0], "targets": names}
+        return given
+
+    @field_serializer("target")
+    def _write_targets(self, target: str) -> str | list[str]:
+        return self.targets or target
 
     @property
     def target_column(self) -> Column:

@@ -13,7 +13,7 @@ from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.formats import Format
 
 Schema = TypeVar("Schema", bound=BaseModel)
-MOST_FIELDS, MOST_ERRORS, MOST_KEYS = 32, 20, 10
+MOST_FIELDS, MOST_ERRORS, MOST_KEYS, MOST_TARGETS = 32, 20, 10, 20
 NESTED_FIELDS = [name for schema in (FitOptions, Format, Declaration) for name in schema.model_fields]
 
 
@@ -46,7 +46,9 @@ class HistoryBody(TableBody):
 
 
 class Training(HistoryBody):
-    target: str = Field(description="The column to predict.")
+    target: str | Annotated[list[str], Field(min_length=1, max_length=MOST_TARGETS)] = Field(
+        description="The column to predict, or a list of up to 20 that are predicted together."
+    )
     name: Label | None = Field(None, description="A label for the model.")
     features: list[str] | None = Field(None, description="The columns that may be used. By default all the others.")
     columns: dict[str, Declaration] | None = Field(None, description="Types and bounds, by column.")

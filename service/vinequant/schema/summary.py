@@ -120,6 +120,26 @@ class Batch(BaseModel):
     last: Moment | None = Field(description="Their latest time.")
     pinball: float = Field(description="Over the 13 levels of the validation.")
     coverage: float = Field(description="Of 90% intervals.")
+    joint: dict[str, float] | None = Field(None, description="With several targets, the joint scores of `evaluate`.")
+
+
+class Target(BaseModel):
+    """One of several targets."""
+
+    name: str
+    order: list[str]
+    importance: list[Importance]
+    validation: Validation | None
+    track_record: list[Batch]
+    taus: list[float] = Field(description="Kendall's tau of its errors with each target's.")
+
+
+class Words(BaseModel):
+    """Of a column of text, the most telling first."""
+
+    feature: str
+    raising: list[str]
+    lowering: list[str]
 
 
 class Survival(BaseModel):
@@ -151,4 +171,6 @@ class Summary(BaseModel):
     plain_vine: PlainVine | None = Field(None, description="Null in a model of the first format.")
     timeline: Timeline | None = None
     censoring: Censoring | None = None
+    words: list[Words] = []
+    targets: list[Target] = Field([], description="With several, of which the other fields describe the first.")
     track_record: list[Batch] = Field([], description="The latest batches that it was recalibrated on.")

@@ -67,6 +67,11 @@ class Column(Notation, _Values):
     declared: Declaration | None = None
 
     @property
+    def is_optional(self) -> bool:
+        """Text that was only inferred may be absent from a query, whose sender may know nothing of it."""
+        return self.type == "text" and not self.declared
+
+    @property
     def direction(self) -> int:
         return {"increasing": 1, "decreasing": -1}.get((self.declared or Declaration()).monotone or "", 0)
 

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from vinequant.regression.dataset import DAY
+from vinequant.regression.model.text import LONGEST, TextModel
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.tables import dates, times
 from vinequant.tables.cells import Cells, is_missing, missing_codes
@@ -32,6 +33,8 @@ class Finding(IntFlag):
     PLACEHOLDER = 8
     MISSING = 16
     ABSENT = 32
+    UNKNOWN_WORDS = 64
+    CUT = 128
 
 
 class Unusual(Exception):
@@ -72,6 +75,8 @@ class Feature(ABC):
                 "extrapolation",
                 f"has values beyond its training range, {ends}. The median is as at its nearer end.",
             )
+        if finding == Finding.ABSENT and column.is_optional:
+            return "missing_text", "is absent, and its text is taken as empty. With it the answers would be sharper."
         if finding == Finding.ZONE and column.zone:
             return (
                 "zone_assumed",
@@ -83,6 +88,8 @@ class Feature(ABC):
                 "has times with a zone, but had none in training. They are taken as written.",
             ),
             Finding.UNSEEN: ("unseen_category", "has labels not seen in training. The answers allow for that."),
+            Finding.UNKNOWN_WORDS: ("unknown_words", "has texts without a known word. The answers allow for that."),
+            Finding.CUT: ("text_cut", f"has texts of over {LONGEST:,} characters, which are cut there."),
             Finding.PLACEHOLDER: ("placeholder_date", "has placeholders for no date. They count as missing."),
             Finding.MISSING: ("missing_value", "has missing values. The answers allow for that."),
             Finding.ABSENT: (
@@ -123,6 +130,27 @@ class Labels(Feature):
             return math.nan, _MISSING
         at = self._levels.find(label)
         return (self._new_label, _UNSEEN) if at is None else (float(at), 0)
+
+
+class Texts(Feature):
+    def __init__(self, column: Column, missing_values: list[str | float], model: TextModel) -> None:
+        super().__init__(column, missing_values, False)
+        self._model = model
+
+    def read(self, cells: Cells) -> tuple[Floats, Found]:
+        texts = cells.labels()
+        values, missing = each(texts.str.slice(0, LONGEST), self._model.value).to_numpy(), texts.is_null().to_numpy()
+        cut = (texts.str.len_chars() > LONGEST).fill_null(False).to_numpy()
+        return values, {Finding.MISSING: missing, Finding.UNKNOWN_WORDS: np.isnan(values) & ~missing, Finding.CUT: cut}
+
+    def read_one(self, value: Any) -> tuple[float, int]:
+        if value is None:
+            return math.nan, _MISSING
+        if type(value) is not str or len(value) > LONGEST or " " not in (text := label_of(value)):
+            raise Unusual
+        if is_missing(text, self._codes) or text.lower() in MISSING or math.isnan(found := self._model.value(text)):
+            raise Unusual
+        return found, 0
 
 
 class Numbers(Feature):

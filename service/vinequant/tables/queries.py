@@ -2,16 +2,17 @@
 
 import difflib
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from vinequant.regression.model.text import TextModel
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.cells import Cells
 from vinequant.tables.columns import Column
 from vinequant.tables.errors import BadInput, Notice, quoted
-from vinequant.tables.features import Feature, Finding, feature_of
+from vinequant.tables.features import Feature, Finding, Texts, feature_of
 from vinequant.tables.few_rows import FewRows
 from vinequant.tables.formats import Format
 from vinequant.tables.limits import Limits
@@ -34,11 +35,16 @@ class FeatureReader:
         new_label: float = math.nan,
         open_ended: Collection[str] = (),
         optional: Collection[int] = (),
+        texts: Mapping[str, TextModel] | None = None,
     ) -> None:
         self.features, self._missing_values = features, missing_values
         self._required = [
-            feature_of(column, missing_values or [], new_label, column.name in open_ended) for column in required
+            Texts(column, missing_values or [], texts[column.name])
+            if texts and column.type == "text" and column.name in texts
+            else feature_of(column, missing_values or [], new_label, column.name in open_ended)
+            for column in required
         ]
+        self._others = [name for name in features if name not in (texts or ())]
         self._optional, self._few_rows = set(optional), FewRows(features, self._required, set(optional))
 
     def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
@@ -47,7 +53,9 @@ class FeatureReader:
 
     def table_of(self, data: Any, format: Format | None, limits: Limits, keep: Sequence[str] = ()) -> Table:
         """A query's table, which must have the columns to `keep`."""
-        table = table_of(data, format, limits, self.features)
+        # Vectors may have been written for a model that made nothing of the texts.
+        is_short = type(data) is list and data and type(data[0]) is list and len(data[0]) == len(self._others)
+        table = table_of(data, format, limits, self._others if is_short else self.features)
         for name in keep:
             table.index.find(name, "/keep")
         return table
@@ -73,7 +81,7 @@ class FeatureReader:
                 continue
             if self._is_left_out(table, feature):
                 x[:, at] = np.nan
-                notices.append(feature.notice(Finding.ABSENT, [0]))
+                notices.append(feature.notice(Finding.ABSENT, list(range(table.rows))))
                 continue
             cells = self.cells(table, name)
             if cells.name != name and (cells.name in self.features or taken.get(cells.name, name) != name):
@@ -90,6 +98,8 @@ class FeatureReader:
     def _is_left_out(self, table: Table, feature: Feature) -> bool:
         """Many JSON writers leave nulls out. A field with nearly the right name is a slip instead."""
         name = feature.column.name
+        if feature.column.is_optional:
+            return not table.index.has(name)
         if not (table.of_records and table.rows == 1 and feature.column.missing) or table.index.has(name):
             return False
         unknown = [folded(other)[:100] for other in set(table.names).difference(self.features)]

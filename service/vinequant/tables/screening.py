@@ -40,7 +40,12 @@ def _fault_of(column: TypedColumn, unnamed: bool) -> tuple[str, str] | None:
     is_index = (unnamed or INDEX_NAME.fullmatch(column.name)) and column.kind != "datetime"
     if is_index and np.all(known == np.round(known)) and len(np.unique(known)) == len(column.values):
         return "index_column", "is a row index"
-    if column.kind == "categorical" and column.levels and len(column.levels) >= 0.98 * len(known) > 2:
+    if (
+        column.kind == "categorical"
+        and not column.is_text
+        and column.levels
+        and len(column.levels) >= 0.98 * len(known) > 2
+    ):
         return "id_column", "has a different label in " + ("most rows" if len(known) == MOST_LABELS else "each row")
     return None
 

@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 
 from vinequant.regression.dataset import FEW_VALUES, REPEATS, Kind
+from vinequant.regression.model.text import LONGEST
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables import dates
 from vinequant.tables.cells import Cells
 from vinequant.tables.columns import LARGEST, MOST_LABELS, Column, Declaration
 from vinequant.tables.errors import Notice, listed, quoted
 from vinequant.tables.inference import content_of
-from vinequant.tables.kinds import codes, epochs
+from vinequant.tables.kinds import codes, epochs, prose
 from vinequant.tables.kinds.labels import Levels, label_of, respellings
 from vinequant.tables.notation import Notation
 from vinequant.tables.quantities import each, read_quantities
@@ -21,11 +22,16 @@ from vinequant.tables.times import read_times
 Rows = np.ndarray | slice
 # Whole numbers that span more than this are measurements, such as prices, and no longer counts.
 COUNT_SPAN = 100_000
+# A model holds no text that fewer rows had, since that may be a name.
+FEWEST_COPIES = 5
 
 
 @dataclass(frozen=True)
 class TypedColumn:
-    """`values` are numbers, seconds, or positions in `levels`; NaN is missing. `notices` tell what was decided."""
+    """`values` are numbers, seconds, or positions in `levels`; NaN is missing. `notices` tell what was decided.
+
+    A column of labels that `is_text` becomes one of text once it is known to name no series or group.
+    """
 
     name: str
     kind: Kind
@@ -34,6 +40,7 @@ class TypedColumn:
     notation: Notation = field(default_factory=Notation)
     declared: Declaration | None = None
     notices: list[Notice] = field(default_factory=list)
+    is_text: bool = False
 
     def describe(self) -> Column:
         missing = int(np.isnan(self.values).sum())
@@ -61,6 +68,8 @@ def read_column(
     said = declared or Declaration()
     if said.type in ("categorical", "ordinal") or said.levels:
         column = _labels(cells, said, rows, target)
+    elif said.type == "text":
+        column = replace(_labels(cells, said, rows, None), is_text=True)
     elif said.type == "datetime":
         is_counted = not cells.is_time and content_of(cells)[0] == "numbers" and not _has_clocks(cells)
         found = (epochs.epoch_of(name, cells.numbers()) for name in (cells.name, "date") if is_counted)
@@ -81,7 +90,10 @@ def _inferred(cells: Cells, rows: Rows, target: Floats | None, local_time: bool)
     if content == "times":
         return _times(cells, rows, local_time)
     if content == "labels":
-        return _with(_labels(cells, Declaration(), rows, target), notices)
+        column = _with(_labels(cells, Declaration(), rows, target), notices)
+        return replace(
+            column, is_text=len(column.levels or ()) >= prose.FEWEST_TEXTS and prose.is_text(cells.raw.cast(pl.String))
+        )
     numbers = read_numbers(cells, Declaration(), rows)
     if numbers.notation.unit:
         return numbers
@@ -134,6 +146,25 @@ def numeric_kind(values: Floats) -> Kind:
         if not counts and len(np.unique(known)) > min(FEW_VALUES, len(values) / REPEATS):
             return "continuous"
     return "discrete"
+
+
+def as_text(cells: Cells, rows: Rows, declared: Declaration | None) -> tuple[TypedColumn, list[str]]:
+    """Its values are positions in the list of its different texts, and its `levels` those that are frequent."""
+    labels, notices = cells.labels()[rows], []
+    if len(long := np.flatnonzero((labels.str.len_chars() > LONGEST).fill_null(False))):
+        message = (
+            f"Column {quoted(cells.name)} has {len(long):,} texts of over {LONGEST:,} characters, which are cut there."
+        )
+        notices.append(Notice("text_cut", message, cells.name))
+    labels = labels.str.slice(0, LONGEST)
+    counts = labels.drop_nulls().rename("text").value_counts().sort(["count", "text"], descending=[True, False])
+    texts, frequent = (
+        counts["text"].to_list(),
+        counts.filter(pl.col("count") >= FEWEST_COPIES)["text"].head(MOST_LABELS),
+    )
+    return TypedColumn(
+        cells.name, "text", _positions(labels, texts), sorted(frequent), declared=declared, notices=notices
+    ), texts
 
 
 def all_labels(cells: Cells, rows: Rows, target: Floats | None) -> TypedColumn:

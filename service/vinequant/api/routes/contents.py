@@ -61,14 +61,20 @@ def export_model(context: Shared, reference: Reference) -> Response:
 
 
 @router.get("/models/{id}/vine", responses=documented(404, 409))
-async def get_vine(context: Shared, reference: Reference) -> Response:
-    """For `pyvinecopulib.Vinecop.from_json`. Variable 1 is the response, and variable k + 1 that of step k."""
-    vine = (await context.predictor(reference)).model.vine
+async def get_vine(context: Shared, reference: Reference, target: str | None = None) -> Response:
+    """For `pyvinecopulib.Vinecop.from_json`. Variable 1 is the response, and variable k + 1 that of step k.
+
+    With several targets it is their vine, in their order, unless `target` picks the vine of one.
+    """
+    predictor = await context.predictor(reference)
+    if target is None and predictor.artifact.copula:
+        return Response(predictor.artifact.copula.text, media_type=JSON)
+    vine = predictor.member(target).model.vine
     return Response(await run_in_threadpool(lambda: to_vinecop(vine).to_json()), media_type=JSON)
 
 
 @router.get("/models/{id}/effects", responses=documented(404, 409))
-async def get_effects(context: Shared, reference: Reference) -> Effects:
+async def get_effects(context: Shared, reference: Reference, target: str | None = None) -> Effects:
     """The training rows' fitted quantiles, smoothed over each feature. Most important first."""
-    predictor = await context.predictor(reference)
+    predictor = (await context.predictor(reference)).member(target)
     return Effects(model_id=predictor.id, levels=EFFECT_LEVELS.tolist(), effects=predictor.artifact.effects)

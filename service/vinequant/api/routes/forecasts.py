@@ -29,7 +29,7 @@ async def forecast_series(context: Shared, request: Request, reference: Referenc
     has_body = int(headers.get(b"content-length", 0)) or b"transfer-encoding" in headers
     query = await read_body(context, request, headers, ForecastQuery) if has_body else ForecastQuery.model_validate({})
     rows = count(predictor, query)
-    admit(context, request, rows, len(query.levels), ROW_EFFORT)
+    admit(context, request, rows, len(query.levels) * len(predictor.members), ROW_EFFORT)
 
     def respond() -> Response:
         table = None if query.data is None else predictor.reader.table_of(query.data, query.format, context.limits)

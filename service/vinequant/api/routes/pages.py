@@ -31,11 +31,15 @@ def list_page(context: Shared, cursor: Annotated[int | None, Query(ge=0, lt=2**6
 
 @router.get("/models/{id}/report", responses=documented(404, 409))
 async def report_page(
-    context: Shared, request: Request, reference: Reference, series: str | None = None
+    context: Shared, request: Request, reference: Reference, series: str | None = None, target: str | None = None
 ) -> HTMLResponse:
-    """What was fitted, how far to trust it, and what drives it. It draws the forecast of `series`."""
+    """What was fitted, how far to trust it, and what drives it. It is of one `target` and one `series`."""
     record = await run_in_threadpool(context.repository.get, reference)
-    artifact = (await context.predictor(record.id)).artifact if record.status == "ready" else None
+    predictor = await context.predictor(record.id) if record.status == "ready" else None
+    artifact, place = (
+        predictor.artifact if predictor else None,
+        predictor.place_of(target, "/target") if predictor and target else 0,
+    )
 
     def draw() -> HTMLResponse:
         from vinequant.report import pages
@@ -44,7 +48,7 @@ async def report_page(
         scheme = "https" if request.headers.get("x-forwarded-proto") == "https" else request.scope["scheme"]
         address = f"{scheme}://{request.headers.get('host', 'localhost')}"
         return _page(
-            pages.report(settings.root_path, model_json(record), artifact, address, settings.has_keys, series),
+            pages.report(settings.root_path, model_json(record), artifact, address, settings.has_keys, series, place),
             pages.POLICY,
         )
 

@@ -30,7 +30,7 @@ SHOWN_ROWS, SHOWN_LETTERS = 5, 100
 
 
 class PreviewQuery(Training):
-    target: str | None = Field(None, description="With it, the table is checked as an upload is.")  # type: ignore[assignment]
+    target: str | list[str] | None = Field(None, description="With it, the table is checked as an upload is.")  # type: ignore[assignment]
 
 
 class Preview(BaseModel):
@@ -71,10 +71,10 @@ def _preview(query: PreviewQuery, limits: Limits) -> Preview:
         error = Fault(**vars(refusal))
     table = wide.with_header(table_of(query.data, query.format, limits))
     with suppress(BadInput):
-        table = table if query.target is None else wide.long_form(table, query.target, limits)[0]
+        table = wide.long_form(table, query.target, limits)[0] if isinstance(query.target, str) else table
     types = {column.name: column.type for column in accepted.columns} if accepted else {}
     others = _read_columns(table, query, skipped=set(types))
-    types |= {column.name: column.kind for column in others}
+    types |= {column.name: "text" if column.is_text else column.kind for column in others}
     time, horizon = (accepted.time, accepted.horizon) if accepted else _timing(table, others, query)
     cells = (_first_cells(table, at) for at in range(len(table.names)))
     return Preview(
@@ -110,7 +110,9 @@ def _read_columns(table: Table, query: PreviewQuery, skipped: set[str]) -> list[
 def _timing(table: Table, columns: list[TypedColumn], query: PreviewQuery) -> tuple[str | list[str] | None, Any]:
     """The time and the horizon, as far as they can be told without an upload that would be accepted."""
     with suppress(BadInput):
-        allowed = set(table.names if query.features is None else query.features) - {query.target}
+        allowed = set(table.names if query.features is None else query.features) - set(
+            np.atleast_1d(query.target or []).tolist()
+        )
         columns = [column for column in columns if column.name in allowed]
         timing = settle_time(table, columns, named_time(table, query), query, slice(None))
         # A horizon that doesn't suit the column can be corrected only by one who knows the column.

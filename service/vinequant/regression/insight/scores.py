@@ -69,3 +69,18 @@ class RowScores(NamedTuple):
             start=start[:, 0],
             end=end[:, 0],
         )
+
+
+def energy_score(y: Floats, draws: Floats) -> Floats:
+    """E|X - y| - E|X - X'| / 2. `draws` are by row, draw and target, and in a random order."""
+    apart = np.mean([np.linalg.norm(draws - np.roll(draws, lag, axis=1), axis=2) for lag in range(1, 5)], axis=(0, 2))
+    return np.asarray(np.linalg.norm(draws - y[:, None], axis=2).mean(axis=1) - apart / 2)
+
+
+def variogram_score(y: Floats, draws: Floats) -> Floats:
+    """The sum over pairs of targets of (|y_i - y_j|^0.5 - E|X_i - X_j|^0.5)^2."""
+    total = np.zeros(len(y))
+    for at in range(1, y.shape[1]):
+        expected = np.sqrt(np.abs(draws[:, :, :at] - draws[:, :, at, None])).mean(axis=1)
+        total += np.square(np.sqrt(np.abs(y[:, :at] - y[:, at, None])) - expected).sum(axis=1)
+    return total

@@ -1,6 +1,6 @@
 """Rows drawn together, and the quantiles of their totals."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from vinequant.regression.model.fitted import Model
 from vinequant.regression.numerics.arrays import Floats, Ints
 
 Statistic = Literal["sum", "mean", "max", "min"]
+COMBINATIONS: dict[str, np.ufunc] = {"sum": np.add, "mean": np.add, "max": np.maximum, "min": np.minimum}
 # Few rows get many draws. No request takes more than this many in all, unless its rows would get the fewest.
 FEWEST_DRAWS, MOST_DRAWS, ALL_DRAWS = 2000, 20_000, 20_000_000
 # A row's quantiles are interpolated between these normal scores.
@@ -32,8 +33,8 @@ def total_quantiles(
     """A row of quantiles for each of the `keys`, which are numbered from 0. Memory doesn't grow with the rows."""
     generator, count = np.random.default_rng(seed), int(np.clip(ALL_DRAWS // len(x), FEWEST_DRAWS, MOST_DRAWS))
     order, sizes = copula.in_order(keys), np.bincount(keys)
-    tables, found = _tables(model, x, order), np.empty((len(sizes), len(levels)))
-    combine = {"max": np.maximum, "min": np.minimum}.get(statistic, np.add)
+    tables, found = quantile_tables(model, x, order), np.empty((len(sizes), len(levels)))
+    combine = COMBINATIONS[statistic]
     lone = sizes[keys] == 1
     found[keys[lone]] = model.quantiles(x[lone], levels)
     is_discrete = model.is_discrete
@@ -43,19 +44,34 @@ def total_quantiles(
             continue
         total = None
         for scores in copula.draws(rows, count, generator):
-            values = _looked_up(next(tables), scores, is_discrete)
+            values = looked_up(next(tables), scores, is_discrete)
             total = values if total is None else combine(total, values, out=total)
         found[key] = np.quantile(np.asarray(total), levels, method="inverted_cdf")
         found[key] /= len(rows) if statistic == "mean" else 1
     return found
 
 
-def _tables(model: Model, x: Floats, order: Ints) -> Iterator[Floats]:
+def joint_levels(
+    copulas: list[ErrorCopula],
+    order: Ints,
+    count: int,
+    join: Callable[[int, Floats], Floats],
+    generator: np.random.Generator,
+) -> Iterator[Floats]:
+    """For each of these rows in turn, `count` draws of its targets' levels.
+
+    Each target's draws go together between the rows, and `join` makes one row's go together between the targets.
+    """
+    paths = zip(*(copula.draws(order, count, generator) for copula in copulas), strict=True)
+    return (join(row, ndtr(np.column_stack(scores))) for row, scores in zip(order.tolist(), paths, strict=True))
+
+
+def quantile_tables(model: Model, x: Floats, order: Ints) -> Iterator[Floats]:
     for start in range(0, len(order), CHUNK_ROWS):
         yield from model.quantiles(x[order[start : start + CHUNK_ROWS]], ndtr(SCORES))
 
 
-def _looked_up(quantiles: Floats, scores: Floats, is_discrete: bool) -> Floats:
+def looked_up(quantiles: Floats, scores: Floats, is_discrete: bool) -> Floats:
     """A discrete target takes the nearer quantile, and so only values that it can have."""
     places = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001)
     if is_discrete:

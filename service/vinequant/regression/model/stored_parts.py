@@ -88,7 +88,7 @@ class Reader:
         for kind, entries in {VALUE: 0, PHASE: 1, WAVE: 2, MONTH_DAY: 2}.items():
             require(np.all(np.diff(offsets)[kinds == kind] == entries), "encoding")
         periods = tables[offsets[:-1][np.isin(kinds, (PHASE, WAVE))]]
-        require(np.all(periods >= 1) and not np.isinf(fills).any(), "encoding")
+        require(np.all(periods >= 2.0**-40) and not np.isinf(fills).any(), "encoding")
         return Encoding(sources, kinds, fills, offsets, tables)
 
     def imputer(self, features: int, encoding: Encoding) -> Imputer:

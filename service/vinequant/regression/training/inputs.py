@@ -12,12 +12,14 @@ from vinequant.regression.training.transformers import Supervision, Transformer
 from vinequant.regression.training.transformers.calendar import calendar, phases
 from vinequant.regression.training.transformers.labels import target_encoding
 from vinequant.regression.training.transformers.numbers import missing_indicator, number
+from vinequant.regression.training.transformers.texts import text_labels, text_scores
 
 # By the kind of feature. Its first input is its main one.
 TRANSFORMERS: dict[str, tuple[Transformer, ...]] = {
     **dict.fromkeys(("continuous", "discrete", "ordinal"), (number, missing_indicator)),
     "categorical": (target_encoding, missing_indicator),
     "datetime": (number, calendar, missing_indicator),
+    "text": (text_scores, text_labels, missing_indicator),
 }
 AS_PUBLISHED = {**TRANSFORMERS, "datetime": (number, phases, missing_indicator)}
 

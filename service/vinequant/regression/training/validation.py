@@ -78,7 +78,7 @@ class CrossValidation:
         return average([(1 - weight, own), (weight, other._distribution(fold, calibration))])
 
     @cached_property
-    def _transforms(self) -> Floats:
+    def transforms(self) -> Floats:
         """P(Y < y) and P(Y <= y) of each row, out of fold."""
         steps = np.empty((2, len(self.problem.response.y)))
         for fold, (_, rows) in enumerate(self.splits.folds):
@@ -90,7 +90,7 @@ class CrossValidation:
     @cached_property
     def scores(self) -> Floats:
         """The normal score of each row's target, out of fold."""
-        start, end = self._transforms
+        start, end = self.transforms
         return np.asarray(
             ndtri(np.clip(start + (end - start) * np.random.default_rng(0).random(len(end)), 1e-6, 1 - 1e-6))
         )
@@ -103,7 +103,7 @@ class CrossValidation:
         return float(min(1 / max(error**2, 1e-12), weights.sum() ** 2 / np.square(weights).sum()))
 
     def calibration(self, rows: Ints | slice = slice(None)) -> Curve:
-        start, end = self._transforms[:, rows]
+        start, end = self.transforms[:, rows]
         return fit_calibration(start, end, self.problem.sample.weights[rows], self._overfit)
 
     @cached_property

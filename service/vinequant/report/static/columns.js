@@ -1,5 +1,5 @@
 // The upload form's list of columns, and what a person chose for each.
-const TYPE_NAMES = { continuous: "number", discrete: "discrete", categorical: "labels", ordinal: "ordered labels", datetime: "date, time" };
+const TYPE_NAMES = { continuous: "number", discrete: "discrete", categorical: "labels", ordinal: "ordered labels", datetime: "date, time", text: "text" };
 const LISTED_COLUMNS = 200;
 const OPEN_COLUMNS = 30;
 

@@ -12,9 +12,9 @@ function enteredRow() {
   return Object.fromEntries([...rowForm.querySelectorAll("[data-feature]")].map((input) => [JSON.parse(input.dataset.feature), valueOf(input)]));
 }
 
-function asker(row) {
+function asker(row, picked = {}) {
   const headers = { "Content-Type": "application/json" };
-  return (route, fields) => call(`/models/${whatIf.dataset.model}/${route}`, { method: "POST", headers, body: JSON.stringify({ data: [row], ...fields }) });
+  return (route, fields) => call(`/models/${whatIf.dataset.model}/${route}`, { method: "POST", headers, body: JSON.stringify({ data: [row], ...picked, ...fields }) });
 }
 
 async function stemsAt(ask, values) {
@@ -65,7 +65,7 @@ async function causesOf(ask, coverage, scale) {
 const predictRow = latestOnly(whatIf, async (isOutdated) => {
   const [answer, remarks, drawn] = ["answer", "remarks", "drawn"].map((id) => document.getElementById(id));
   const alert = whatIf.querySelector("[role=alert]");
-  const ask = asker(enteredRow());
+  const ask = asker(enteredRow(), "picked" in whatIf.dataset ? { target: whatIf.dataset.target } : {});
   const coverage = Number(document.getElementById("coverage").value);
   try {
     const { lower: [lower], median: [median], upper: [upper], warnings } = await ask("intervals", { coverage });

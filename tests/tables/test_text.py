@@ -1,0 +1,132 @@
+"""Columns of text."""
+
+import hashlib
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vinequant
+from harness.fitted import quick, submit
+from harness.series import codes, covered
+
+pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
+EFFECTS = {"luxurious": 6, "renovated": 3, "quiet": 0, "sunny": 1, "cramped": -3, "<b>damp": -6}
+FILLERS = ["flat", "house", "near", "park", "school", "with", "garden", "balcony", "and", "view", "the", "old", "town"]
+
+
+def listings(rows, seed=0):
+    """An auction's price is four times as uncertain. The area is only in the text."""
+    generator = np.random.default_rng(seed)
+    words, area = generator.choice(list(EFFECTS), rows), generator.integers(30, 200, rows)
+    is_auction = generator.random(rows) < 0.3
+    texts = [
+        " ".join(
+            [*generator.choice(FILLERS, 3), word, f"{size} sqm", *generator.choice(FILLERS, 3), "auction" * int(sold)]
+        )
+        for word, size, sold in zip(words, area, is_auction, strict=True)
+    ]
+    x, noise = generator.normal(size=(2, rows))
+    return pd.DataFrame(
+        {
+            "text": texts,
+            "x": x,
+            "y": [EFFECTS[word] for word in words] + area / 30 + x + noise * (0.5 + 1.5 * is_auction),
+        }
+    )
+
+
+@pytest.fixture(scope="module")
+def model():
+    table = listings(2000)
+    table.loc[:2, "text"] += " Zbigniew Xylander"
+    return quick(table)
+
+
+def answers(model, *texts):
+    lower, median, upper = model.intervals({"text": list(texts), "x": [0.0] * len(texts)})
+    return median, upper - lower
+
+
+def test_words_and_numbers_move_the_centre_and_the_spread(model):
+    new = listings(1000, 1)
+    assert covered(model, new) == pytest.approx(0.9, abs=0.04)
+    assert np.abs(model.intervals(new).median - new.y).mean() < 1.05
+    usual = "flat near park quiet {} sqm with garden view"
+    medians, widths = answers(model, usual.format(45), usual.format(171), usual.format(45) + " auction")
+    assert medians[1] - medians[0] == pytest.approx(4.2, abs=1)
+    assert widths[2] > 1.7 * widths[0]
+
+
+def test_a_typing_error_keeps_its_meaning_and_unknown_words_are_wide(model):
+    usual = "flat near park {} 90 sqm with garden view"
+    medians, widths = answers(model, usual.format("luxurious"), usual.format("Luxurios"), "qqq zzzz", None)
+    assert medians[1] > medians[0] / 2 + 1.5
+    assert np.all(widths[2:] > 3 * widths[0])
+    assert codes(model, {"text": "qqq zzzz", "x": 0.0}) == {"unknown_words"}
+
+
+def test_one_row_over_http_gets_the_answer_of_a_table(model, server):
+    imported, rows = server.http.post("/models/import", files={"artifact": model.to_bytes()}).json(), listings(3, 2)
+    assert server.ask(imported, "quantiles", rows.to_dict("records"))["quantiles"] == model.quantiles(rows).tolist()
+    assert server.ask(imported, "quantiles", [[0.5]])["warnings"][0]["code"] == "missing_text"
+
+
+def test_the_column_has_one_entry_and_its_words_are_listed_as_text(model):
+    assert [item.feature for item in model.summary.importance] == ["text", "x"]
+    assert model.explain(listings(2, 1)).features == ["text", "x"]
+    (words,) = model.summary.words
+    assert (words.raising[0], "damp" in words.lowering[:2]) == ("luxurious", True)
+    assert "<b>damp" not in model.report()
+
+
+def test_a_model_holds_no_rare_word(model):
+    archive = zipfile.ZipFile(io.BytesIO(model.to_bytes()))
+    content = b"".join(map(archive.read, archive.namelist())).lower()
+    assert (b"luxurious" in content, b"zbig" in content, b"xyl" in content) == (True, False, False)
+
+
+def test_a_query_may_lack_inferred_text_but_not_declared_text(model):
+    assert codes(model, {"x": [0.0, 1.0]}) == {"missing_text"}
+    assert codes(model, {"x": [0.0], "text": ["quiet " * 1000]}) >= {"text_cut"}
+    with pytest.raises(vinequant.InputError, match="'text'"):
+        quick(listings(100), columns={"text": {"type": "text"}}).quantiles({"x": [0.0, 1.0]})
+
+
+def test_a_title_that_repeats_is_a_label_and_a_new_one_gets_what_its_words_suggest():
+    generator, ranks = np.random.default_rng(0), {"junior": 0, "senior": 10, "chief": 20}
+    fields = [*FILLERS, "data", "sales"]
+    titles = {
+        f"{rank} {field} officer": pay + generator.normal(0, 2) for rank, pay in ranks.items() for field in fields
+    }
+    del titles["chief data officer"]
+    chosen = generator.choice(list(titles), 1500)
+    fitted = quick({"title": chosen, "y": [titles[title] + generator.normal(0, 0.3) for title in chosen]})
+    assert fitted.intervals({"title": list(titles)}).median == pytest.approx(list(titles.values()), abs=0.7)
+    assert fitted.intervals({"title": ["chief data officer"]}).median == pytest.approx(20, abs=6)
+
+
+def test_a_script_without_spaces_is_read():
+    generator = np.random.default_rng(0)
+    is_new = generator.random(400) < 0.5
+    texts = [
+        "".join(generator.choice(list("的房子公园学校附近有很大"), 8)) + ("全新" if own else "破旧") for own in is_new
+    ]
+    fitted = quick({"text": texts, "y": 10 * is_new + generator.normal(size=400)})
+    assert fitted.intervals({"text": ["学校附近全新", "公园附近破旧"]}).median == pytest.approx([10, 0], abs=2)
+
+
+def test_ids_hashes_and_addresses_are_no_text():
+    count = np.arange(200)
+    others = {
+        "id": [f"order {at}" for at in count],
+        "hash": [hashlib.sha1(bytes([at])).hexdigest() for at in count],
+        "page": [f"https://example.com/{FILLERS[at % 13]}/{FILLERS[at % 7]}-{at}" for at in count],
+    }
+    description = submit(listings(200).assign(**others)).description
+    assert [(column.name, column.type) for column in description.columns[:-1]] == [
+        ("text", "text"),
+        ("x", "continuous"),
+    ]
