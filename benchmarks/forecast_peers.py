@@ -67,7 +67,8 @@ def seasonal_naive(task):
 def auto_ets(task):
     from statsforecast.models import AutoETS
 
-    return _statistical(task, AutoETS(task.season))
+    # As in R's ets, a season of over 24 steps is left out: its 52 initial states can't be estimated.
+    return _statistical(task, AutoETS(task.season if task.season <= 24 else 1))
 
 
 def lightgbm_lags(task):

@@ -51,12 +51,8 @@ def _target(data: Dataset) -> Floats:
     y = data.y if data.response.exposure is None else data.y / data.x[:, data.response.exposure]
     _, places, counts = np.unique(y, return_inverse=True, return_counts=True)
     plain = y.clip(*np.quantile(y, [0.01, 0.99]))
-    return (
-        np.asarray(
-            ndtri((np.cumsum(counts) - counts / 2) / len(y))[places] + (plain - plain.mean()) / (plain.std() or 1.0)
-        )
-        / 2
-    )
+    scores = ndtri((np.cumsum(counts) - counts / 2) / len(y))[places]
+    return np.asarray((scores + (plain - plain.mean()) / (plain.std() or 1.0)) / 2)
 
 
 def _of_other_features(data: Dataset, target: Floats, generator: np.random.Generator) -> Floats:

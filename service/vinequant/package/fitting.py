@@ -9,10 +9,10 @@ from vinequant.fitting.training import train
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.model import Model
 from vinequant.package import calls
+from vinequant.package.first_use import prepare_kernels
 from vinequant.package.frames import is_column, name_of
 from vinequant.package.tables import Columns, columns_of, extensible, opened, vector_of
 from vinequant.package.threads import InterruptibleThreads
-from vinequant.regression.training.warming import warm_fitting
 from vinequant.runtime.blas import ONE_BLAS_THREAD
 from vinequant.runtime.cgroups import default_threads
 from vinequant.runtime.forks import fork_guarded
@@ -41,7 +41,7 @@ def fit(
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"`threads` is {threads!r}, but must be a whole number of 1 or more.")
     request, table = _read(data, {"target": target, **fields})
-    warm_fitting()
+    prepare_kernels()
     pool = InterruptibleThreads(int(threads or default_threads()))
     with ONE_BLAS_THREAD.held():
         artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))

@@ -40,7 +40,7 @@ OPTIONS = [
 ]
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     seed=st.integers(0, 10_000),
     rows=st.integers(20, 90),

@@ -40,11 +40,15 @@ def specialised(function: Function, *example: object) -> Function:
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, example))))
 
 
+def is_compiled(group: str) -> bool:
+    """Also where no folder would keep the work of another process."""
+    return bool(FOLDERS.built) or FOLDERS.own is None or (FOLDERS.own / f"{group}.done").exists()
+
+
 @contextmanager
 def compiling_alone(group: str) -> Iterator[None]:
     """On a first start one process compiles a group of kernels, and the others wait and then load them."""
-    folder = FOLDERS.own
-    if FOLDERS.built or folder is None or (done := folder / f"{group}.done").exists():
+    if (folder := FOLDERS.own) is None or is_compiled(group):
         yield
         return
     with ExitStack() as held:
@@ -53,4 +57,4 @@ def compiling_alone(group: str) -> Iterator[None]:
             fcntl.flock(held.enter_context((folder / f"{group}.lock").open("w")), fcntl.LOCK_EX)
         yield
         with suppress(OSError):
-            done.touch()
+            (folder / f"{group}.done").touch()

@@ -44,6 +44,8 @@ SHORTEST_WINDOW, LONGEST_WINDOW = 400, 20_000
 # A number that is blank in this share of the rows marks events, and a blank means that there is none.
 EVENT_BLANKS = 0.3
 MOST_INDICATORS = 8
+# Back-tests span too few horizons to show what all series miss together. It is at least this share of the variance.
+LEAST_COMMON = 0.03
 
 
 class ForecasterFit(NamedTuple):
@@ -104,7 +106,7 @@ def fit_forecaster(
         vine=selection.vine,
         output_map=output_map._replace(residual=residual, calibration=validation.calibration()),
         imputer=Imputer.fit(data.x, np.arange(data.x.shape[1]), data.weights),
-        dependence=learn_dependence(validation.scores, index, own_error(independent), generator),
+        dependence=learn_dependence(validation.scores, index, max(own_error(independent), LEAST_COMMON), generator),
         rates=index.rates,
         ends=timeline.grid.beginnings(np.append(history.lasts, history.lasts.max()) + 1)
         if timeline.is_series
