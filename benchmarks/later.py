@@ -1,5 +1,6 @@
-"""Later rows and new groups: loss against the best of five peers, and the coverage of 90% intervals."""
+"""Later rows and new groups: loss against the best of five peers, and 90% coverage. `rows` skips groups."""
 
+import sys
 import time
 from functools import partial
 
@@ -82,6 +83,8 @@ if __name__ == "__main__":
         dict(zip(TIME, on_all_cores(ours, jobs), strict=True)),
         dict(zip(TIME, on_all_cores(time_peers, jobs), strict=True)),
     )
+    if sys.argv[1:] == ["rows"]:
+        sys.exit()
     jobs = [(name, seed) for name in GROUPS for seed in range(DRAWS)]
     own, others = (np.reshape(list(on_all_cores(work, jobs)), (len(GROUPS), DRAWS, -1)) for work in (ours, group_peers))
     report(

@@ -71,3 +71,10 @@ def test_a_preview_shows_the_reading_of_a_wide_table(server):
     preview = server.http.post("/preview", files={"data": wide}, data={"target": "y"}).json()
     assert (preview["step"], preview["series"], preview["fitted_rows"]) == ("week", ["shop"], len(TABLE))
     assert "wide_table" in {item["code"] for item in preview["warnings"]}
+
+
+def test_a_form_takes_choices_and_a_name_with_a_comma_as_plain_text(server):
+    table = TABLE.rename(columns={"y": "sold, net"}).to_csv(index=False).encode()
+    fields = {"target": "sold, net", "step": "month", "aggregate": "sum", "absent": "zero", "last_period": "complete"}
+    preview = server.http.post("/preview", files={"data": table}, data=fields).json()
+    assert (preview["error"], preview["step"]) == (None, "month")

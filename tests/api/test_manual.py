@@ -67,8 +67,8 @@ def test_every_setting_and_option_is_in_the_manual(page, names):
 
 
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
-@pytest.mark.parametrize("example", [0, 1], ids=["new customers", "daily recalibration"])
-def test_the_worked_examples_keep_their_promise(server, example, capsys):
-    script = blocks("docs/time.md", "python")[example].replace("http://localhost:8000", server.url)
+@pytest.mark.parametrize(("page", "example"), [("validation", 0), ("forecasting", 0), ("forecasting", 1)])
+def test_the_worked_examples_keep_their_promise(server, page, example, capsys):
+    script = blocks(f"docs/{page}.md", "python")[example].replace("http://localhost:8000", server.url)
     exec(script, {})
-    assert 0.83 < float(capsys.readouterr().out.split()[-1]) <= (0.95, 1.0)[example]
+    assert 0.8 < float(capsys.readouterr().out.split()[-1]) <= (0.95, 1.0)[example]

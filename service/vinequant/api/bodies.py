@@ -23,7 +23,7 @@ from vinequant.tables.sources import Upload
 
 Schema = TypeVar("Schema", bound=BaseModel)
 HEAVY_BYTES = 1 << 20
-TEXT_OR_LIST = ("time", "holidays")
+TEXT_OR_LIST = ("target", "time", "holidays")
 FILE_FIELDS = ("data", "artifact", "background")
 
 
@@ -170,13 +170,12 @@ def _from_form(parts: dict[str, bytes], schema: type[Schema], limits: Limits) ->
 
 @cache
 def _kinds_of(schema: type[BaseModel], name: str) -> set[Any]:
-    """The types that occur in a field's annotation."""
+    """The types that occur in a field's annotation. A choice among words is text."""
     kinds, waiting = set(), [schema.model_fields[name].annotation]
     while waiting:
         annotation = waiting.pop()
-        kinds.add(
-            get_origin(annotation) or annotation if isinstance(get_origin(annotation) or annotation, type) else None
-        )
+        kind = str if isinstance(annotation, str) else get_origin(annotation) or annotation
+        kinds.add(kind if isinstance(kind, type) else None)
         waiting += get_args(annotation)
     return kinds
 

@@ -10,7 +10,7 @@ from vinequant.queries.rows import Rows
 from vinequant.queries.series_rows import SeriesRows
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.grid import NUMBERS
-from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES, in_order
+from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, in_order
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.schema.description import Description
 from vinequant.schema.requests import HistoryBody
@@ -95,6 +95,7 @@ def update_of(predictor: Predictor, own: SeriesRows, table: Table, body: History
             message = f"{len(log.y) - rows:,} steps without a row count as 0."
             notices += [Notice("batch_zeros_added", message)] * (len(log.y) > rows)
         log.x[:, x.shape[1] + TIME] = log.times
+        log.x[:, x.shape[1] + NEIGHBOURS] = np.nan_to_num(log.x[:, x.shape[1] + NEIGHBOURS])
         if own.time_at is not None:
             log.x[:, own.time_at] = log.times
     log.x[:, x.shape[1] + SERIES] = log.series

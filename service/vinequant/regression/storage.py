@@ -89,23 +89,23 @@ def _monotone(read: Reader, features: int) -> Monotone:
 
 
 def copula_to_parts(copula: TargetCopula) -> Arrays:
-    return {
-        "copula.correlations": copula.correlations,
-        "copula.marginals": copula.marginals,
-        "copula.deviations": copula.deviations,
-    }
+    names = ("matrix", "pairs", "correlations", "marginals", "deviations")
+    return {f"copula.{name}": getattr(copula, name) for name in names}
 
 
-def copula_from_parts(text: str, read: Reader, count: int) -> TargetCopula:
+def copula_from_parts(read: Reader, count: int) -> TargetCopula:
     """Of so many targets. Raises InvalidModel."""
+    matrix = read.array("copula.matrix", np.int64, count, count)
+    require(np.all((matrix >= 0) & (matrix <= count)), "copula")
     copula = TargetCopula(
-        text,
+        matrix,
+        read.floats("copula.pairs", count * (count - 1) // 2, 4, largest=1e3),
         read.floats("copula.correlations", count, count, largest=1.0 + 1e-9),
         read.sizes("copula.marginals", len(COVERAGES), largest=1.0),
         read.sizes("copula.deviations", count, least=1e-300, largest=1e300),
     )
     try:
-        is_valid = copula.vine.dim == count and set(copula.vine.var_types) == {"c"}
+        is_valid = copula.vine.dim == count
     except (RuntimeError, ValueError, TypeError, IndexError):
         is_valid = False
     is_symmetric = np.allclose(copula.correlations, copula.correlations.T)

@@ -35,7 +35,6 @@ class _Metadata(BaseModel):
     effects: list[Effect]
     model: dict[str, Any]
     series: list[Column] = []
-    vine_of_targets: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,12 +77,7 @@ class Artifact:
         parts, arrays = model_to_parts(self.model)
         description = self.description.model_copy(update={"summary": self.summary})
         metadata = _Metadata(
-            name=self.name,
-            description=description,
-            effects=self.effects,
-            model=parts,
-            series=self.keys.columns,
-            vine_of_targets=self.copula and self.copula.text,
+            name=self.name, description=description, effects=self.effects, model=parts, series=self.keys.columns
         )
         arrays |= copula_to_parts(self.copula) if self.copula else {}
         arrays |= {f"target.{at}": np.frombuffer(other.to_bytes(), np.uint8) for at, other in enumerate(self.others)}
@@ -111,7 +105,7 @@ class Artifact:
             contents = [read.array(f"target.{at}", np.uint8, None).tobytes() for at in range(len(names) - 1)]
             others = tuple(cls.from_bytes(own, most_bytes / len(names), is_member=True) for own in contents)
             require([own.description.target for own in others] == names[1:], "targets")
-            copula = copula_from_parts(metadata.vine_of_targets or "", read, len(names)) if names else None
+            copula = copula_from_parts(read, len(names)) if names else None
         except ValidationError as error:
             place = ".".join(map(str, error.errors()[0]["loc"]))
             raise DamagedFile(f"its metadata is not valid at {place[:100]!r}") from None

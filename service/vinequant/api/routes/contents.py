@@ -68,7 +68,7 @@ async def get_vine(context: Shared, reference: Reference, target: str | None = N
     """
     predictor = await context.predictor(reference)
     if target is None and predictor.artifact.copula:
-        return Response(predictor.artifact.copula.text, media_type=JSON)
+        return Response(predictor.artifact.copula.vine.to_json(), media_type=JSON)
     vine = predictor.member(target).model.vine
     return Response(await run_in_threadpool(lambda: to_vinecop(vine).to_json()), media_type=JSON)
 

@@ -17,6 +17,8 @@ COVERAGES = np.linspace(0, 1, 201)
 # The chances at which a row's conditional levels are kept.
 SHARES = np.concatenate([[0.0], ndtr(np.linspace(-2.9, 2.9, 59)), [1.0]])
 EDGE = 1e-9
+# With the number of their parameters. Stored models name them by position.
+FAMILIES = {"indep": 0, "gaussian": 1, "student": 2, "clayton": 1, "gumbel": 1, "frank": 1, "joe": 1}
 
 
 def even_uniforms(count: int, dimension: int) -> Floats:
@@ -28,13 +30,15 @@ def even_uniforms(count: int, dimension: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class TargetCopula:
-    """`text` is the vine as pyvinecopulib writes it, and `correlations` are those of the targets' normal scores.
+    """An R-vine `matrix`, and tree by tree its `pairs`: a position in FAMILIES, a rotation and two parameters.
 
+    `correlations` are those of the targets' normal scores.
     Out of fold, boxes of intervals of the coverages `marginals` held the shares COVERAGES of the rows.
     `deviations` are the targets' own, in whose units joint scores are taken.
     """
 
-    text: str
+    matrix: Ints
+    pairs: Floats
     correlations: Floats
     marginals: Floats
     deviations: Floats
@@ -43,7 +47,17 @@ class TargetCopula:
     def vine(self) -> Any:
         import pyvinecopulib as pv
 
-        return pv.Vinecop.from_json(self.text)
+        def pair(family: float, rotation: float, *parameters: float) -> Any:
+            name, count = list(FAMILIES.items())[int(family)]
+            return pv.Bicop(
+                family=getattr(pv.BicopFamily, name),
+                rotation=int(rotation),
+                parameters=np.array(parameters[:count]).reshape(count, min(count, 1)),
+            )
+
+        rows = iter(self.pairs.tolist())
+        trees = [[pair(*next(rows)) for _ in range(count)] for count in range(len(self.matrix) - 1, 0, -1)]
+        return pv.Vinecop.from_structure(matrix=np.asfortranarray(self.matrix, np.uint64), pair_copulas=trees)
 
     def dependent(self, uniforms: Floats) -> Floats:
         """Levels that go together, from independent ones with a column for each target."""

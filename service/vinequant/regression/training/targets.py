@@ -1,11 +1,12 @@
 """Selecting the vine of several targets on their out-of-fold levels."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from vinequant.regression.model.targets import COVERAGES, TargetCopula
+from vinequant.regression.model.targets import COVERAGES, FAMILIES, TargetCopula
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import expit, logit
 from vinequant.regression.training.seeds import Stream, generator_for
@@ -13,7 +14,6 @@ from vinequant.regression.training.validation import CrossValidation
 
 # A pair copula sees so many rows in all, shared among the targets, and at least the second number.
 VINE_CELLS, FEWEST_ROWS, SWEEPS = 12_000, 1000, 25
-FAMILIES = ("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe")
 EDGE = 1e-6
 
 
@@ -49,12 +49,19 @@ def fit_target_copula(levels: list[HeldLevels], deviations: Floats, seed: int, t
         num_threads=threads,
     )
     vine = pv.Vinecop.from_data(ndtr(scores).clip(EDGE, 1 - EDGE), controls=controls)
-    copula = TargetCopula(vine.to_json(), correlations, COVERAGES, deviations)
+    pairs = [
+        [list(FAMILIES).index(pair.family.name), pair.rotation, *pair.parameters.ravel(), 0.0, 0.0][:4]
+        for tree in vine.pair_copulas
+        for pair in tree
+    ]
+    copula = TargetCopula(
+        np.array(vine.matrix, np.int64, order="C"), np.array(pairs, np.float64), correlations, COVERAGES, deviations
+    )
     # A value with a mass of its own is inside an interval as soon as any of that mass is.
     needed = np.maximum(2 * start - 1, 1 - 2 * end).max(axis=1)[known == count].clip(0)
     usual, share = np.quantile(np.abs(2 * copula.draws - 1).max(axis=1), COVERAGES), len(needed) / (len(needed) + 30)
     marginals = share * np.quantile(needed, COVERAGES) + (1 - share) * usual if len(needed) else usual
-    return TargetCopula(copula.text, correlations, marginals, deviations)
+    return replace(copula, marginals=marginals)
 
 
 def _completed(start: Floats, end: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
