@@ -139,3 +139,14 @@ def test_the_command_fits_series_and_forecasts_them(command, tmp_path):
     assert (code, list(found), found.date[0]) == (0, ["shop", "date", "q0.5"], "2023-09-11")
     expected = vinequant.load("sales.vinequant").forecast(series=["s1"], levels=0.5).quantiles[:, 0]
     assert found["q0.5"].to_numpy() == pytest.approx(expected)
+
+
+def test_the_command_fits_several_targets_and_answers_given_one(command):
+    assert (
+        command("fit", DELIVERIES, "--target", "minutes", "--target", "stops", "--effort", "quick", "-o", "both")[0]
+        == 0
+    )
+    code, output, _ = command("predict", "both", DELIVERIES, "--coverage", "0.8", "--joint")
+    assert (code, output.split(",")[3]) == (0, "stops:lower")
+    FRAME[:5].to_csv("few.csv", index=False)
+    assert command("predict", "both", "few.csv", "--given", "stops")[1].startswith("minutes:q0.05,")

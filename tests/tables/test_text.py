@@ -130,3 +130,15 @@ def test_ids_hashes_and_addresses_are_no_text():
         ("text", "text"),
         ("x", "continuous"),
     ]
+
+
+def test_text_serves_later_rows_and_several_targets():
+    table = listings(700).assign(
+        day=pd.date_range("2024-01-01", periods=70).repeat(10), cost=lambda own: -own.y + own.x
+    )
+    fitted = vinequant.fit(table[:600], ["y", "cost"], options={"effort": "quick"})
+    lower, median, upper = fitted.intervals(table[600:], target="y")
+    assert np.abs(median - table.y[600:]).mean() < 1.8
+    assert np.mean((lower < table.y[600:]) & (table.y[600:] < upper)) > 0.8
+    assert fitted.recalibrate(table[600:650]).forecast(steps=1).quantiles.shape == (1, 2, 3)
+    assert "luxurious" in fitted.report()

@@ -16,7 +16,7 @@ from vinequant.package.threads import InterruptibleThreads
 from vinequant.runtime.blas import ONE_BLAS_THREAD
 from vinequant.runtime.cgroups import default_threads
 from vinequant.runtime.forks import fork_guarded
-from vinequant.schema.requests import Training, validated
+from vinequant.schema.requests import MOST_TARGETS, Training, validated
 from vinequant.tables.table import folded
 from vinequant.tables.targets import MIN_ROWS
 
@@ -64,7 +64,7 @@ def training_fields(data: Any, given: dict[str, Any]) -> Training:
         if name == "target" and (columns := columns_of(value)):
             table = extensible(table, name)
             given[name] = [_add(table, own, values) for own, values in columns]
-        elif name == "target" and _are_names(value):
+        elif name == "target" and _are_names(value, table):
             count = len(table.names) if isinstance(table, Columns) and table.positional else 0
             given[name] = [count + own if isinstance(own, int) and own < 0 else own for own in value or ()]
         elif is_column(value) and not _is_nested_name(value, table):
@@ -81,11 +81,13 @@ def training_fields(data: Any, given: dict[str, Any]) -> Training:
     return validated(Training, {**fields, "data": table})
 
 
-def _are_names(value: Any) -> bool:
-    """A list that is too short to be a target's values, or is of words."""
+def _are_names(value: Any, table: Any) -> bool:
+    """A list that is too short to be a target's values, or whose items all name columns."""
     if not isinstance(value, list) or not all(isinstance(item, str | int | tuple) for item in value):
         return False
-    return len(value) < MIN_ROWS or all(isinstance(item, str) and item[:1].isalpha() for item in value)
+    if isinstance(table, Columns):
+        return len(value) < MIN_ROWS or all(isinstance(item, str) and item in table.names for item in value)
+    return len(value) <= MOST_TARGETS
 
 
 def _is_nested_name(value: Any, table: Any) -> bool:
