@@ -26,6 +26,14 @@ def pytest_collection_modifyitems(items):
     others = [path for path in files if path not in waiting]
     places = {path: at / len(group) for group in (waiting, others) for at, path in enumerate(group)}
     items.sort(key=lambda item: (places[item.path], item.path))
+    # A process starts at the head of its own share, so the long tests go there and none is left for the end.
+    longest = [item for item in items if item.path.stem in ("test_faults", "test_replicas")]
+    others = [item for item in items if item not in longest]
+    items[:] = [
+        item
+        for at in range(4)
+        for item in (*longest[at::4], *others[at * len(others) // 4 : (at + 1) * len(others) // 4])
+    ]
 
 
 def pytest_sessionstart(session):

@@ -87,7 +87,7 @@ def test_a_predict_key_may_only_predict_and_read_a_description(guarded, method, 
 
 @pytest.mark.parametrize("name", QUERIES)
 def test_a_predict_key_may_ask_every_query(guarded, name):
-    body = {"data": [{"a": 0, "b": 0, "c": 0, "y": 0}]}
+    body = {"data": [{"a": 0, "b": 0, "c": 0, "y": 0}], **({"upper": 1} if name == "probability" else {})}
     assert status_with(guarded, PREDICT, "POST", f"/models/{{id}}/{name}", json=body) == 200
 
 

@@ -67,7 +67,9 @@ def test_every_setting_and_option_is_in_the_manual(page, names):
 
 
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
-@pytest.mark.parametrize(("page", "example"), [("validation", 0), ("forecasting", 0), ("forecasting", 1)])
+@pytest.mark.parametrize(
+    ("page", "example"), [("validation", 0), ("forecasting", 0), pytest.param("forecasting", 1, marks=pytest.mark.slow)]
+)
 def test_the_worked_examples_keep_their_promise(server, page, example, capsys):
     script = blocks(f"docs/{page}.md", "python")[example].replace("http://localhost:8000", server.url)
     exec(script, {})

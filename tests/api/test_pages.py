@@ -263,6 +263,7 @@ def test_the_form_takes_series_and_the_report_draws_the_chosen_one(page, site):
     page.wait_for_url("**/report")
     model = site.http.get(page.url.removeprefix(site.url).removesuffix("/report")).json()
     assert (model["series"], model["holidays"]) == (["shop"], ["US"])
+    page.wait_for_selector("#forecast")
     expect(page.locator("main")).to_contain_text("repeating")
 
     figure = page.locator("#forecast figure")
@@ -303,4 +304,5 @@ def test_the_form_takes_censoring_and_a_direction(page, site):
     page.wait_for_url("**/report")
     model = site.http.get(page.url.removeprefix(site.url).removesuffix("/report")).json()
     assert (model["censored"], model["columns"][0]["declared"]["monotone"]) == ("open", "increasing")
+    page.wait_for_selector("#censoring")
     assert page.locator("#censoring .outcome").count() > 0

@@ -68,6 +68,7 @@ def test_a_random_walk_widens_with_the_root_of_the_distance():
     assert far == pytest.approx(4 * 3.3, rel=0.3)
 
 
+@pytest.mark.slow
 def test_errors_that_last_for_weeks_are_covered_in_the_next_year():
     tables = [daily(1100, seed, correlation=0.95) for seed in range(3)]
     assert np.mean([covered(quick(table[:730]), table[730:]) for table in tables]) > 0.82

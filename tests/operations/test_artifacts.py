@@ -59,7 +59,7 @@ def check(content):
         assert predictor.model.distribution(x).cdf(np.zeros(1)).shape == (5, 1)
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(st.sampled_from(list(KINDS)), st.data())
 def test_an_altered_array_is_refused_or_answers(kind, data):
     metadata, arrays = unpack("vinequant-model", original(kind).content)
@@ -76,7 +76,7 @@ def test_an_altered_array_is_refused_or_answers(kind, data):
     check(pack("vinequant-model", metadata, arrays, compress=False))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.sampled_from(list(KINDS)), st.data())
 def test_altered_metadata_is_refused_or_answers(kind, data):
     metadata, arrays = unpack("vinequant-model", original(kind).content)

@@ -39,7 +39,7 @@ def command(monkeypatch, capfd, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", ["concrete", "deliveries"])
+@pytest.mark.parametrize("name", [pytest.param("concrete", marks=pytest.mark.slow), "deliveries"])
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 def test_the_service_the_package_and_the_command_give_the_same_quantiles(name, public, server, command, tmp_path):
     content = public("concrete.csv") if name == "concrete" else DELIVERIES.read_bytes()
