@@ -85,7 +85,7 @@ def scale_row(count):
 if __name__ == "__main__":
     warm_fitting()
     warm_serving()
-    header = ["a fit and its forecasts", "ours", "AutoETS", "ratio", "Chronos-2"]
-    print_table(header, map(against_peers, ["hospital", "nn5", "m3_quarterly"]))
     header = ["daily series of 1,000 steps", "fit", "peak memory", "a day's update / fit", "forecast of all / fit"]
     print_table(header, map(scale_row, [3000, 30_000]))
+    header = ["a fit and its forecasts", "ours", "AutoETS", "ratio", "Chronos-2"]
+    print_table(header, map(against_peers, ["m3_quarterly", "nn5", "hospital"]))
