@@ -142,7 +142,9 @@ def learn_text(
     )
     held = folds[-1].held
     penalty = PENALTIES[int(np.argmin(counted[held] @ np.square(tried - second[:, None])[held]))]
-    found = [learnt(first, penalty), learnt(second, penalty)]
+    beside = learnt(second, penalty)
+    # A text that only repeats what the other features say would add noise.
+    found = [learnt(first, penalty) if beside[1].any() else beside, beside]
     errors = np.abs(targets[:, 1] - targets[:, 1].mean() - found[1][0][codes])
     found.append(learnt(by_text(np.log(errors + 0.2 * errors.mean() + 1e-300)), SPREAD_PENALTY))
 
