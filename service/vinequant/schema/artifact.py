@@ -156,6 +156,11 @@ def _agree_on_time(description: Description, summary: Summary, model: Model, key
     later, column = model.later, description.time_column
     if not (later and column and summary.timeline):
         return not later and description.time is None and summary.timeline is None
+    try:
+        if not (isinstance(later, Forecaster) and isinstance(description.horizon, float)) or column.type != "datetime":
+            description.horizon_length()
+    except BadInput:
+        return False
     if isinstance(later, Forecaster):
         others = {item.name for item in description.other_columns}
         return (
@@ -166,10 +171,6 @@ def _agree_on_time(description: Description, summary: Summary, model: Model, key
             and others.issuperset(past := description.past_features or [])
             and len(later.features.known) + len(past) == later.observed.history.features.shape[1]
         )
-    try:
-        description.horizon_length()
-    except BadInput:
-        return False
     return isinstance(later, TrendModel) and description.columns[model.features[later.trend.time]] is column
 
 
