@@ -64,8 +64,7 @@ class TrainingTable:
             if (count := np.count_nonzero(np.isin(rows[0], rows[1]))) < MIN_ROWS:
                 detail = f"{quoted(one)} and {quoted(other)} are known together in {count} rows, and need {MIN_ROWS}."
                 raise BadInput(detail, column=other, pointer="/target")
-        warnings = list({item.message: item for own in members.values() for item in own.description.warnings}.values())
-        description = self.description.model_copy(update={"targets": list(members), "warnings": warnings})
+        description = self.description.joined([own.description for own in others])
         return replace(self, description=description, others=tuple(others))
 
     @classmethod

@@ -65,8 +65,9 @@ class Artifact:
             for name, own, row in zip(names, members, taus, strict=True)
         ]
         summary = self.summary.model_copy(update={"targets": targets})
-        warnings = list({item.message: item for own in members for item in own.description.warnings}.values())
-        description = self.description.model_copy(update={"targets": names, "summary": summary, "warnings": warnings})
+        description = self.description.joined([own.description for own in others]).model_copy(
+            update={"summary": summary}
+        )
         return replace(self, description=description, summary=summary, others=tuple(others), copula=copula)
 
     @property

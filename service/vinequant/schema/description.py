@@ -1,6 +1,7 @@
 """What is said of a model: by its creator in `options`, and by the service in its description."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -121,6 +122,12 @@ class Description(BaseModel):
     @field_serializer("target")
     def _write_targets(self, target: str) -> str | list[str]:
         return self.targets or target
+
+    def joined(self, others: Sequence["Description"]) -> Self:
+        """With further targets, and their warnings."""
+        members: list[Description] = [self, *others]
+        warnings = list({item.message: item for own in members for item in own.warnings}.values())
+        return self.model_copy(update={"targets": [own.target for own in members], "warnings": warnings})
 
     @property
     def target_column(self) -> Column:

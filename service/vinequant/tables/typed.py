@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from vinequant.regression.dataset import FEW_VALUES, REPEATS, Kind
-from vinequant.regression.model.text import LONGEST
+from vinequant.regression.model.text import FEWEST_ROWS, LONGEST
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables import dates
 from vinequant.tables.cells import Cells
@@ -22,8 +22,6 @@ from vinequant.tables.times import read_times
 Rows = np.ndarray | slice
 # Whole numbers that span more than this are measurements, such as prices, and no longer counts.
 COUNT_SPAN = 100_000
-# A model holds no text that fewer rows had, since that may be a name.
-FEWEST_COPIES = 5
 
 
 @dataclass(frozen=True)
@@ -160,7 +158,7 @@ def as_text(cells: Cells, rows: Rows, declared: Declaration | None) -> tuple[Typ
     counts = labels.drop_nulls().rename("text").value_counts().sort(["count", "text"], descending=[True, False])
     texts, frequent = (
         counts["text"].to_list(),
-        counts.filter(pl.col("count") >= FEWEST_COPIES)["text"].head(MOST_LABELS),
+        counts.filter(pl.col("count") >= FEWEST_ROWS)["text"].head(MOST_LABELS),
     )
     return TypedColumn(
         cells.name, "text", _positions(labels, texts), sorted(frequent), declared=declared, notices=notices

@@ -16,6 +16,8 @@ from vinequant.regression.model.stored_parts import Arrays, Reader, require
 from vinequant.regression.numerics.arrays import Floats, Singles
 
 LONGEST = 5000
+# A model holds no term or text that fewer rows had, since that may be a name.
+FEWEST_ROWS = 5
 # Of each score: the location, the location beside the other features, the spread, and the share of known words.
 BITS = (12, 10, 8, 5)
 PLACES = [2.0 ** -sum(BITS[:at]) for at in range(len(BITS) + 1)]

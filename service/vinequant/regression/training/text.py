@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from vinequant.regression.model.text import FEWEST_PIECES, TextModel, packed, pieces_of, words_of
+from vinequant.regression.model.text import FEWEST_PIECES, FEWEST_ROWS, TextModel, packed, pieces_of, words_of
 from vinequant.regression.numerics.arrays import Floats, Ints, Singles
 from vinequant.regression.splits import Fold
 
-# A model holds no term that fewer rows had, since that may be a name. It holds at most so many pairs of words.
-FEWEST_ROWS, MOST_PAIRS = 5, 200_000
+# A model holds at most so many pairs of words.
+MOST_PAIRS = 200_000
 PIECE_WEIGHT, PAIR_WEIGHT = 0.45, 0.7
 PENALTIES, SPREAD_PENALTY, ITERATIONS = (0.25, 0.8, 2.5, 8.0), 8.0, 25
 # A score counts if its correlation with its target, out of fold, is this many standard errors.
