@@ -38,7 +38,12 @@ $(BIN)/pip:
 	@$(CHECK_PYTHON)
 	$(PYTHON) -m venv .venv
 
+# uv installs in seconds what takes pip a minute. It doesn't know of an index that pip is set to, so there pip does it.
+PIP = $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+UV = $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt
+PROJECT = -e '.$(if $(filter run,$*),,[$*])'
+
 .venv/for-%: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into .venv. This takes a minute or two, once."
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.$(if $(filter run,$*),,[$*])'
+	@echo "Installing into .venv, once."
+	@{ ! $(BIN)/pip config list | grep -q '[.]index-url=' && $(PIP) uv && $(UV) $(PROJECT); } || $(PIP) $(PROJECT)
 	@touch $@

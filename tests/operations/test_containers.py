@@ -18,12 +18,15 @@ from vinequant.runtime.settings import MIB, Settings
 
 CORES = cgroups.usable_cores(ROOT / "nowhere")
 KERNEL = """
-import numba.typed
 from vinequant.regression.numerics.compiling import compiling_alone, kernel
 
 @kernel
+def plus(first, second):
+    return first + second
+
+@kernel
 def double(value):
-    return 2 * value
+    return plus(value, value)
 
 with compiling_alone("test"):
     print(double(21), "loaded" if double.stats.cache_hits else "compiled")
@@ -74,11 +77,28 @@ def run_kernel(cache, **more):
 
 def test_a_damaged_kernel_is_compiled_again(tmp_path):
     assert run_kernel(tmp_path) == "42 compiled"
-    (path,) = tmp_path.glob("*/*.nbc")
+    (path,) = tmp_path.glob("*/*double*.nbc")
     content = bytearray(path.read_bytes())
     content[len(content) // 10] ^= 1
     path.write_bytes(content)
     assert [run_kernel(tmp_path), run_kernel(tmp_path)] == ["42 compiled", "42 loaded"]
+
+
+def test_a_terminal_is_told_of_compiling_and_a_pipe_is_not(tmp_path):
+    def told(cache, reading, writing):
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / cache)}
+        subprocess.run([sys.executable, "-c", KERNEL], env=environment, stderr=writing, check=True)
+        os.write(writing, b"end")
+        return b"compiling" in os.read(reading, 1000)
+
+    assert [told("a", *os.openpty()), told("a", *os.openpty()), told("b", *os.pipe())] == [True, False, False]
+
+
+def test_a_kernel_is_loaded_though_another_process_compiled_the_one_that_it_calls(tmp_path):
+    assert run_kernel(tmp_path) == "42 compiled"
+    (path,) = tmp_path.glob("*/*plus*.nbc")
+    path.unlink()
+    assert [run_kernel(tmp_path), run_kernel(tmp_path)] == ["42 loaded"] * 2
 
 
 def test_built_kernels_are_loaded_where_the_processor_can_run_them(tmp_path):

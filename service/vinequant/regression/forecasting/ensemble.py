@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.typed import List
 
 from vinequant.regression.forecasting.cases import LAST_ERROR, Covariates, cases_of
 from vinequant.regression.forecasting.feature_effects import FeatureEffects, own_effects
@@ -97,17 +96,8 @@ def blend(weights: Floats, power: float, candidates: Floats, centres: Floats, wi
 
 
 @kernel
-def as_native(parts: Parts) -> list[Parts]:
-    """As one native object. Passing its hundred arrays to a kernel takes longer than predicting a row."""
-    native: list[Parts] = List()
-    native.append(parts)
-    return native
-
-
-@kernel
-def locate(native: list[Parts], x: Floats, which: Ints) -> tuple[Floats, Floats, Floats]:
+def locate(parts: Parts, x: Floats, which: Ints) -> tuple[Floats, Floats, Floats]:
     """The rows' predictors on the copula scale, their centres and their widths. Row r is of the state `which[r]`."""
-    parts = native[0]
     effects, times = own_effects(parts.effects, x), np.empty(len(x))
     known = np.zeros((len(x), parts.panel.history.features.shape[1]), np.float32)
     for row in range(len(x)):
@@ -121,7 +111,7 @@ def locate(native: list[Parts], x: Floats, which: Ints) -> tuple[Floats, Floats,
 
 
 @kernel
-def forecast_quantiles(native: list[Parts], chain: Chain, output_map: OutputMap, x: Floats, levels: Floats) -> Floats:
+def forecast_quantiles(parts: Parts, chain: Chain, output_map: OutputMap, x: Floats, levels: Floats) -> Floats:
     """From the state at each series' end."""
     which, asked = np.empty(len(x), np.int64), calibrated(output_map.calibration, levels)
     values, out = np.empty((len(levels), len(x))), np.empty((len(x), len(levels)))
@@ -129,7 +119,7 @@ def forecast_quantiles(native: list[Parts], chain: Chain, output_map: OutputMap,
         which[row] = int(x[row, SERIES])
         for at in range(len(levels)):
             values[at, row] = asked[at]
-    predictors, centres, widths = locate(native, x, which)
+    predictors, centres, widths = locate(parts, x, which)
     condition(chain, predictors)
     invert(chain, predictors, values)
     to_latent(output_map.residual, centres, widths, values)

@@ -10,7 +10,7 @@ import numpy as np
 from vinequant.regression.dataset import DAY
 from vinequant.regression.forecasting.cases import Covariates
 from vinequant.regression.forecasting.completions import completed
-from vinequant.regression.forecasting.ensemble import Ensemble, Parts, as_native, forecast_quantiles, locate
+from vinequant.regression.forecasting.ensemble import Ensemble, Parts, forecast_quantiles, locate
 from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
 from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, without_last_step
@@ -214,33 +214,18 @@ class Forecaster:
         pairs, which = np.unique([series % len(self.states.series), origins], axis=1, return_inverse=True)
         return states_at(self.panel, *pairs), which.ravel()
 
-    def _native_with(self, states: States) -> list[Parts]:
-        return as_native(
-            Parts(
-                self.grid,
-                self.panel,
-                states,
-                self.effects,
-                self.features.known,
-                self.covariates,
-                self.ensemble,
-                self.ranks,
-            )
-        )
-
-    @cached_property
-    def _native(self) -> list[Parts]:
-        return self._native_with(self.states)
+    def _parts(self, states: States) -> Parts:
+        known = self.features.known
+        return Parts(self.grid, self.panel, states, self.effects, known, self.covariates, self.ensemble, self.ranks)
 
     @cached_property
     def _kernel(self) -> Callable[[Floats, Floats], Floats]:
-        fixed = self._native, cast(Chain, self.vine.chain), self.output_map
+        fixed = self._parts(self.states), cast(Chain, self.vine.chain), self.output_map
         return partial(specialised(forecast_quantiles, *fixed, np.empty((1, 1)), np.empty(1)), *fixed)
 
     def _rows_of(self, x: Floats) -> VineRows:
         states, which = self._states_for(x)
-        native = self._native if states is self.states else self._native_with(states)
-        predictors, centres, widths = locate(native, np.ascontiguousarray(x), which)
+        predictors, centres, widths = locate(self._parts(states), np.ascontiguousarray(x), which)
         calibration, residual = self.output_map.calibration, self.output_map.residual
         return VineRows(self.vine, self.vine.condition(predictors), centres, widths, calibration, residual)
 

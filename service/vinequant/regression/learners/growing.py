@@ -64,7 +64,7 @@ def score_of(left: int, total: int, least: single, penalty: single) -> single:
 
 @kernel
 def count_rows(sample: Sample, rows: Rows, total: int, histogram: Ints) -> None:
-    by_row, _, packed, inputs, offsets, _ = sample
+    by_row, packed, inputs, offsets = sample.by_row, sample.packed, sample.inputs, sample.offsets
     for place in range(offsets[-1]):
         histogram[place] = 0
     for at in range(0, len(rows) - 1, 2):

@@ -112,7 +112,7 @@ def _planned(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
 @kernel
 def completed(plan: Plan, x: Floats) -> Floats:
     """DRAWS copies of each row."""
-    quantiles, missing, slopes, deviations = plan
+    quantiles, missing, slopes, deviations = plan.quantiles, plan.missing, plan.slopes, plan.deviations
     copies, scores = np.empty((len(x) * DRAWS, x.shape[1])), np.empty(slopes.shape[1])
     for row in range(len(x)):
         known = unknown = 0

@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.typed import List
 
 from vinequant.regression.model.encoding import Encoding, encode
 from vinequant.regression.model.extrapolation import Extrapolation, stretches_of
@@ -57,8 +56,17 @@ class OutputMap(NamedTuple):
         return self._replace(residual=Curve(self.scale.x, scale.x), scale=scale)
 
 
-# The vines whose latent quantiles are averaged, with their weights.
-Native = list[tuple[float, InputMap, Chain, OutputMap]]
+class Member(NamedTuple):
+    """One of the vines whose latent quantiles are averaged."""
+
+    weight: float
+    input_map: InputMap
+    chain: Chain
+    output_map: OutputMap
+
+
+# A lone vine stands here twice, the second time with no weight.
+Members = tuple[Member, Member]
 
 
 @kernel
@@ -134,23 +142,9 @@ def to_target(scale: Curve, whole: bool, latent: Floats) -> None:
 
 
 @kernel
-def as_native(weight: float, input_map: InputMap, chain: Chain, output_map: OutputMap) -> Native:
-    """The parts as one native object. Passing their forty arrays to a kernel takes longer than predicting a row."""
-    native: Native = List()
-    native.append((weight, input_map, chain, output_map))
-    return native
-
-
-@kernel
-def join_native(native: Native, more: Native) -> None:
-    native.append(more[0])
-
-
-@kernel
-def latent_quantiles(
-    input_map: InputMap, chain: Chain, output_map: OutputMap, x: Floats, given: Floats, asked: Floats
-) -> tuple[Floats, int]:
+def latent_quantiles(member: Member, x: Floats, given: Floats, asked: Floats) -> tuple[Floats, int]:
     """A column for each row, and the count of unknown inputs. `asked` are calibrated levels, and then that of 0.5."""
+    input_map, chain, output_map = member.input_map, member.chain, member.output_map
     predictors, centres, widths, unknown = locate_rows(input_map, x, given)
     condition(chain, predictors)
     stretches, is_stretched = stretches_of(input_map.extrapolation, output_map.stretch, x), False
@@ -177,19 +171,21 @@ def asked_for(calibration: Curve, levels: Floats) -> Floats:
 
 
 @kernel
-def predict_quantiles(native: Native, x: Floats, levels: Floats) -> tuple[Floats, int]:
+def predict_quantiles(members: Members, x: Floats, levels: Floats) -> tuple[Floats, int]:
     """A row of quantiles for each row, and the count of unknown inputs, whose rows' quantiles are void."""
-    out, unknown, shared = np.empty((len(x), len(levels))), 0, native[0][3]
+    out, unknown, shared = np.empty((len(x), len(levels))), 0, members[0].output_map
     asked = asked_for(shared.calibration, levels)
     for start in range(0, len(x), BLOCK):
         block = x[start : start + BLOCK]
         values = np.zeros((len(levels), len(block)))
-        for weight, input_map, chain, output_map in native:
-            own, missing = latent_quantiles(input_map, chain, output_map, block, block, asked)
+        for member in members:
+            if not member.weight:
+                continue
+            own, missing = latent_quantiles(member, block, block, asked)
             unknown += missing
             for at in range(len(levels)):
                 for row in range(len(block)):
-                    values[at, row] += weight * own[at, row]
+                    values[at, row] += member.weight * own[at, row]
         to_target(shared.scale, shared.whole, values)
         for row in range(len(block)):
             for at in range(len(levels)):

@@ -28,7 +28,7 @@ class LabelOrders(NamedTuple):
 @kernel
 def with_places(orders: LabelOrders, scaled: Singles) -> Singles:
     """The inputs, and after them a column for each order."""
-    sources, offsets, places = orders
+    sources, offsets, places = orders.sources, orders.offsets, orders.places
     inputs = scaled.shape[1]
     wider = np.empty((len(scaled), inputs + len(sources)), np.float32)
     for row in range(len(scaled)):

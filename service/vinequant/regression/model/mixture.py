@@ -10,7 +10,15 @@ from scipy.special import ndtr
 from vinequant.regression.model.conditional import VineRows
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.model.imputation import DRAWS, Plan, completed
-from vinequant.regression.model.kernel import NUDGE, Native, asked_for, latent_quantiles, nudged_logits, to_target
+from vinequant.regression.model.kernel import (
+    NUDGE,
+    Member,
+    Members,
+    asked_for,
+    latent_quantiles,
+    nudged_logits,
+    to_target,
+)
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import inlined, kernel
 from vinequant.regression.numerics.curves import LOGIT_REACH, Curve, expit, interpolate, logit
@@ -124,30 +132,28 @@ def without_repeats(copies: Floats, x: Floats) -> tuple[Floats, Floats, Ints]:
 
 
 @kernel
-def mixed_knots(native: Native, member: int, plan: Plan, new_label_scales: Floats, x: Floats) -> Floats:
+def mixed_knots(member: Member, plan: Plan, new_label_scales: Floats, x: Floats) -> Floats:
     """Of rows that lack the same features, under one of the vines."""
-    _, input_map, chain, output_map = native[member]
     copies, given, places = without_repeats(completed(plan, x), x)
-    asked = asked_for(output_map.calibration, MIXTURE_LEVELS.copy())
-    quantiles = latent_quantiles(input_map, chain, output_map, copies, given, asked)[0]
+    asked = asked_for(member.output_map.calibration, MIXTURE_LEVELS.copy())
+    quantiles = latent_quantiles(member, copies, given, asked)[0]
     return pooled(quantiles, places, new_label_stretches(plan.missing, new_label_scales, x))
 
 
 @kernel
 def predict_mixed(
-    native: Native, plans: tuple[Plan, Plan], new_label_scales: Floats, x: Floats, levels: Floats
+    members: Members, plans: tuple[Plan, Plan], new_label_scales: Floats, x: Floats, levels: Floats
 ) -> Floats:
     """The quantiles of a lone row, for which arrays in Python would take longer than the work. Each vine has a plan."""
-    values, shared = np.zeros((1, len(levels))), native[0][3]
-    for member in range(len(native)):
-        weight, input_map, chain, output_map = native[member]
-        if len(plans[member].slopes):
-            knots = mixed_knots(native, member, plans[member], new_label_scales, x)
-            own = read_off(knots, nudged_logits(levels).reshape(1, -1))
+    values, shared = np.zeros((1, len(levels))), members[0].output_map
+    for place in range(1 + (members[1].weight > 0)):
+        member, plan = members[place], plans[place]
+        if len(plan.slopes):
+            own = read_off(mixed_knots(member, plan, new_label_scales, x), nudged_logits(levels).reshape(1, -1))
         else:
-            own = latent_quantiles(input_map, chain, output_map, x, x, asked_for(shared.calibration, levels))[0]
+            own = latent_quantiles(member, x, x, asked_for(shared.calibration, levels))[0]
         for at, value in enumerate(own.flat):
-            values[0, at] += weight * value
+            values[0, at] += member.weight * value
     to_target(shared.scale, shared.whole, values)
     return values
 

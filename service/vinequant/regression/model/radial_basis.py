@@ -29,7 +29,7 @@ class RadialBasis(NamedTuple):
 
 @kernel
 def add_radial_basis(radial_basis: RadialBasis, scaled: Singles, out: Floats) -> None:
-    inverse_lengths, centres, heights = radial_basis
+    inverse_lengths, centres, heights = radial_basis.inverse_lengths, radial_basis.centres, radial_basis.heights
     if not len(heights):
         return
     used, whole = np.flatnonzero(inverse_lengths), len(heights) - len(heights) % BLOCK

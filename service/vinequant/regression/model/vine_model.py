@@ -16,10 +16,9 @@ from vinequant.regression.model.extrapolation import stretches_of
 from vinequant.regression.model.imputation import DRAWS, Imputer, Plan, completed
 from vinequant.regression.model.kernel import (
     InputMap,
-    Native,
+    Member,
+    Members,
     OutputMap,
-    as_native,
-    join_native,
     locate_rows,
     predict_quantiles,
 )
@@ -102,28 +101,26 @@ class VineModel:
         return np.concatenate([self.distribution(x[chunk]).quantiles(levels) for chunk in chunks_of(x, len(levels))])
 
     @cached_property
-    def _native(self) -> Native:
-        native, *others = (
-            as_native(weight, member.input_map, cast(Chain, member.vine.chain), member.output_map)
-            for weight, member in self.members
+    def _compiled(self) -> Members:
+        first, *others = (
+            Member(float(weight), own.input_map, cast(Chain, own.vine.chain), own.output_map)
+            for weight, own in self.members
         )
-        for other in others:
-            join_native(native, other)
-        return native
+        return first, others[0] if others else first._replace(weight=0.0)
 
     @cached_property
     def _kernel(self) -> Callable[[Floats, Floats], tuple[Floats, int]]:
-        return partial(specialised(predict_quantiles, self._native, np.empty((1, 1)), np.empty(1)), self._native)
+        return partial(specialised(predict_quantiles, self._compiled, np.empty((1, 1)), np.empty(1)), self._compiled)
 
     @cached_property
     def _mixing_kernel(self) -> Callable[[tuple[Plan, Plan], Floats, Floats, Floats], Floats]:
         example = (ANY_PLAN, ANY_PLAN), self.new_label_scales, np.empty((1, 1)), np.empty(1)
-        return partial(specialised(predict_mixed, self._native, *example), self._native)
+        return partial(specialised(predict_mixed, self._compiled, *example), self._compiled)
 
     @cached_property
     def _knots_kernel(self) -> Callable[[Plan, Floats, Floats], Floats]:
         example = ANY_PLAN, self.new_label_scales, np.empty((1, 1))
-        return partial(specialised(mixed_knots, self._native, 0, *example), self._native, 0)
+        return partial(specialised(mixed_knots, self._compiled[0], *example), self._compiled[0])
 
     def _mixed_rows(self, plan: Plan, x: Floats) -> MixedRows:
         if self.is_compiled:

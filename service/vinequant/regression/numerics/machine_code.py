@@ -18,7 +18,9 @@ from typing import Any
 import llvmlite.binding as llvm  # type: ignore[import-untyped]
 import numba
 import numpy as np
-from numba.core import caching, codegen, compiler, registry, serialize
+from numba.core import caching, codegen, registry, serialize
+
+from vinequant.regression.numerics import linking
 
 # What an image's kernels are compiled for, and what that needs. Nearly every x86-64 server since 2015 has these.
 X86_64_V3 = ("avx", "avx2", "bmi", "bmi2", "cx16", "f16c", "fma", "lzcnt", "movbe", "popcnt", "sse4.2", "xsave")
@@ -41,7 +43,7 @@ def _aim_at_ordinary_processor() -> None:
 def _sources() -> bytes:
     """A kernel's machine code holds that of the kernels it calls, so a change in any of them renews all."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
-    marks = (b"\n@kernel", b"\n@inlined", b"\n@intrinsic", b"\ndef kernel(")
+    marks = (b"\n@kernel", b"\n@inlined", b"\n@intrinsic", b"\nfrom numba")
     return b"".join(source for source in sources if any(mark in source for mark in marks))
 
 
@@ -99,20 +101,19 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         name = self._file_name(signature, context.codegen())
         for folder in filter(None, (self._folders.built, self._folders.own)):
             # Also a file that names a class which has moved since.
             with suppress(OSError, ImportError, AttributeError):
                 stored = (folder / name).read_bytes()
                 if hashlib.sha256(content := stored[DIGEST_BYTES:]).digest() == stored[:DIGEST_BYTES]:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+                    return linking.loaded(context, pickle.loads(content))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._folders.own is None or compiled.library.has_dynamic_globals:
             return
-        content = serialize.dumps(compiled._reduce())
+        content = serialize.dumps(linking.unloaded(compiled))
         path = self._folders.own / self._file_name(signature, compiled.codegen)
         draft = path.with_suffix(f".{os.urandom(8).hex()}")
         # A full disk costs the next start its time, and nothing else.
