@@ -5,12 +5,13 @@ import pandas as pd
 from scipy.stats import norm
 
 from benchmarks.later_suites import scores
-from benchmarks.reporting import geometric_mean, print_table
+from benchmarks.reporting import geometric_mean, print_table, with_averages
 from benchmarks.splits import as_numbers, means, rounded, split, timed_fit
+from benchmarks.suite import SUITE
 from vinequant.regression.insight.scores import LEVELS
 
 LIFETIMES = ("support", "metabric", "rotterdam", "flchain", "whas500", "telco_churn")
-POSITIVE = ("concrete", "energy", "yacht", "airfoil", "auto_mpg", "insurance", "abalone")
+POSITIVE = [name for name in SUITE if name not in ("riboflavin100", "mcycle")]
 
 
 def peers(x, new, y, times):
@@ -51,17 +52,23 @@ def brier(name, seed):
     return [*(integrated_brier_score(everyone, truth, own, times) for own in curves), ratio]
 
 
+def censored_at(table, limits):
+    """The limits are scaled so that two fifths of the rows are censored."""
+    y = table.iloc[:, -1]
+    limits = limits * np.quantile(y / limits, 0.6)
+    limits = np.floor(limits) if pd.api.types.is_integer_dtype(y) else limits
+    return table.assign(**{y.name: np.minimum(y, limits), "open": y > limits})
+
+
 def against_truth(name, seed):
-    """Each row's limit is another row's target, scaled so that two fifths are censored."""
+    """Loss and coverage without censoring, on three fifths of the rows, and under two kinds of limit."""
     train, test = split(f"{name}.csv", seed, 2000)
     target, generator = train.columns[-1], np.random.default_rng(seed)
-    limits = generator.permutation(train[target].to_numpy(float)) * generator.lognormal(0, 0.05, len(train))
-    limits *= np.quantile(train[target] / limits, 0.6)
-    limits = np.floor(limits) if pd.api.types.is_integer_dtype(train[target]) else limits
-    censored = train.assign(**{target: np.minimum(train[target], limits), "open": train[target] > limits})
-    models = timed_fit(censored, target, censored="open")[0], timed_fit(train, target)[0]
-    (loss, coverage), (whole, _) = (scores(test[target].to_numpy(), own.quantiles(test, LEVELS)) for own in models)
-    return loss, whole, coverage
+    others = generator.permutation(train[target].to_numpy(float)) * generator.lognormal(0, 0.05, len(train))
+    censored = [censored_at(train, limits) for limits in (generator.exponential(size=len(train)), others)]
+    models = [timed_fit(own, target)[0] for own in (train, train[: len(train) * 3 // 5])]
+    models += [timed_fit(own, target, censored="open")[0] for own in censored]
+    return [score for own in models for score in scores(test[target].to_numpy(), own.quantiles(test, LEVELS))]
 
 
 if __name__ == "__main__":
@@ -73,9 +80,8 @@ if __name__ == "__main__":
     ]
     header = ["integrated Brier score", "ours", "forest", "Cox", "AFT", "ours / the best", "fit time / uncensored"]
     print_table(header, [*rows, ("geometric mean", "", "", "", "", f"{geometric_mean(ratios):.3f}", "")])
-    found = {name: (loss / whole, coverage) for name, (loss, whole, coverage) in means(against_truth, POSITIVE).items()}
-    ratios, coverages = zip(*found.values(), strict=True)
-    rows = [
-        (name, *rounded(*row)) for name, row in {**found, "mean": (geometric_mean(ratios), np.mean(coverages))}.items()
-    ]
-    print_table(["two fifths censored", "loss / uncensored fit's", "90% coverage"], rows)
+    rows = {name: (*row[2::2] / row[0], *row[5::2]) for name, row in means(against_truth, POSITIVE).items()}
+    header = ["three fifths of the rows", "exponential limits", "limits like the targets"]
+    print_table(
+        ["loss / uncensored fit's", *header, "90% coverage, exponential", "and like the targets"], with_averages(rows)
+    )

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import Dataset
-from vinequant.regression.forecasting.training.features import robust_ridge
 from vinequant.regression.learners.blend import RIDGE_SIZE
+from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.task import FeatureMask, scaling_of
 from vinequant.regression.model.regressor import scale_inputs
 from vinequant.regression.model.text import TextModel

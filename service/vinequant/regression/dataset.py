@@ -27,6 +27,22 @@ class Feature:
     direction: int = 0
 
 
+class Imputed(NamedTuple):
+    """What is really known of values that were drawn: the least and the greatest that each may be, in its `ends`.
+
+    The learners take a row's `working` value, with its weight times its `information`, as in a Newton step.
+    Their scale has at least the `normal_share` of the target's normal scores.
+    """
+
+    ends: Floats
+    working: Floats
+    information: Floats
+    normal_share: float = 0.0
+
+    def take(self, rows: Ints | Flags) -> "Imputed":
+        return Imputed(self.ends[rows], self.working[rows], self.information[rows], self.normal_share)
+
+
 @dataclass(frozen=True)
 class Response:
     """The target's values, and its `bounds`. The user has stated the `stated` ones, and `declared` its type or any.
@@ -42,9 +58,11 @@ class Response:
     declared: bool = False
     censored: Ints | None = None
     exposure: int | None = None
+    imputed: Imputed | None = None
 
     def take(self, rows: Ints | Flags) -> "Response":
-        return replace(self, y=self.y[rows], censored=None if self.censored is None else self.censored[rows])
+        censored = None if self.censored is None else self.censored[rows]
+        return replace(self, y=self.y[rows], censored=censored, imputed=self.imputed and self.imputed.take(rows))
 
 
 class Dataset(NamedTuple):

@@ -1,10 +1,10 @@
 """The continuous scale on which a model works, and how the target's values lie on it."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import Curve, expit, logit
+from vinequant.regression.numerics.normal import ndtri
 from vinequant.regression.vines.margins import bounded
 
 # Ranges from level 0.01 to 0.99, in interquartile ranges, between which normal scores take over. A normal has 3.4.
@@ -15,7 +15,7 @@ ATOM_STRETCH, FAR = 0.3, 1e4
 CROWDED_ENDS = (1.0, 100.0)
 
 
-def link_of(margin: Curve, typical: Floats | None = None) -> Curve:
+def link_of(margin: Curve, typical: Floats | None = None, least_share: float = 0.0) -> Curve:
     """From the scale on which trees work to the target.
 
     That scale mixes the target in standard units with a share of its normal scores, which grows with the weight
@@ -26,7 +26,7 @@ def link_of(margin: Curve, typical: Floats | None = None) -> Curve:
     first, lower, upper, last = margin(logit(levels)) if typical is None else np.quantile(typical, levels)
     only_atoms = np.all((np.diff(values) == 0) | (np.diff(logits) < 1e-9))
     tails = (last - first) / (upper - lower) if upper > lower and not only_atoms else np.inf
-    normal_share = np.interp(tails, TAIL_WEIGHTS, [LEAST_NORMAL_SHARE, 1.0])
+    normal_share = np.interp(tails, TAIL_WEIGHTS, [max(LEAST_NORMAL_SHARE, least_share), 1.0])
     scores = -np.sign(logits) * ndtri(expit(-np.abs(logits)))
     low, high = margin(np.array([-3.0, 3.0]))
     rises = np.diff(values) / ((high - low) / 3.34 or np.ptp(values))

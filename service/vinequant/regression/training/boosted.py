@@ -60,10 +60,11 @@ class Boosted:
 def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     generator = generator_for(training.options.seed, Stream.RESIDUALS)
     weights = training.data.weights[centre.rows]
-    residuals = _residuals(centre, generator)
-    scale_factors, widths = _flag_widths(training, centre, residuals.drawn, weights)
+    informed = weights * training.known.information[centre.rows]
+    residuals = _residuals(training, centre, generator)
+    scale_factors, widths = _flag_widths(training, centre, residuals.drawn, informed)
     residuals = residuals.over(widths)
-    spread, spreads = _cross_fit_spread(training, centre, residuals.drawn, weights)
+    spread, spreads = _cross_fit_spread(training, centre, residuals.drawn, informed)
     margin, ends, ranks = on_copula_scale(residuals, weights, generator)
 
     count = len(centre.values)
@@ -80,6 +81,7 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
         output_map=OutputMap(
             calibration=IDENTITY, residual=margin, scale=centre.latent.link, whole=training.target.whole
         ),
+        ends=training.known.ends[centre.rows],
     )
     fixed = [at for at, item in enumerate(items) if item.role != "spread"]
     problem = Problem(
@@ -99,12 +101,11 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     )
 
 
-def _residuals(centre: Centre, generator: np.random.Generator) -> Residuals:
-    start, end, drawn = (
-        centre.latent.at(centre.rows, share) for share in (0.0, 1.0, generator.random(len(centre.rows)))
-    )
-    centres = centre.predictions
-    return Residuals(np.array([start, end]) - centres, drawn - centres)
+def _residuals(training: TrainingSet, centre: Centre, generator: np.random.Generator) -> Residuals:
+    latent, rows = centre.latent, centre.rows
+    bounds = np.array([latent.at(training.levels, share)[rows] for share in (0.0, 1.0)])
+    drawn = latent.at(training.levels_of(training.data.y[rows]), generator.random(len(rows)))
+    return Residuals(bounds - centre.predictions, drawn - centre.predictions)
 
 
 def _flag_widths(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -21,33 +21,31 @@ CENTRE_ROOM = 0.1
 
 
 class Latent(NamedTuple):
-    """The target on the latent scale, from which `link` leads back. An atom takes up a stretch of it.
-
-    `at(rows, share)` is the point that lies this share of the way through each row's stretch.
-    """
+    """The latent scale, from which `link` leads back to the target. `from_logit` leads there from a level's logit."""
 
     link: Curve
-    at: Callable[[Ints | slice, Floats | float], Floats]
+    from_logit: Curve
 
     @classmethod
     def of_margin(cls, training: TrainingSet) -> "Latent":
         # A tail that a rare flag explains needs no normal scores.
         y, flags = training.data.y, training.inputs.values.T
         explained = rare_effects(flags, y, training.splits.groups).corrections
-        link = link_of(training.target.curve, y - explained if explained.any() else None)
-        # The link has the margin's knots, so this leads from the logit of a level to the latent scale.
-        from_logit = Curve(training.target.curve.x, link.x)
-        start, end = training.levels
-        return cls(link, lambda rows, share: from_logit(logit(start[rows] + (end[rows] - start[rows]) * share)))
+        link = link_of(training.target.curve, y - explained if explained.any() else None, training.known.normal_share)
+        return cls(link, Curve(training.target.curve.x, link.x))
 
-    def winsorised(self, scaled: Singles, groups: Ints) -> Floats:
-        """Each row's middle, with far outliers drawn in. One that a rare flag explains loses that effect instead."""
-        middles = self.at(slice(None), 0.5)
-        low, high = np.quantile(middles, [0.01, 0.99])
-        low, high = low - (high - low) / 2, high + (high - low) / 2
-        if (is_far := (middles < low) | (middles > high)).any():
-            middles = middles - is_far * rare_effects(scaled, middles, groups).terms(scaled)
-        return middles.clip(low, high)
+    def at(self, levels: tuple[Floats, Floats], share: Floats | float) -> Floats:
+        """The point that lies this share of the way between each row's two levels, which differ for an atom."""
+        return self.from_logit(logit(levels[0] + (levels[1] - levels[0]) * share))
+
+
+def _winsorised(middles: Floats, scaled: Singles, groups: Ints) -> Floats:
+    """With far outliers drawn in. One that a rare flag explains loses that effect instead."""
+    low, high = np.quantile(middles, [0.01, 0.99])
+    low, high = low - (high - low) / 2, high + (high - low) / 2
+    if (is_far := (middles < low) | (middles > high)).any():
+        middles = middles - is_far * rare_effects(scaled, middles, groups).terms(scaled)
+    return middles.clip(low, high)
 
 
 class FinalCentre(NamedTuple):
@@ -76,19 +74,19 @@ class Centre:
 def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
     inputs, used, splits = training.inputs, training.learnt_from, training.splits
     latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used, inputs.masks)
-    scaled = scale_inputs(scaling, inputs.values)
+    scaled, middles = scale_inputs(scaling, inputs.values), latent.at(training.levels_of(training.known.working), 0.5)
     task = Task(
         scaled=scaled,
         masks=inputs.masks[used],
-        target=latent.winsorised(scaled, splits.groups),
-        weights=training.data.weights,
+        target=_winsorised(middles, scaled, splits.groups),
+        weights=training.data.weights * training.known.information,
         splits=splits,
         seed=training.options.seed,
         effort=training.effort,
     )
     blend = learn_centre(task, training.threads, progress)
     held = splits.held
-    rare = rare_effects(task.scaled[held], latent.at(held, 0.5) - blend.predictions, splits.groups[held])
+    rare = rare_effects(task.scaled[held], middles[held] - blend.predictions, splits.groups[held])
     predictions = blend.predictions + rare.corrections
 
     def final() -> FinalCentre:

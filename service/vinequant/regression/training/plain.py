@@ -34,7 +34,13 @@ def plain_problem(training: TrainingSet) -> Problem:
     candidates, predictors = rank_candidates(training, items, values, weights)
     return Problem(
         response=CopulaResponse(
-            y=y, start=start, end=end, centres=np.zeros(len(y)), widths=np.ones(len(y)), output_map=output_map
+            y=y,
+            start=start,
+            end=end,
+            centres=np.zeros(len(y)),
+            widths=np.ones(len(y)),
+            output_map=output_map,
+            ends=training.known.ends,
         ),
         candidates=candidates,
         sample=Sample(ranks, predictors, weights),

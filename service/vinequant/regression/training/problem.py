@@ -48,6 +48,7 @@ class CopulaResponse(NamedTuple):
     """A row's response lies from `start` to `end` on the copula scale, which differ for an atom.
 
     It stands for the target `y` through the row's centre and width, and then through `output_map`.
+    Where `y` was drawn, as a censored value is, its `ends` are the least and the greatest that it may be.
     """
 
     y: Floats
@@ -56,6 +57,7 @@ class CopulaResponse(NamedTuple):
     centres: Floats
     widths: Floats
     output_map: OutputMap
+    ends: Floats
 
     def take(self, rows: Ints) -> "CopulaResponse":
         return self._replace(**{name: getattr(self, name)[rows] for name in self._fields if name != "output_map"})

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from vinequant.regression.dataset import Dataset
+from vinequant.regression.dataset import Dataset, Imputed
 from vinequant.regression.learners.effort import EFFORTS, Effort
 from vinequant.regression.model.scale import stretch_of
 from vinequant.regression.numerics.arrays import Floats, Ints
@@ -53,10 +53,20 @@ class TrainingSet:
         return EFFORTS[self.options.effort]
 
     @cached_property
-    def levels(self) -> tuple[Floats, Floats]:
-        """P(Y < y) and P(Y <= y) of each row under the target's margin."""
-        start, end = stretch_of(self.target.curve, self.target.whole, self.data.y)
+    def known(self) -> Imputed:
+        y = self.data.y
+        return self.data.response.imputed or Imputed(np.column_stack([y, y]), y, np.ones(len(y)))
+
+    def levels_of(self, y: Floats) -> tuple[Floats, Floats]:
+        """P(Y < y) and P(Y <= y) under the target's margin."""
+        start, end = stretch_of(self.target.curve, self.target.whole, y)
         return expit(start), expit(end)
+
+    @cached_property
+    def levels(self) -> tuple[Floats, Floats]:
+        """Those between which each row's value lies."""
+        start, end = self.levels_of(self.known.ends)
+        return start[:, 0].copy(), end[:, 1].copy()
 
     @cached_property
     def plain_inputs(self) -> Inputs:

@@ -82,9 +82,9 @@ class CrossValidation:
         """P(Y < y) and P(Y <= y) of each row, out of fold."""
         steps = np.empty((2, len(self.problem.response.y)))
         for fold, (_, rows) in enumerate(self.splits.folds):
-            steps[:, rows] = np.array(self._distribution(fold, IDENTITY).step(self.problem.response.y[rows, None]))[
-                ..., 0
-            ]
+            ends = self.problem.response.ends[rows]
+            below, above = self._distribution(fold, IDENTITY).step(ends[:, : 1 + bool(np.ptp(ends, axis=1).any())])
+            steps[:, rows] = below[:, 0], above[:, -1]
         return steps
 
     @cached_property

@@ -6,7 +6,6 @@ from vinequant.regression.learners.bins import Bins
 from vinequant.regression.learners.booster import Booster, Settings
 from vinequant.regression.learners.growing import Shape
 from vinequant.regression.learners.networks import Trainer
-from vinequant.regression.model.warming import warm_prediction
 from vinequant.regression.numerics.compiling import compiling_alone
 from vinequant.regression.vines.options import SearchOptions
 from vinequant.regression.vines.selection.search import Sample, select
@@ -23,4 +22,3 @@ def warm_fitting() -> None:
             Settings(Shape(2, 2, 1, 1.0, False), 0.1, (1.0, 1.0), 1.0),
         )
         Booster(bins, settings, values[:, 0], np.ones(4), np.arange(4), np.arange(0), 0).grow(1, 1.0)
-    warm_prediction()

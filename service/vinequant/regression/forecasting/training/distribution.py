@@ -138,7 +138,9 @@ def problem_of(
     )
     predictors = np.array([random_ranks(own, rows.weights, generator) for own in values])
     return Problem(
-        response=CopulaResponse(y, ends[0], ends[1], centres, widths, OutputMap(IDENTITY, margin, scale, is_whole)),
+        response=CopulaResponse(
+            y, ends[0], ends[1], centres, widths, OutputMap(IDENTITY, margin, scale, is_whole), np.column_stack([y, y])
+        ),
         candidates=candidates,
         sample=Sample(ranks, predictors, rows.weights, repeats=len(y) / len(np.unique(tests.rows))),
         order=None,

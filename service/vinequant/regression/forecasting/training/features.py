@@ -1,7 +1,6 @@
 """Learning the features' effect on what the calendar and each series' slow level leave."""
 
 import numpy as np
-from scipy import linalg
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.forecasting.cases import Covariates
@@ -11,11 +10,12 @@ from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.forecasting.training.calendar_effects import about_level
 from vinequant.regression.learners.blend import Blend, learn_centre, learn_spread
 from vinequant.regression.learners.effort import EFFORTS, Effort
+from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import FeatureMask, Task, scaling_of
 from vinequant.regression.model.encoding import VALUE
 from vinequant.regression.model.regressor import Regressor, Terms, scale_inputs
-from vinequant.regression.numerics.arrays import Floats, Ints, Singles
+from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import Curve, Curves
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.splits import Splits
@@ -132,19 +132,6 @@ def _spread(task: Task, errors: Floats, series: Ints, threads: Threads) -> Blend
     )
     spread = learn_spread(task, threads)
     return spread if spread.predictions.std() > LEAST_SPREAD else None
-
-
-def robust_ridge(design: Floats | Singles, target: Floats, weights: Floats, share: float) -> Floats:
-    """Under Huber's loss. Each coefficient's penalty is a `share` of its input's sum of squares, and three rows'."""
-    weighted = design * (weights / weights.mean()).astype(design.dtype)[:, None]
-    gram, fitted = (weighted.T @ design).astype(np.float64), np.zeros(len(target))
-    factor = linalg.cho_factor(gram + np.diag(np.diag(gram) * (share + 3 / len(target)) + 1e-9 * (1 + gram.max())))
-    for bound in (np.inf, 2.5, 2.5, 2.5):
-        errors = target - fitted
-        limit = bound * (float(np.median(np.abs(errors))) + 0.1 * float(np.abs(errors).mean()) + 1e-300)
-        slopes = linalg.cho_solve(factor, weighted.T @ (fitted + errors.clip(-limit, limit)).astype(design.dtype))
-        fitted = design @ slopes.astype(design.dtype)
-    return np.asarray(slopes)
 
 
 def _inputs(data: Dataset, used: Ints, target: Floats, splits: Splits) -> Inputs:

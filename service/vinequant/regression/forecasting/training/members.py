@@ -3,11 +3,11 @@
 import numpy as np
 
 from vinequant.regression.forecasting.ensemble import Ensemble
-from vinequant.regression.forecasting.training.features import robust_ridge
 from vinequant.regression.learners.bins import Bins
 from vinequant.regression.learners.booster import Booster, Settings
 from vinequant.regression.learners.effort import Effort
 from vinequant.regression.learners.growing import Shape
+from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.networks import fit_network
 from vinequant.regression.model.regressor import Terms
 from vinequant.regression.numerics.arrays import Floats, Singles
