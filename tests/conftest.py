@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from harness import databases
 from harness.processes import Server
 from harness.tables import DATA, QUICK, csv, linear
-from vinequant.regression.training.warming import warm_fitting
+from vinequant.package.first_use import prepare_kernels
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -37,7 +37,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_sessionstart(session):
-    warm_fitting()
+    prepare_kernels()
 
 
 @pytest.fixture(scope="session")

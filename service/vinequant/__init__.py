@@ -4,10 +4,12 @@ model = vinequant.fit("deliveries.csv", "minutes")
 model.quantiles(rows, [0.05, 0.5, 0.95])
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vinequant.errors import InputError, VinequantWarning
+from vinequant.runtime.imports import import_quickly
 
 if TYPE_CHECKING:
     from vinequant.model import Model, load
@@ -27,6 +29,8 @@ if not TYPE_CHECKING:
             return import_module("vinequant.sklearn")
         if name not in _MODULES:
             raise AttributeError(f"module 'vinequant' has no attribute {name!r}")
+        if _MODULES[name] not in sys.modules:
+            import_quickly(_MODULES[name])
         return getattr(import_module(_MODULES[name]), name)
 
     def __dir__() -> list[str]:

@@ -131,7 +131,8 @@ def test_with_the_images_kernels_nothing_is_compiled(tmp_path):
         for options in ({"boost": True}, {"boost": False, "vine": "D"}, {"preset": "paper"}):
             model = server.fit(split(**table), options=options)
             for route in QUERIES:
-                server.ask(model, route, [{"a": 0, "b": 0, "c": 0, "y": 0}, {"a": None, "b": 1, "c": 0, "y": 1}])
+                rows = [{"a": 0, "b": 0, "c": 0, "y": 0}, {"a": None, "b": 1, "c": 0, "y": 1}]
+                server.ask(model, route, rows, **({"lower": 0} if route == "probability" else {}))
     assert (list(own.rglob("*.nbc")), sorted(built.rglob("*"))) == ([], before)
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import ExitStack, suppress
 
+from vinequant.regression.model.warming import warm_prediction
 from vinequant.regression.numerics.compiling import is_compiled
 from vinequant.regression.training.warming import warm_fitting
 from vinequant.runtime.cgroups import default_threads
@@ -23,3 +24,4 @@ def prepare_kernels() -> None:
                 helper = helpers.enter_context(subprocess.Popen(command, env=environment, stdin=quiet, stderr=quiet))
                 helpers.callback(helper.kill)
         warm_fitting()
+        warm_prediction()

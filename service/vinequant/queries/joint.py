@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from vinequant.queries import evaluation, explanation, predictions, totals
 from vinequant.queries.keys import copula_of
@@ -20,6 +19,7 @@ from vinequant.regression.insight.totals import (
     quantile_tables,
 )
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.normal import ndtri
 from vinequant.tables.errors import BadInput
 from vinequant.tables.quantities import quantities_like
 

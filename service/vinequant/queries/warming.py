@@ -1,4 +1,7 @@
-"""Loading every kernel that a request can need."""
+"""Loading every kernel and library that a request can need."""
+
+import scipy.ndimage
+import scipy.special  # noqa: F401
 
 from vinequant.regression.forecasting.warming import warm_forecasting
 from vinequant.regression.model.warming import warm_prediction

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 from harness.tables import ROOT
-from vinequant.regression.model.imputation import DRAWS, LEVELS, Plan, completed
+from vinequant.regression.model.imputation import DRAWS, LEVELS, Imputer, completed
 from vinequant.regression.model.mixture import KNOTS, MASSES, MIXTURE_LEVELS, pooled
 from vinequant.schema.artifact import Artifact
 
@@ -30,7 +30,7 @@ def test_a_draw_right_on_a_step_takes_the_level_that_its_probability_gives():
     steps = ndtri(np.arange(1, len(LEVELS)) / len(LEVELS))
     scores = steps[:, None] + np.spacing(np.abs(steps))[:, None] * np.arange(-DRAWS // 2, DRAWS // 2)
     ranks = np.tile(np.arange(len(LEVELS), dtype=float), (len(steps), 1))
-    plan = Plan(ranks, np.ones(len(steps), bool), np.empty((len(steps), 0)), scores)
+    plan = Imputer(np.zeros((len(steps), 1)), ranks).plan(np.ones(len(steps), bool))._replace(deviations=scores)
     assert np.array_equal(completed(plan, np.full((1, len(steps)), np.nan)).T, np.floor(ndtr(scores) * len(LEVELS)))
 
 

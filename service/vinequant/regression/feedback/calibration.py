@@ -1,11 +1,11 @@
 """Correcting the levels by what out-of-fold rows say of them."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from vinequant.regression.insight.scores import share_below
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import IDENTITY, LOGIT_REACH, Curve, logit
+from vinequant.regression.numerics.normal import ndtr, ndtri
 
 # Levels at which promise and outcome are compared, as normal scores.
 CHECKED = np.linspace(-2.4, 2.4, 17)

@@ -3,11 +3,11 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.numerics.arrays import Flags, Floats
+from vinequant.regression.numerics.normal import ndtri
 
 # Standard errors past which a measure has drifted. Three are tested, and their standard errors are estimates.
 ALARM = 2.8

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.scale import stretch_of
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.normal import ndtr, ndtri
 
 # Up to this normal score an error is measured by its level, which takes out any skew. Beyond, it is measured as it is.
 REACH = 2.0

@@ -1,7 +1,6 @@
 """Following the errors' spread and the shape of their tails."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from vinequant.regression.feedback.calibration import fit_calibration
 from vinequant.regression.feedback.errors import Errors
@@ -9,6 +8,7 @@ from vinequant.regression.feedback.location import cusum
 from vinequant.regression.model.memory import SCORE_EDGES
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import Curve, expit, logit
+from vinequant.regression.numerics.normal import ndtr, ndtri
 
 # The mean size of a standard normal, and the variance of that size over its mean.
 MEAN_SIZE, SIZE_VARIANCE = (2 / np.pi) ** 0.5, np.pi / 2 - 1

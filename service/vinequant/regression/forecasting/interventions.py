@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.states import Panel, sizes_of
@@ -120,7 +120,7 @@ def _without_season(steps: Ints, values: Floats, period: int) -> tuple[Floats, f
     rows, phases = (steps - steps[0]) // period, (steps - steps[0]) % period
     table, left = np.full((rows[-1] + 1, period), np.nan), values
     for width in (period | 1, 5):
-        table[rows, phases] = values - median_filter(left, width, mode="mirror")
+        table[rows, phases] = values - scipy.ndimage.median_filter(left, width, mode="mirror")
         ranked, counts = np.sort(table, axis=0), np.count_nonzero(~np.isnan(table), axis=0)
         middles = ranked[np.maximum(counts - 1, 0) // 2, np.arange(period)] + ranked[counts // 2, np.arange(period)]
         left = values - middles[phases] / 2
@@ -195,7 +195,7 @@ class _Search:
         while first > low and shares[first - 1] > 3 * noise:
             first -= 1
         is_back = np.flatnonzero(
-            median_filter(shares, min(width, 5), mode="nearest")[at:] < np.clip(2 * noise, 0.1, 0.3)
+            scipy.ndimage.median_filter(shares, min(width, 5), mode="nearest")[at:] < np.clip(2 * noise, 0.1, 0.3)
         )
         if len(is_back) and is_back[0] == 0:
             return None

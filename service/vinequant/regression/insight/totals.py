@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtr
 
 from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.model.fitted import Model
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.normal import ndtr
 
 Statistic = Literal["sum", "mean", "max", "min"]
 COMBINATIONS: dict[str, np.ufunc] = {"sum": np.add, "mean": np.add, "max": np.maximum, "min": np.minimum}

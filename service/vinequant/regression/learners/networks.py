@@ -76,12 +76,12 @@ class Trainer:
         gradients = (
             weights * errors / np.sqrt(errors * errors + np.float32(self._huber_scale * self._error + 1e-6) ** 2)
         )
-        by_gates, by_first, by_second, by_last = self._by_weight
+        (by_gates, by_first, by_second, by_last), ones = self._by_weight, np.ones_like(y)
         by_last[:-1], by_last[-1] = gradients @ upper, gradients.sum()
         upper_slopes *= np.multiply.outer(gradients, last[:-1] * of_upper)
-        by_second[:-1], by_second[-1] = lower.T @ upper_slopes, np.ones_like(y) @ upper_slopes
+        by_second[:-1], by_second[-1] = lower.T @ upper_slopes, ones @ upper_slopes
         lower_slopes *= upper_slopes @ second[:-1].T
-        by_first[:-1], by_first[-1] = x.T @ lower_slopes, np.ones_like(y) @ lower_slopes
+        by_first[:-1], by_first[-1] = x.T @ lower_slopes, ones @ lower_slopes
         by_gates[:] = (by_first[:-1] * first[:-1]).sum(axis=1)
         by_first[:-1] *= gates[:, None]
         adam_step(self._all, self._slopes, self._means, self._squares, rate, 1 - rate * DECAY)

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from vinequant.regression.model.conditional import LatentRows
 from vinequant.regression.model.kernel import OutputMap, to_target
 from vinequant.regression.model.scale import stretch_of
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.normal import constant_levels
 
 # Integrals over the levels use even steps in the normal score, out to a tail of 1e-9.
 _EDGES = np.linspace(-6, 6, 481)
-NODES = ndtr((_EDGES[1:] + _EDGES[:-1]) / 2)
-NODE_MASSES = np.diff(np.concatenate([[0.0], ndtr(_EDGES[1:-1]), [1.0]]))
+NODES = constant_levels((_EDGES[1:] + _EDGES[:-1]) / 2)
+NODE_MASSES = np.diff(np.concatenate([[0.0], constant_levels(_EDGES[1:-1]), [1.0]]))
 
 
 class Distribution(ABC):

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import kernel
+from vinequant.regression.numerics.normal import ndtr, ndtri
 from vinequant.regression.vines.margins import random_ranks
 
 DRAWS = 32
@@ -17,12 +17,13 @@ FACTORS = 12
 LEAST_NOISE = 0.02
 LEVELS = (np.arange(64) + 0.5) / 64
 # The normal score of a value, by the count of a feature's quantiles below it plus the count of those up to it.
-RANK_SCORES = ndtri((np.arange(2 * len(LEVELS) + 1) + 1) / (2 * len(LEVELS) + 2))
+
 SAMPLE_ROWS, GROUP_ROWS, REMEMBERED_FEATURES = 5000, 100, 200
 
 
-def _level_steps() -> Floats:
-    """The least normal score that takes each of LEVELS but the first.
+@cache
+def _scores() -> tuple[Floats, Floats]:
+    """The normal score of each rank among LEVELS, and the least one that takes each of LEVELS but the first.
 
     Draws can fall right on a step, so its last bit is found by bisection: a stored model keeps its answers.
     """
@@ -32,10 +33,7 @@ def _level_steps() -> Floats:
         middle = (low + high) / 2
         is_past = ndtr(middle) >= shares
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-    return np.asarray(high)
-
-
-LEVEL_STEPS = _level_steps()
+    return ndtri((np.arange(2 * len(LEVELS) + 1) + 1) / (2 * len(LEVELS) + 2)), high
 
 
 class Plan(NamedTuple):
@@ -45,6 +43,8 @@ class Plan(NamedTuple):
     missing: Flags
     slopes: Floats
     deviations: Floats
+    rank_scores: Floats
+    level_steps: Floats
 
 
 class Imputer(NamedTuple):
@@ -71,7 +71,7 @@ class Imputer(NamedTuple):
 
     def plan(self, missing: Flags) -> Plan:
         planned = _planned if len(missing) <= REMEMBERED_FEATURES else _planned.__wrapped__
-        return Plan(self.quantiles, missing, *planned(self.loadings.tobytes(), missing.tobytes()))
+        return Plan(self.quantiles, missing, *planned(self.loadings.tobytes(), missing.tobytes()), *_scores())
 
     def groups(self, unknown: Flags) -> Iterator[tuple[Ints, Plan]]:
         """Rows in which the same features are unknown."""
@@ -121,7 +121,7 @@ def completed(plan: Plan, x: Floats) -> Floats:
                 rank = 0
                 for mark in quantiles[at]:
                     rank += (mark < x[row, at]) + (mark <= x[row, at])
-                scores[known] = 0.0 if math.isnan(x[row, at]) else RANK_SCORES[rank]
+                scores[known] = 0.0 if math.isnan(x[row, at]) else plan.rank_scores[rank]
                 known += 1
                 for draw in range(DRAWS):
                     copies[row * DRAWS + draw, at] = x[row, at]
@@ -132,8 +132,8 @@ def completed(plan: Plan, x: Floats) -> Floats:
                     mean += slopes[unknown, k] * scores[k]
                 for draw in range(DRAWS):
                     level = 0
-                    for step in range(len(LEVEL_STEPS)):
-                        level += LEVEL_STEPS[step] <= mean + deviations[unknown, draw]
+                    for step in range(len(LEVELS) - 1):
+                        level += plan.level_steps[step] <= mean + deviations[unknown, draw]
                     copies[row * DRAWS + draw, at] = quantiles[at, level]
                 unknown += 1
     return copies

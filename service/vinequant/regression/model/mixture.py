@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy import uint64 as index
-from scipy.special import ndtr
 
 from vinequant.regression.model.conditional import VineRows
 from vinequant.regression.model.encoding import NEW_LABEL
@@ -22,12 +21,13 @@ from vinequant.regression.model.kernel import (
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import inlined, kernel
 from vinequant.regression.numerics.curves import LOGIT_REACH, Curve, expit, interpolate, logit
+from vinequant.regression.numerics.normal import constant_levels
 
 _SCORES = np.linspace(-5, 5, 41)
-MIXTURE_LOGITS = np.concatenate([[-LOGIT_REACH], logit(ndtr(_SCORES)), [LOGIT_REACH]])
+MIXTURE_LOGITS = np.concatenate([[-LOGIT_REACH], logit(constant_levels(_SCORES)), [LOGIT_REACH]])
 MIXTURE_LEVELS = expit(MIXTURE_LOGITS)
 # The probability that each of a completion's quantiles stands for.
-MASSES = np.pad(np.diff(np.concatenate([[0.0], ndtr((_SCORES[1:] + _SCORES[:-1]) / 2), [1.0]])), 1) / DRAWS
+MASSES = np.pad(np.diff(np.concatenate([[0.0], constant_levels((_SCORES[1:] + _SCORES[:-1]) / 2), [1.0]])), 1) / DRAWS
 KNOTS = len(MIXTURE_LEVELS)
 # The next power of two.
 PLACES = 1 << KNOTS.bit_length()

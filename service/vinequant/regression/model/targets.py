@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.normal import constant_levels, ndtr, ndtri
 
 # Chances rest on the first number of draws, and those given some targets on the second number for each row.
 DRAWS, CONDITIONAL_DRAWS = 16_384, 512
@@ -15,7 +15,7 @@ DRAWS, CONDITIONAL_DRAWS = 16_384, 512
 PROPOSAL_WIDTH = 1.4
 COVERAGES = np.linspace(0, 1, 201)
 # The chances at which a row's conditional levels are kept.
-SHARES = np.concatenate([[0.0], ndtr(np.linspace(-2.9, 2.9, 59)), [1.0]])
+SHARES = np.concatenate([[0.0], constant_levels(np.linspace(-2.9, 2.9, 59)), [1.0]])
 EDGE = 1e-9
 # With the number of their parameters. Stored models name them by position.
 FAMILIES = {"indep": 0, "gaussian": 1, "student": 2, "clayton": 1, "gumbel": 1, "frank": 1, "joe": 1}

@@ -38,7 +38,7 @@ Answer = TypeVar("Answer")
 CHUNK_VALUES = 200_000
 CHUNK_ROWS = 1000
 # Kernels are chosen by the types of its arrays.
-ANY_PLAN = Plan(np.empty((1, 1)), np.empty(1, bool), np.empty((1, 1)), np.empty((1, 1)))
+ANY_PLAN = Plan(np.empty((1, 1)), np.empty(1, bool), np.empty((1, 1)), np.empty((1, 1)), *np.empty((2, 1)))
 
 
 def chunks_of(x: Floats, width: int) -> list[slice]:

@@ -4,10 +4,10 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.regression.numerics.curves import LOGIT_REACH, TRIM, Curve, expit, logit
+from vinequant.regression.numerics.normal import ndtr, ndtri
 
 if TYPE_CHECKING:
     from pyvinecopulib.core import Kde1d

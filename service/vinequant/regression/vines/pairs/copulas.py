@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtr
 
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.normal import ndtr
 from vinequant.regression.vines.pairs import grid
 
 if TYPE_CHECKING:
