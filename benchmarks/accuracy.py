@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.peers import PEERS, vine_regressor
-from benchmarks.reporting import CORES, geometric_mean, on_all_cores, print_table
+from benchmarks.reporting import CORES, on_all_cores, print_table, with_averages
 from benchmarks.suite import SUITE, arrays_of, csv_of, frame_of, split_of
 from harness.fitted import Fitted
 from vinequant.regression.insight.scores import LEVELS, interval_score, pinball
@@ -66,19 +66,16 @@ def report(found: dict[tuple[str, str], np.ndarray]) -> None:
     for column, title in enumerate(["pinball loss", "95% interval score"]):
         best = {name: min(found[name, peer][column] for peer in PEERS) for name in SUITE}
         ratios = {name: [found[name, method][column] / best[name] for method in methods] for name in SUITE}
-        rows = [(name, f"{best[name]:,.6g}" if best[name] > 9999 else best[name], *ratios[name]) for name in SUITE]
-        rows.append(("geometric mean", "", *map(geometric_mean, zip(*ratios.values(), strict=True))))
-        cells = [(*row[:2], *("fails" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row[2:])) for row in rows]
-        print_table([title, "best peer", *methods], cells)
+        print_table([title, *methods], with_averages(ratios))
     covered = [f"{np.nanmean([found[name, method][2] for name in SUITE]):.1%}" for method in methods]
     print_table(["mean coverage of 95% intervals", *methods], [("", *covered)])
-    rows = []
+    rows = {}
     for name in SUITE:
         ours, theirs = found[name, "ours"], found[name, "CatBoost"][3]
-        rows.append((name, theirs, *(found[name, method][3] / theirs for method in TIMED[:3]), ours[4] / ours[0]))
-    rows.append(("geometric mean", *map(geometric_mean, list(zip(*rows, strict=True))[1:])))
-    header = ["table", "CatBoost, s", "ours / that", "quick", "thorough", "reported / test loss"]
-    print_table(header, [(name, *(f"{value:.2f}" for value in values)) for name, *values in rows])
+        rows[name] = theirs, *(found[name, method][3] / theirs for method in TIMED[:3]), ours[4] / ours[0]
+    print_table(
+        ["table", "CatBoost, s", "ours / that", "quick", "thorough", "reported / test loss"], with_averages(rows)
+    )
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.later_suites import fit, frame_of, scores
-from benchmarks.reporting import geometric_mean, on_all_cores, print_table
+from benchmarks.reporting import on_all_cores, print_table, with_averages
 from benchmarks.suite import LONG_SUITE, SUITE, long_split_of, split_of
 from vinequant.regression.insight.scores import LEVELS
 
@@ -63,9 +63,9 @@ def report(names: tuple[str, ...], is_long: bool) -> None:
     for loss in (our_loss, their_loss):
         found = on_all_cores(loss, [job for group in groups for job in group])
         means.append([np.mean([next(found) for _ in group]) for group in groups])
-    ratios = np.divide(*means)
-    rows = [(name, theirs, f"{ratio:.2f}") for name, theirs, ratio in zip(names, means[1], ratios, strict=True)]
-    print_table(["table", "AutoGluon's loss", "ours / that"], [*rows, ("mean", "", f"{geometric_mean(ratios):.2f}")])
+    rows = with_averages({name: [ratio] for name, ratio in zip(names, np.divide(*means), strict=True)})
+    header = ["the long suite" if is_long else "the suite", "ours / AutoGluon's", "its loss"]
+    print_table(header, [(*row, loss) for row, loss in zip(rows, [*means[1], "", ""], strict=True)])
 
 
 if __name__ == "__main__":

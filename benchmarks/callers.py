@@ -1,7 +1,6 @@
 """Callers that fit, recalibrate and predict through any of several replicas, and note what they were promised."""
 
 import itertools
-import json
 import random
 import threading
 import time
@@ -9,19 +8,46 @@ import uuid
 from collections import Counter
 
 import httpx
+import numpy as np
 
+from harness.histories import shops
 from harness.processes import PATIENCE
-from harness.tables import QUICK, csv, linear, split
+from harness.tables import QUICK, linear, split
 
-ALIAS, ROW = "live", {"a": 0, "b": 0, "c": 0}
+ROW = {"a": 0, "b": 0, "c": 0}
+# The question that each kind of model must answer. The first two kinds have an alias of their name.
+QUESTIONS = {
+    "plain": ("quantiles", {"data": ROW}),
+    "series": ("forecast", {"steps": 1}),
+    "joint": ("samples", {"data": ROW}),
+    "boosted": ("quantiles", {"data": ROW}),
+}
+VALIDATED = {"effort": "quick", "folds": 2}
+ALIASES = list(QUESTIONS)[:2]
 # Enough that no worker is idle when it is killed.
 WAITING_FITS = 4
+SHOPS = 4
+
+
+def training_of(kind: str, seed: int) -> dict[str, object]:
+    table, generator = linear(300, seed), np.random.default_rng(seed)
+    if kind == "series":
+        history = shops(generator, SHOPS).astype({"date": str}).to_dict("records")
+        return {"data": history, "target": "y", "series": ["shop"], "horizon": 4, "options": VALIDATED}
+    if kind == "joint":
+        return {
+            "data": split(**table, z=table["y"] + generator.normal(size=300)),
+            "target": ["y", "z"],
+            "options": VALIDATED,
+        }
+    return {"data": split(**table), "target": "y", "options": {"effort": "quick"} if kind == "boosted" else QUICK}
 
 
 class Callers:
     def __init__(self, urls: list[str]) -> None:
         self.stopping = threading.Event()
         self.fits: list[str] = []
+        self.kinds: dict[str, str] = {alias: alias for alias in ALIASES}
         self.parents: dict[str, str] = {}
         self.deleted: set[str] = set()
         self.counts: Counter[str] = Counter()
@@ -45,39 +71,48 @@ class Callers:
             time.sleep(0.1)
         raise TimeoutError(f"No answer to {method} {path} for {PATIENCE} seconds")
 
-    def submit(self, seed: int) -> None:
-        fields = {"target": "y", "options": json.dumps(QUICK if seed % 4 else {"boost": False})}
-        response = self.send("POST", "/models", 201, 202, files={"data": csv(**linear(300, seed))}, data=fields)
-        if response.is_success:
-            self.fits.append(response.json()["id"])
+    def submit(self, kind: str, seed: int) -> str:
+        model_id = self.send("POST", "/models", 201, 202, json=training_of(kind, seed)).json()["id"]
+        self.fits.append(model_id)
+        self.kinds[model_id] = kind
+        return model_id
 
     def waiting(self, status: str) -> int:
         return len(self.send("GET", "/models", 200, params={"status": status}).json()["items"])
 
-    def begin(self) -> str:
+    def begin(self, alias: str) -> str:
         """The first model of the alias."""
-        root = self.send("POST", "/models", 202, json={"data": split(**linear()), "target": "y", "options": QUICK})
-        self.fits.append(model_id := root.json()["id"])
-        while self.send("PUT", f"/aliases/{ALIAS}", 200, 409, json={"model_id": model_id}).status_code != 200:
+        model_id = self.submit(alias, 0)
+        while self.send("PUT", f"/aliases/{alias}", 200, 409, json={"model_id": model_id}).status_code != 200:
             time.sleep(0.2)
         return model_id
 
     def keep_fitting(self) -> None:
-        seeds = itertools.count()
+        jobs = zip(itertools.cycle(QUESTIONS), itertools.count())
         while not self.stopping.wait(0.3):
             for _ in range(WAITING_FITS - self.waiting("queued")):
-                self.submit(next(seeds))
+                self.submit(*next(jobs))
 
-    def keep_recalibrating(self) -> None:
+    def _next_batch(self, alias: str) -> tuple[str, object]:
+        """A model, and its true values. Those of series are for the week that it forecasts first."""
+        if alias == "plain":
+            return alias, split(**linear(20, random.getrandbits(32)))
+        answer = self.ask(alias).json()
+        return answer["model_id"], split(**answer["keys"], y=np.random.default_rng().normal(100, 5, SHOPS))
+
+    def keep_recalibrating(self, alias: str) -> None:
         """Two of these race for the alias. Each deletes its own child before the last, as a daily loop would."""
         last = None
-        while not self.stopping.wait(random.uniform(0, 0.6)):
-            body = {"data": split(**linear(20, random.getrandbits(32))), "alias": ALIAS}
-            response = self.send("POST", f"/models/{ALIAS}/recalibrate", 201, 409, json=body)
-            self.counts["recalibrations that lost the race"] += response.status_code == 409
+        while not self.stopping.wait(random.uniform(0, 1.2)):
+            parent, batch = self._next_batch(alias)
+            expected = (201, 409) if parent == alias else (201, 409, 404)
+            response = self.send(
+                "POST", f"/models/{parent}/recalibrate", *expected, json={"data": batch, "alias": alias}
+            )
+            self.counts["recalibrations that lost the race"] += response.status_code in (404, 409)
             if response.status_code == 201:
                 child = response.json()
-                self.parents[child["id"]] = child["parent"]
+                self.parents[child["id"]], self.kinds[child["id"]] = child["parent"], alias
                 if last and random.random() < 0.5:
                     self.send("DELETE", f"/models/{last}", 204, 404)
                     self.deleted.add(last)
@@ -86,7 +121,8 @@ class Callers:
     def keep_predicting(self) -> None:
         while not self.stopping.wait(0.1):
             self.counts["predictions"] += 1
-            self.counts["alias dangled"] += not self.answers(ALIAS)
+            self.counts["alias dangled"] += not self.ask(random.choice(ALIASES)).is_success
 
-    def answers(self, reference: str) -> bool:
-        return self.send("POST", f"/models/{reference}/quantiles", json={"data": ROW}).status_code == 200
+    def ask(self, reference: str) -> httpx.Response:
+        route, body = QUESTIONS[self.kinds[reference]]
+        return self.send("POST", f"/models/{reference}/{route}", json=body)

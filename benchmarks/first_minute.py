@@ -21,7 +21,8 @@ from harness.tables import ROOT
 RELEASES = ("HEAD", "2e925f1")
 ROW = {"distance_km": 12, "stops": 2, "vehicle": "bike", "rain": True}
 FIT = f"import vinequant; m = vinequant.fit('examples/deliveries.csv', 'minutes'); m.quantiles({ROW}); m.save('m')"
-LOAD = f"import vinequant; vinequant.load('m').quantiles({ROW})"
+# The interpreter's own tidying up, after the answer, is not waited for.
+LOAD = f"import os, vinequant; vinequant.load('m').quantiles({ROW}); os._exit(0)"
 # It answers each line of its input with the seconds of a fit, of one row, and of 10,000.
 WARM = """
 import json, sys, time, timeit, warnings, polars, vinequant
@@ -54,7 +55,7 @@ class Clone:
 
     def install(self) -> float:
         self.seconds(sys.executable, "-m", "venv", ".venv")
-        return self.seconds(self.python, "-m", "pip", "install", "-c", "constraints.txt", ".")
+        return self.seconds(self.python, "-m", "pip", "install", "--quiet", "-c", "constraints.txt", ".")
 
     def readme_answer(self) -> float:
         port, start, table = free_port(), time.perf_counter(), (ROOT / "examples/deliveries.csv").read_bytes()

@@ -9,11 +9,13 @@ import time
 from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from datetime import date
+from functools import partial
 
 import psutil
 import psycopg
 
-from benchmarks.callers import ALIAS, Callers
+from benchmarks.callers import ALIASES, Callers
 from benchmarks.reporting import print_table
 from harness.databases import OwnServer, free_port
 from harness.processes import Process, wait_for
@@ -110,7 +112,7 @@ def wreak(cluster: Cluster, postgres: OwnServer, pool: ThreadPoolExecutor, kills
     return counts
 
 
-def audit(url: str, callers: Callers, root: str) -> dict[str, int]:
+def audit(url: str, callers: Callers, roots: dict[str, str]) -> dict[str, int]:
     with psycopg.connect(url) as connection:
         rows = connection.execute("SELECT id, status, attempts, error FROM models").fetchall()
         # The store counts every result that it accepts, in the transaction that writes it.
@@ -119,20 +121,31 @@ def audit(url: str, callers: Callers, root: str) -> dict[str, int]:
         aliases = dict(connection.execute("SELECT name, model_id FROM aliases").fetchall())
     accepted = {*callers.fits, *callers.parents} - callers.deleted
     given_up = {model_id for model_id, _, _, error in rows if "given up after" in (error or "")}
-    # The alias moves from parent to child and in no other way, so the children form one chain that ends at it.
-    children, end, links = {parent: child for child, parent in callers.parents.items()}, root, 0
-    while end in children:
-        end, links = children[end], links + 1
+    # An alias moves from parent to child and in no other way, so the children form one chain that ends at it.
+    children, ends, links = {parent: child for child, parent in callers.parents.items()}, dict(roots), Counter[str]()
+    for alias in ALIASES:
+        while ends[alias] in children:
+            ends[alias], links[alias] = children[ends[alias]], links[alias] + 1
+    # Each update brings one more week.
+    first, last = (date.fromisoformat(callers.ask(own["series"]).json()["keys"]["date"][0]) for own in (roots, ends))
+    weeks = (last - first).days // 7
     unasked = {row[0] for row in rows} - accepted
     ended = {model_id for model_id, status, *_ in rows if status in ("ready", "failed")} & {*callers.fits}
     return {
         "fits accepted": len(callers.fits),
         "fits begun again": sum(attempts > 1 for _, _, attempts, _ in rows),
         "fits that failed, saying that they were killed three times": len(given_up),
-        "recalibrations accepted": len(callers.parents),
-        "lost": sum(not callers.answers(model_id) for model_id in accepted - given_up),
-        "doubled": len(unasked) + int(written) - len(ended) + len(callers.parents) - links,
-        "alias dangled": callers.counts["alias dangled"] + (aliases != {ALIAS: end}),
+        "recalibrations accepted": links["plain"],
+        "updates of a forecaster accepted": links["series"],
+        "lost": sum(not callers.ask(model_id).is_success for model_id in accepted - given_up)
+        + max(links["series"] - weeks, 0),
+        "doubled": len(unasked)
+        + int(written)
+        - len(ended)
+        + len(callers.parents)
+        - links.total()
+        + max(weeks - links["series"], 0),
+        "alias dangled": callers.counts["alias dangled"] + (aliases != ends),
         "tables left behind": tables,
     }
 
@@ -141,10 +154,14 @@ def measure(kills: int, outages: int) -> bool:
     started = time.monotonic()
     for package in ("service", "models_store"):
         compileall.compile_dir(ROOT / package, quiet=1)
-    with OwnServer() as postgres, Cluster(postgres.url) as cluster, ThreadPoolExecutor(5) as pool:
+    with OwnServer() as postgres, Cluster(postgres.url) as cluster, ThreadPoolExecutor(7) as pool:
         callers = Callers([f"http://127.0.0.1:{port}" for port in cluster.ports])
-        root = callers.begin()
-        loops = [callers.keep_fitting, callers.keep_predicting, *[callers.keep_recalibrating] * 2]
+        roots = {alias: callers.begin(alias) for alias in ALIASES}
+        loops = [
+            callers.keep_fitting,
+            callers.keep_predicting,
+            *(partial(callers.keep_recalibrating, alias) for alias in ALIASES * 2),
+        ]
         running = [pool.submit(loop) for loop in loops]
         try:
             counts = wreak(cluster, postgres, pool, kills, outages)
@@ -155,8 +172,8 @@ def measure(kills: int, outages: int) -> bool:
         # A fit that never ends is counted as lost.
         with suppress(TimeoutError):
             wait_for(lambda: not (callers.waiting("queued") or callers.waiting("running") or callers.waiting("queued")))
-        found = {**dict(sorted(counts.items())), **callers.counts, **audit(postgres.url, callers, root)}
+        found = {**dict(sorted(counts.items())), **callers.counts, **audit(postgres.url, callers, roots)}
         found["processes that died unasked"] = cluster.deaths
     faults = {name: found.pop(name, 0) for name in FAULTS}
-    print_table(["measure", "count"], {**found, **faults, "seconds": round(time.monotonic() - started)}.items())
+    print_table(["under kills", "count"], {**found, **faults, "seconds": round(time.monotonic() - started)}.items())
     return not any(faults.values())

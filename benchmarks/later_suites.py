@@ -23,8 +23,6 @@ TIME = {
     "cigarettes": "year",
 }
 GROUPS = {"parkinsons": "subject", "exam": "school", "males": "nr", "fatalities": "state", "pigs": "Pig"}
-# Trends that no tree can follow. They are measured against exponential smoothing.
-TRENDS = ("co2", "states")
 LOWER, UPPER = LEVELS.tolist().index(0.05), LEVELS.tolist().index(0.95)
 
 

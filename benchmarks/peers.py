@@ -8,7 +8,7 @@ from catboost import CatBoostRegressor
 from lightgbm import LGBMRegressor
 from pyvinecopulib.sklearn import VineRegressor
 from quantile_forest import RandomForestQuantileRegressor
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, train_test_split
 
 Predictor = Callable[[np.ndarray], np.ndarray]
 Peer = Callable[[np.ndarray, np.ndarray, np.ndarray, int], Predictor]
@@ -48,14 +48,17 @@ def lightgbm_conformal(
 
 
 def catboost(x: np.ndarray, y: np.ndarray, levels: np.ndarray, threads: int) -> Predictor:
+    """It stops early, on a part that is held out."""
+    x, held, y, outcomes = train_test_split(x, y, test_size=0.15, random_state=0)
     model = CatBoostRegressor(
         loss_function="MultiQuantile:alpha=" + ",".join(map(str, levels)),
-        iterations=400,
+        iterations=1000,
         learning_rate=0.08,
+        early_stopping_rounds=50,
         thread_count=threads,
         verbose=False,
         allow_writing_files=False,
-    ).fit(x, y)
+    ).fit(x, y, eval_set=(held, outcomes))
     return lambda rows: np.sort(model.predict(rows, thread_count=threads))
 
 

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 import vinequant
-from benchmarks.later import time_peers
-from benchmarks.later_suites import LOWER, TIME, TRENDS, UPPER, fit, peer_arrays, scores, split_by_time
+from benchmarks.lags import forecasts_of
+from benchmarks.later_suites import LOWER, TIME, UPPER, fit, peer_arrays, scores, split_by_time
 from benchmarks.peers import lightgbm
-from benchmarks.reporting import geometric_mean, on_all_cores, print_table
+from benchmarks.reporting import on_all_cores, print_table, with_averages
 from vinequant.regression.insight.scores import LEVELS, interval_score
 
-BATCHES = 20
+BATCHES = 10
+# The quickest peers, since each is fitted again for each batch.
+REFITTED = ("forest 5", "conformal")
 # The period of each total, as pandas names it.
 TOTALS = {"vic_elec": "D", "bike_hour": "D", "seoul": "D", "garments": "D", "hannover": "W"}
 
@@ -30,6 +32,13 @@ def followed(model: vinequant.Model, test: pd.DataFrame, batches: list[np.ndarra
         quantiles[rows] = model.quantiles(test.iloc[rows], LEVELS)
         model = model.recalibrate(test.iloc[rows])
     return quantiles
+
+
+def refitted(name: str, train: pd.DataFrame, test: pd.DataFrame, batches: list[np.ndarray]) -> float:
+    """The least loss of the peers, which learn from all rows before each batch."""
+    found = [forecasts_of(name, pd.concat([train, test[: rows[0]]]), test.iloc[rows], REFITTED) for rows in batches]
+    y = test.iloc[:, -1].to_numpy(float)
+    return min(scores(y, np.vstack([own[peer] for own in found]))[0] for peer in found[0])
 
 
 def adaptive_conformal(train: pd.DataFrame, test: pd.DataFrame, column: str) -> float:
@@ -74,7 +83,7 @@ def measure(name: str) -> tuple[float, ...]:
     totals = totals_covered(model, test, column, TOTALS[name]) if name in TOTALS else np.nan
     worst = max(quarters, key=lambda share: abs(share - 0.9))
     return (
-        loss / time_peers(name),
+        loss / refitted(name, train, test, batches_of(test, column)),
         loss / static,
         covered,
         worst,
@@ -86,10 +95,7 @@ def measure(name: str) -> tuple[float, ...]:
 
 if __name__ == "__main__":
     found = dict(zip(TIME, on_all_cores(measure, [(name,) for name in TIME]), strict=True))
-    lead = geometric_mean([values[0] for name, values in found.items() if name not in TRENDS])
-    header = ["loss / peer's", "/ ours without updates", "90% coverage", "worst quarter", "interval score / MAPIE's"]
+    header = ["loss / best refitted peer's", "/ ours without updates", "90% coverage", "worst quarter"]
     print_table(
-        ["table", *header, "time / fit's", "totals covered"],
-        [(name, *("" if np.isnan(value) else f"{value:.3f}" for value in values)) for name, values in found.items()],
+        ["with updates", *header, "interval score / MAPIE's", "time / fit's", "totals covered"], with_averages(found)
     )
-    print(f"\nLoss / the best peer's, geometric mean without {' and '.join(TRENDS)}: {lead:.3f}")

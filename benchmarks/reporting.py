@@ -41,7 +41,15 @@ def duration(value: float) -> str:
 
 def geometric_mean(values: Sequence[float]) -> float:
     """Of the values that are not NaN."""
-    return statistics.geometric_mean(value for value in values if not math.isnan(value))
+    known = [value for value in values if not math.isnan(value)]
+    return statistics.geometric_mean(known) if all(known) else 0.0
+
+
+def with_averages(rows: dict[str, Sequence[float]], digits: int = 2) -> list[tuple[str, ...]]:
+    """Rows of ratios, and below them each column's geometric mean and median. NaN leaves a cell empty."""
+    columns = [[value for value in column if not math.isnan(value)] for column in zip(*rows.values(), strict=True)]
+    rows = {**rows, "geometric mean": map(geometric_mean, columns), "median": map(statistics.median, columns)}
+    return [(name, *("" if math.isnan(own) else f"{own:.{digits}f}" for own in row)) for name, row in rows.items()]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

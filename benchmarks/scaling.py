@@ -1,8 +1,9 @@
 """Ten times the rows, through the real service: the fit's time, each process's peak memory, and the artifact."""
 
 import io
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -27,12 +28,26 @@ def table_of(rows: int) -> bytes:
     return buffer.getvalue()
 
 
+def reviews_of(rows: int) -> bytes:
+    """A price and 50 words, from 100,000 whose frequencies follow Zipf's law and each of which has an effect."""
+    generator = np.random.default_rng(0)
+    letters, lengths = generator.choice(list("abcdefghiklmnoprstu"), (100_000, 9)), generator.integers(3, 10, 100_000)
+    words = np.array(["".join(own[:length]) for own, length in zip(letters, lengths, strict=True)], object)
+    drawn, price = (len(words) ** generator.random((rows, 50))).astype(int), generator.normal(size=rows).round(3)
+    y = price + generator.normal(0, 0.2, len(words))[drawn].sum(axis=1) + generator.normal(size=rows)
+    return (
+        pl.DataFrame({"review": [" ".join(own) for own in words[drawn]], "price": price, "y": y}).write_csv().encode()
+    )
+
+
 def peak_bytes(pid: int) -> int:
     """Linux only."""
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
 
 
-def sizes(name: str, fields: dict, counts: tuple[int, ...] = (10_000, 100_000, 1_000_000)) -> Iterator[tuple[str, ...]]:
+def sizes(
+    name: str, fields: dict, counts: tuple[int, ...] = (10_000, 100_000, 1_000_000), table_of: Callable = table_of
+) -> Iterator[tuple[str, ...]]:
     before = None
     with Server() as server:
         server.fit(table_of(200), **fields)
@@ -60,4 +75,5 @@ def sizes(name: str, fields: dict, counts: tuple[int, ...] = (10_000, 100_000, 1
 if __name__ == "__main__":
     kinds = {"plain vine": {"options": {"boost": False}}, "defaults": {}, "with time": {"time": "column_19"}}
     header = ["options", "rows", "fit", "growth", "all processes' peaks", "artifact"]
-    print_table(header, (row for name, fields in kinds.items() for row in sizes(name, fields)))
+    runs = [sizes(name, fields) for name, fields in kinds.items()]
+    print_table(header, itertools.chain(*runs, sizes("a text of 50 words", {}, (20_000, 200_000), reviews_of)))

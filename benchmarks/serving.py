@@ -1,6 +1,7 @@
 """Over HTTP: one row under load, a large batch, and latency while a fit takes every core. Needs `wrk`."""
 
 import http.client
+import itertools
 import json
 import os
 import re
@@ -21,6 +22,7 @@ import psutil
 
 from benchmarks.peers import catboost
 from benchmarks.reporting import duration, in_turns, print_table
+from benchmarks.scaling import reviews_of
 from benchmarks.suite import arrays_of, csv_of, frame_of, split_of
 from harness.databases import free_port
 from harness.processes import Process, Server, wait_for
@@ -94,7 +96,15 @@ def forms(server: Server) -> Iterator[tuple[str, ...]]:
     }
     for name, data in bodies.items():
         body = json.dumps({"data": data, "levels": [0.05, 0.5, 0.95]})
-        yield from throughputs({name: f"{server.url}/models/{model['id']}/quantiles"}, body)
+        yield from throughputs({f"a date and a label: {name}": f"{server.url}/models/{model['id']}/quantiles"}, body)
+
+
+def texts(server: Server) -> Iterator[tuple[str, ...]]:
+    """The row is new to the model, so some of its words are unknown."""
+    *known, last = reviews_of(5001).splitlines()
+    model, (review, price, _) = server.fit(b"\n".join(known)), last.decode().split(",")
+    body = json.dumps({"data": {"review": review, "price": float(price)}, "levels": [0.05, 0.5, 0.95]})
+    return throughputs({"a text of 50 words": f"{server.url}/models/{model['id']}/quantiles"}, body)
 
 
 def batch(server: Server, url: str) -> Iterator[tuple[str, ...]]:
@@ -145,8 +155,8 @@ if __name__ == "__main__":
         options = {"vine of 8": {"stop": "none", "boost": False}, "boosted, the default": {}}
         models = {name: service.fit(training, "strength", options=chosen)["id"] for name, chosen in options.items()}
         routes = {name: f"{service.url}/models/{model_id}/quantiles" for name, model_id in models.items()}
-        print_table(["requests a second", "ours", "parsing alone", "share"], throughputs(routes, query))
-        print_table(["with a date and a label", "ours", "parsing alone", "share"], forms(service))
+        rows = itertools.chain(throughputs(routes, query), forms(service), texts(service))
+        print_table(["requests a second", "ours", "parsing alone", "share"], rows)
         header = ["10,000 rows at 13 levels", "ours", "CatBoost in process", "time ratio"]
         print_table(header, batch(service, routes["boosted, the default"]))
         print_table(

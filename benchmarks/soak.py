@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import psutil
 
+from benchmarks.callers import QUESTIONS, training_of
 from benchmarks.reporting import print_table
 from harness.databases import fresh_database
 from harness.processes import Server
@@ -20,6 +21,7 @@ from vinequant.queries.catalogue import QUERIES
 
 # What still counts as flat: allocators keep some memory, and a pool has a few connections more or fewer.
 MEMORY_GROWTH, MORE_FILES = 1.1, 3
+ROUTES = [route for route in QUERIES if route != "probability"]
 JUNK = (
     b"junk\r\n\r\n",
     b"POST /models HTTP/1.1\r\nContent-Length: 99\r\n\r\n{",
@@ -28,7 +30,7 @@ JUNK = (
 
 
 def predict(server: Server, chance: random.Random) -> None:
-    route, rows = chance.choice(list(QUERIES)), chance.choice([1, 1, 1, 20, 2000])
+    route, rows = chance.choice(ROUTES), chance.choice([1, 1, 1, 20, 2000])
     table = linear(min(rows, 20) if route == "explain" else rows, chance.getrandbits(32))
     request = chance.choice([{"json": {"data": split(**table)}}, {"files": {"data": csv(**table)}}])
     accept = chance.choice(["application/json", "text/csv"])
@@ -37,11 +39,13 @@ def predict(server: Server, chance: random.Random) -> None:
 
 def fit(server: Server, chance: random.Random) -> None:
     """A model's whole life, so that the cache's growth isn't taken for a leak."""
-    model = server.fit(csv(**linear(300, chance.getrandbits(32))), options={"boost": chance.random() < 0.3})
-    batch = split(**linear(50, chance.getrandbits(32)))
+    kind = chance.choice(list(QUESTIONS))
+    training, (route, question) = training_of(kind, chance.getrandbits(32)), QUESTIONS[kind]
+    model = server.http.post("/models", json=training, headers={"Prefer": "wait=100"}).raise_for_status().json()
+    batch = [{"shop": "s0", "date": "2023-09-11", "y": 100}] if kind == "series" else training_of(kind, 0)["data"]
     child = server.http.post(f"/models/{model['id']}/recalibrate", json={"data": batch}).raise_for_status().json()
     for made in (model, child):
-        server.ask(made, "quantiles", batch)
+        server.http.post(f"/models/{made['id']}/{route}", json=question).raise_for_status()
         server.http.get(f"/models/{made['id']}/report").raise_for_status()
         server.http.delete(f"/models/{made['id']}").raise_for_status()
     server.http.get("/metrics").raise_for_status()

@@ -1,11 +1,18 @@
-"""Columns of text, against quantile LightGBM after an out-of-fold ridge regression on tf-idf."""
+"""Columns of text: against CatBoost's own, and quantile LightGBM after skrub's encoder or a ridge regression."""
 
 import numpy as np
+from catboost import CatBoostRegressor
 from scipy import sparse
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import cross_val_predict, train_test_split
+from skrub import StringEncoder
 
 from benchmarks.later_suites import scores
-from benchmarks.reporting import geometric_mean, print_table
-from benchmarks.splits import as_numbers, means, rounded, split, timed_fit
+from benchmarks.peers import lightgbm_levels
+from benchmarks.reporting import print_table, with_averages
+from benchmarks.splits import as_numbers, means, split, timed, timed_fit
+from benchmarks.suite import SUITE
 from vinequant.regression.insight.scores import LEVELS
 
 TEXTS = {
@@ -14,14 +21,9 @@ TEXTS = {
     "food_energy.csv": ["description", "serving"],
     "job_salaries.csv": ["job_title", "division"],
 }
-MOST_ROWS, PLAIN_TABLES = 3000, ("concrete", "airfoil", "insurance")
 
 
 def ridge_scores(train, test, y):
-    from sklearn.feature_extraction.text import TfidfVectorizer
-    from sklearn.linear_model import Ridge
-    from sklearn.model_selection import cross_val_predict
-
     kinds = [
         TfidfVectorizer(min_df=2, sublinear_tf=True, **own).fit(train)
         for own in ({}, {"analyzer": "char_wb", "ngram_range": (3, 4)})
@@ -30,24 +32,57 @@ def ridge_scores(train, test, y):
     return cross_val_predict(Ridge(1.5), x, y, cv=5), Ridge(1.5).fit(x, y).predict(new)
 
 
-def peer(train, test, texts):
-    from lightgbm import LGBMRegressor
+def skrub_components(train, test, y):
+    encoder = StringEncoder(random_state=0)
+    return encoder.fit_transform(train).to_numpy(), encoder.transform(test).to_numpy()
 
-    y = train.iloc[:, -1].to_numpy(float)
-    x, new = as_numbers(train.iloc[:, :-1], test.iloc[:, :-1])
-    for name in texts:
-        own, asked = ridge_scores(train[name].fillna(""), test[name].fillna(""), y)
-        x, new = np.column_stack([x, own]), np.column_stack([new, asked])
-    trees = LGBMRegressor(
-        objective="quantile", n_estimators=150, learning_rate=0.06, num_leaves=15, n_jobs=1, verbose=-1
+
+def lightgbm_after(encode, train, test, y, texts):
+    plain = as_numbers(train, test)
+    encoded = [encode(train[name].fillna(""), test[name].fillna(""), y) for name in texts]
+    x, new = (np.column_stack(parts) for parts in zip(plain, *encoded, strict=True))
+    return lightgbm_levels(x, y, LEVELS, 1)(new)
+
+
+def catboost_with_text(train, test, y, texts):
+    """Its mean and deviation, with the quantiles of the scaled errors on the part that stops it. And its seconds.
+
+    MultiQuantile would take over half an hour a fit on these texts.
+    """
+    strings = train.select_dtypes(exclude="number").columns
+    train, test = (own.fillna(dict.fromkeys(strings, "")) for own in (train, test))
+    centre, unit = y.mean(), y.std()
+    x, held, y, outcomes = train_test_split(train, (y - centre) / unit, test_size=0.15, random_state=0)
+    model = CatBoostRegressor(
+        loss_function="RMSEWithUncertainty",
+        learning_rate=0.15,
+        early_stopping_rounds=30,
+        cat_features=strings.difference(texts).tolist(),
+        text_features=texts,
+        thread_count=1,
+        verbose=False,
+        allow_writing_files=False,
     )
-    return np.sort(np.column_stack([trees.set_params(alpha=level).fit(x, y).predict(new) for level in LEVELS]))
+    seconds = timed(lambda: model.fit(x, y, eval_set=(held, outcomes)))[1]
+    known, asked = model.predict(held), model.predict(test)
+    errors = np.quantile((outcomes - known[:, 0]) / known[:, 1] ** 0.5, LEVELS)
+    return centre + unit * (asked[:, :1] + asked[:, 1:] ** 0.5 * errors), seconds
 
 
-def one_split(name, seed):
-    train, test = split(f"text/{name}", seed, MOST_ROWS)
-    y, model = test.iloc[:, -1].to_numpy(float), timed_fit(train, train.columns[-1])[0]
-    return *scores(y, model.quantiles(test, LEVELS)), scores(y, peer(train, test, TEXTS[name]))[0]
+def peers(name, seed):
+    """Their three losses, and CatBoost's seconds."""
+    train, test = split(f"text/{name}", seed)
+    task = train.iloc[:, :-1], test.iloc[:, :-1], train.iloc[:, -1].to_numpy(float), TEXTS[name]
+    quantiles, seconds = catboost_with_text(*task)
+    found = quantiles, lightgbm_after(skrub_components, *task), lightgbm_after(ridge_scores, *task)
+    return *(scores(test.iloc[:, -1].to_numpy(float), own)[0] for own in found), seconds
+
+
+def ours(name, seed):
+    """The loss, the coverage, and the seconds of the fit."""
+    train, test = split(f"text/{name}", seed)
+    model, seconds = timed_fit(train, train.columns[-1])
+    return *scores(test.iloc[:, -1].to_numpy(float), model.quantiles(test, LEVELS)), seconds
 
 
 def with_random_words(name, seed):
@@ -62,15 +97,21 @@ def with_random_words(name, seed):
     ]
 
 
-if __name__ == "__main__":
+def report(own, theirs):
     rows = {
-        name.split(".")[0]: (loss / theirs, covered)
-        for name, (loss, covered, theirs) in means(one_split, list(TEXTS)).items()
+        name.split(".")[0]: (
+            *loss / theirs[name][:3],
+            loss / theirs[name][:3].min(),
+            covered,
+            seconds / theirs[name][3],
+        )
+        for name, (loss, covered, seconds) in own.items()
     }
-    rows["geometric mean"] = [geometric_mean(column) for column in zip(*rows.values(), strict=True)]
-    print_table(["text", "loss / peer's", "90% coverage"], [(name, *rounded(*row)) for name, row in rows.items()])
-    found = means(with_random_words, PLAIN_TABLES)
-    print_table(
-        ["with random words", "loss / without"],
-        [(name, f"{noisy / plain:.3f}") for name, (noisy, plain) in found.items()],
-    )
+    header = ["loss / CatBoost's", "/ skrub's", "/ the ridge's", "/ the best", "90% coverage", "fit time / CatBoost's"]
+    print_table(["text", *header], with_averages(rows))
+
+
+if __name__ == "__main__":
+    report(means(ours, list(TEXTS)), means(peers, list(TEXTS)))
+    ratios = {name: [noisy / plain] for name, (noisy, plain) in means(with_random_words, SUITE).items()}
+    print_table(["with random words", "loss / without"], with_averages(ratios, 3))
