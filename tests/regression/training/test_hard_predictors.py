@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.fitted import Fitted, submit
+from harness.fitted import Fitted, quick, submit
 from harness.tables import QUICK, csv, linear, split
+from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.tables.errors import BadInput
 
 
@@ -138,6 +139,17 @@ def test_hundreds_of_labels_are_encoded_without_leaking_the_target(matters):
     model = Fitted(csv(label=names[:1500], y=y[:1500]), options={"boost": False})
     assert bool(model.summary.order) == matters
     assert covered(model, csv(label=names[1500:]), y[1500:]).mean() == pytest.approx(0.9, abs=0.035)
+
+
+@pytest.mark.parametrize("labels", [12, 30])
+def test_idle_labels_do_not_flatter_the_validation(labels):
+    generator, shares = np.random.default_rng(1), 1 / np.arange(2, 2 + labels)
+    names = np.char.add("L", generator.choice(labels, (4, 3600), p=shares / shares.sum()).astype(str))
+    table = pd.DataFrame(dict(zip("abcd", names, strict=True))).assign(x=generator.normal(size=3600))
+    table["y"] = table.x / 2 + generator.normal(size=3600)
+    model = quick(table[:600])
+    real = pinball(table.y[600:].to_numpy(), model.quantiles(table[600:], LEVELS), LEVELS).mean()
+    assert model.summary.validation.pinball == pytest.approx(real, rel=0.07)
 
 
 def test_ordinal_levels_and_the_day_of_the_week_are_used():

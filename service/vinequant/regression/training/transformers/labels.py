@@ -21,7 +21,7 @@ CODED_LABELS = (9, 4000)
 
 
 def target_encoding(feature: Feature, column: Floats, supervision: Supervision) -> list[Input]:
-    """A label becomes its mean score, and for the trees a frequent label also gets an indicator."""
+    """A label becomes its mean score, and a frequent label also gets an indicator."""
     labels, (scores, weights, folds) = feature.labels, supervision
     codes = np.where(np.isnan(column), labels, column).astype(np.int64)
     counts = np.bincount(codes, minlength=labels + 1)
@@ -32,20 +32,22 @@ def target_encoding(feature: Feature, column: Floats, supervision: Supervision) 
         fill = table[labels] if counts[labels] >= LEARNED_MISSING else math.nan
         return Input(kind, values, fill, table[:labels], masks=masks)
 
-    inputs = [lookup(means, values, FeatureMask.ALL)]
     by_count = np.argsort(-counts, kind="stable")
     commonest = by_count[:INDICATED_LABELS]
     frequent, seen = commonest[counts[commonest] >= INDICATED_ROWS], np.count_nonzero(counts)
+    # From a label's mean beside its indicator, a linear model would read the targets of the fold that the mean lacks.
+    is_indicated = np.isin(np.arange(labels + 1), frequent) & (seen > FEW_LABELS)
+    inputs = [lookup(means, values, FeatureMask.ALL & ~FeatureMask.RIDGE if is_indicated.any() else FeatureMask.ALL)]
+    if is_indicated.any() and seen - len(frequent) > FEW_LABELS:
+        inputs.append(lookup(means * ~is_indicated, values * ~is_indicated[codes], FeatureMask.RIDGE))
     # The learners have no use for these, but a label may have a width of its own, and a rare one an effect.
     is_rare = (counts >= FEWEST_ROWS) & ~np.isin(np.arange(labels + 1), frequent)
     oddity = np.abs(np.bincount(codes, scores, labels + 1)) / np.sqrt(np.maximum(counts, 1)) * is_rare
     rare = np.argsort(-oddity, kind="stable")[: min(RARE_LABELS, is_rare.sum())]
     for code in [*frequent, *rare][: None if seen > 2 else 1]:
         table = (np.arange(labels + 1) == code).astype(np.float64)
-        is_learnt = seen > FEW_LABELS and not is_rare[code]
-        inputs.append(
-            lookup(table, table[codes], FeatureMask.RIDGE | FeatureMask.TREES if is_learnt else FeatureMask.NONE)
-        )
+        masks = FeatureMask.RIDGE | FeatureMask.TREES if is_indicated[code] else FeatureMask.NONE
+        inputs.append(lookup(table, table[codes], masks))
     # All other labels share the code 0.
     coded = by_count[: min(np.count_nonzero(counts >= FEWEST_ROWS), CODED_LABELS[1])]
     if len(coded) >= CODED_LABELS[0]:
