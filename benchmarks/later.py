@@ -13,7 +13,7 @@ from benchmarks.peers import PEERS, lightgbm_conformal
 from benchmarks.reporting import on_all_cores, print_table, with_averages
 from vinequant.regression.insight.scores import LEVELS
 
-DRAWS = 5
+DRAWS = 3
 
 
 def time_peers(name: str) -> tuple[float, float]:

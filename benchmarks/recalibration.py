@@ -13,8 +13,8 @@ from benchmarks.reporting import on_all_cores, print_table, with_averages
 from vinequant.regression.insight.scores import LEVELS, interval_score
 
 BATCHES = 10
-# The quickest peers, since each is fitted again for each batch.
-REFITTED = ("forest 5", "conformal")
+# A peer is fitted again for each batch, in three forms. On more rows than this, forests would take hours.
+FOREST_ROWS = 5000
 # The period of each total, as pandas names it.
 TOTALS = {"vic_elec": "D", "bike_hour": "D", "seoul": "D", "garments": "D", "hannover": "W"}
 
@@ -36,7 +36,8 @@ def followed(model: vinequant.Model, test: pd.DataFrame, batches: list[np.ndarra
 
 def refitted(name: str, train: pd.DataFrame, test: pd.DataFrame, batches: list[np.ndarray]) -> float:
     """The least loss of the peers, which learn from all rows before each batch."""
-    found = [forecasts_of(name, pd.concat([train, test[: rows[0]]]), test.iloc[rows], REFITTED) for rows in batches]
+    peers = ("conformal", "forest 1", "forest 5") if len(train) <= FOREST_ROWS else ("conformal",)
+    found = [forecasts_of(name, pd.concat([train, test[: rows[0]]]), test.iloc[rows], peers) for rows in batches]
     y = test.iloc[:, -1].to_numpy(float)
     return min(scores(y, np.vstack([own[peer] for own in found]))[0] for peer in found[0])
 

@@ -70,19 +70,23 @@ def catboost_with_text(train, test, y, texts):
 
 
 def peers(name, seed):
-    """Their three losses, and CatBoost's seconds."""
+    """Their three losses, and CatBoost's seconds. It takes minutes and trails far, and so has only the first split."""
     train, test = split(f"text/{name}", seed)
     task = train.iloc[:, :-1], test.iloc[:, :-1], train.iloc[:, -1].to_numpy(float), TEXTS[name]
-    quantiles, seconds = catboost_with_text(*task)
+    quantiles, seconds = (np.full((len(test), len(LEVELS)), np.nan), np.nan) if seed else catboost_with_text(*task)
     found = quantiles, lightgbm_after(skrub_components, *task), lightgbm_after(ridge_scores, *task)
     return *(scores(test.iloc[:, -1].to_numpy(float), own)[0] for own in found), seconds
 
 
 def ours(name, seed):
-    """The loss, the coverage, and the seconds of the fit."""
+    """The loss, the coverage as it is and with ties broken at random, and for the first split the loss and seconds."""
     train, test = split(f"text/{name}", seed)
     model, seconds = timed_fit(train, train.columns[-1])
-    return *scores(test.iloc[:, -1].to_numpy(float), model.quantiles(test, LEVELS)), seconds
+    y = test.iloc[:, -1].to_numpy(float)
+    below, above = (model.cdf(test.assign(**{test.columns[-1]: own}))[:, 0] for own in (y - 1e-6, y))
+    levels = below + np.random.default_rng(seed).random(len(y)) * (above - below)
+    loss, covered = scores(y, model.quantiles(test, LEVELS))
+    return loss, covered, np.mean(np.abs(levels - 0.5) <= 0.45), *((np.nan, np.nan) if seed else (loss, seconds))
 
 
 def with_random_words(name, seed):
@@ -98,17 +102,12 @@ def with_random_words(name, seed):
 
 
 def report(own, theirs):
-    rows = {
-        name.split(".")[0]: (
-            *loss / theirs[name][:3],
-            loss / theirs[name][:3].min(),
-            covered,
-            seconds / theirs[name][3],
-        )
-        for name, (loss, covered, seconds) in own.items()
-    }
-    header = ["loss / CatBoost's", "/ skrub's", "/ the ridge's", "/ the best", "90% coverage", "fit time / CatBoost's"]
-    print_table(["text", *header], with_averages(rows))
+    rows = {}
+    for name, (loss, *covered, first, seconds) in own.items():
+        ratios = [first, loss, loss] / theirs[name][:3]
+        rows[name.split(".")[0]] = *ratios, ratios.max(), *covered, seconds / theirs[name][3]
+    losses, coverage = ["loss / CatBoost's", "/ skrub's", "/ the ridge's", "/ the best"], "90% coverage"
+    print_table(["text", *losses, coverage, "with ties broken", "fit time / CatBoost's"], with_averages(rows))
 
 
 if __name__ == "__main__":

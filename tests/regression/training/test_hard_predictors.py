@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.fitted import Fitted, quick, submit
+from harness.fitted import Fitted, submit
 from harness.tables import QUICK, csv, linear, split
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.tables.errors import BadInput
@@ -147,8 +147,8 @@ def test_idle_labels_do_not_flatter_the_validation(labels):
     names = np.char.add("L", generator.choice(labels, (4, 3600), p=shares / shares.sum()).astype(str))
     table = pd.DataFrame(dict(zip("abcd", names, strict=True))).assign(x=generator.normal(size=3600))
     table["y"] = table.x / 2 + generator.normal(size=3600)
-    model = quick(table[:600])
-    real = pinball(table.y[600:].to_numpy(), model.quantiles(table[600:], LEVELS), LEVELS).mean()
+    model = Fitted(csv(**table[:600]), options={"effort": "quick"})
+    real = pinball(table.y[600:].to_numpy(), model.quantiles(csv(**table[600:]), LEVELS), LEVELS).mean()
     assert model.summary.validation.pinball == pytest.approx(real, rel=0.07)
 
 
