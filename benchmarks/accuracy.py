@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -24,7 +23,8 @@ OPTIONS = {
     "plain vine": {"boost": False},
     "paper preset": {"preset": "paper"},
 }
-TIMED, BESIDE = ("ours", "quick", "thorough", "CatBoost"), ("quick", "plain vine", "VineRegressor", "paper preset")
+COMPARED, TIMED = ("ours", "quick", *PEERS), ("ours", "quick", "thorough", "CatBoost")
+ON_FIRST_SPLIT = ("thorough", "plain vine", "VineRegressor", "paper preset")
 
 
 def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) -> tuple[float, ...]:
@@ -42,40 +42,44 @@ def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) ->
         predict = partial(PEERS.get(method, vine_regressor)(x[train], y[train], LEVELS, threads.count), x[test])
     took, quantiles, y = time.perf_counter() - start, predict(), y[test]
     lower, upper = quantiles[:, 0], quantiles[:, -1]
-    covered = np.where(np.isnan(lower), np.nan, (lower <= y) & (y <= upper))
-    scores = pinball(y, quantiles, LEVELS), interval_score(y, lower, upper, 0.95), covered
+    scores = pinball(y, quantiles, LEVELS), interval_score(y, lower, upper, 0.95), (lower <= y) & (y <= upper)
     return *(float(np.mean(score)) for score in scores), took, reported
 
 
-def results() -> dict[tuple[str, str], np.ndarray]:
-    found, threads = defaultdict(list), Threads(CORES)
+def jobs_of(methods: set[str]) -> list[tuple[str, int, str]]:
+    runs = [(seed, method) for seed in range(SPLITS) for method in sorted(methods) if method in COMPARED or not seed]
+    return [(name, *run) for name in SUITE for run in runs]
+
+
+def results() -> dict[tuple[str, int, str], tuple[float, ...]]:
+    threads, untimed = Threads(CORES), jobs_of({*COMPARED, *ON_FIRST_SPLIT} - {*TIMED})
+    found = dict(zip(untimed, on_all_cores(measure, untimed), strict=True))
     for method in TIMED:
         measure("mcycle", 0, method, threads)
-    for name, seed, method in [(name, seed, method) for name in SUITE for seed in range(SPLITS) for method in TIMED]:
-        if method != "thorough" or not seed:
-            found[name, method].append(measure(name, seed, method, threads))
-    others = [method for method in [*PEERS, *BESIDE] if method not in TIMED]
-    jobs = [(name, seed, method) for name in SUITE for seed in range(SPLITS) for method in others]
-    for (name, _, method), result in zip(jobs, on_all_cores(measure, jobs), strict=True):
-        found[name, method].append(result)
-    return {key: np.mean(values, axis=0) for key, values in found.items()}
+    return found | {job: measure(*job, threads) for job in jobs_of({*TIMED})}
 
 
-def report(found: dict[tuple[str, str], np.ndarray]) -> None:
-    methods = ["ours", *PEERS, *BESIDE]
-    for column, title in enumerate(["pinball loss", "95% interval score"]):
-        best = {name: min(found[name, peer][column] for peer in PEERS) for name in SUITE}
-        ratios = {name: [found[name, method][column] / best[name] for method in methods] for name in SUITE}
+def report(found: dict[tuple[str, int, str], tuple[float, ...]]) -> None:
+    def mean(name: str, method: str, splits: int = SPLITS) -> np.ndarray:
+        return np.mean([found[name, seed, method] for seed in range(splits)], axis=0)
+
+    def over_best(title: str, column: int, methods: tuple[str, ...], splits: int) -> None:
+        best = {name: min(mean(name, peer, splits)[column] for peer in PEERS) for name in SUITE}
+        ratios = {name: [mean(name, method, splits)[column] / best[name] for method in methods] for name in SUITE}
         print_table([title, *methods], with_averages(ratios))
-    covered = [f"{np.nanmean([found[name, method][2] for name in SUITE]):.1%}" for method in methods]
-    print_table(["mean coverage of 95% intervals", *methods], [("", *covered)])
+
+    over_best("pinball loss", 0, COMPARED, SPLITS)
+    over_best("95% interval score", 1, COMPARED, SPLITS)
+    covered = [f"{np.mean([mean(name, method)[2] for name in SUITE]):.1%}" for method in COMPARED]
+    print_table(["mean coverage of 95% intervals", *COMPARED], [("", *covered)])
+    over_best("pinball loss, first split", 0, ("ours", *ON_FIRST_SPLIT), 1)
     rows = {}
     for name in SUITE:
-        ours, theirs = found[name, "ours"], found[name, "CatBoost"][3]
-        rows[name] = theirs, *(found[name, method][3] / theirs for method in TIMED[:3]), ours[4] / ours[0]
-    print_table(
-        ["table", "CatBoost, s", "ours / that", "quick", "thorough", "reported / test loss"], with_averages(rows)
-    )
+        ours, quick, theirs = (mean(name, method) for method in ("ours", "quick", "CatBoost"))
+        thorough = mean(name, "thorough", 1)[3] / mean(name, "CatBoost", 1)[3]
+        rows[name] = theirs[3], ours[3] / theirs[3], quick[3] / theirs[3], thorough, ours[4] / ours[0]
+    header = ["table", "CatBoost, s", "ours / that", "quick", "thorough", "reported / test loss"]
+    print_table(header, with_averages(rows))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from harness.histories import (
     past_shock,
     shops,
 )
+from vinequant.regression.forecasting.interventions import median_steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 
@@ -123,3 +124,10 @@ def test_a_fiscal_year_may_have_thirteen_periods(generator):
     found = quick({"period": periods[:78], "y": y[:78]}, horizon=13).forecast()
     assert found.keys["period"] == periods[78:]
     assert np.abs(found.quantiles[:, 1] - y[78:]).mean() < 4
+
+
+@pytest.mark.parametrize("width", [1, 3, 8])
+def test_the_steps_between_medians_are_those_of_pandas(width, generator):
+    values = pd.Series(generator.normal(size=40).round(1))
+    before, after = (own.rolling(width, min(width, 3)).median() for own in (values.shift(), values[::-1]))
+    np.testing.assert_allclose(median_steps(values.to_numpy().copy(), width), after[::-1] - before, atol=1e-12)

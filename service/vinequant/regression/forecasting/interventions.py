@@ -10,7 +10,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy
-from numpy.lib.stride_tricks import sliding_window_view
 
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.states import Panel, sizes_of
@@ -127,14 +126,21 @@ def _without_season(steps: Ints, values: Floats, period: int) -> tuple[Floats, f
     return left, math.sqrt((cycles + 1) / (cycles - 1.5))
 
 
-def _steps(values: Floats, width: int) -> Floats:
+@kernel
+def median_steps(values: Floats, width: int) -> Floats:
     """At each value, the median from it on less that before it. Near the ends those are of three values at least."""
-    padded, least = np.concatenate([np.full(width, np.nan), values, np.full(width, np.nan)]), min(width, 3)
-    ranked = np.sort(sliding_window_view(padded, width))
-    places, counts = np.arange(len(ranked)), np.count_nonzero(~np.isnan(ranked), axis=1)
-    medians = (ranked[places, np.maximum(counts - 1, 0) // 2] + ranked[places, counts // 2 % width]) / 2
-    medians[counts < least] = np.nan
-    return np.asarray(medians[width : width + len(values)] - medians[: len(values)])
+    medians, ranked, steps = np.empty(len(values) + width), np.empty(width), np.empty(len(values))
+    for end in range(len(medians)):
+        count = 0
+        for value in values[max(end - width, 0) : end]:
+            place, count = count, count + 1
+            while place and ranked[place - 1] > value:
+                ranked[place], place = ranked[place - 1], place - 1
+            ranked[place] = value
+        medians[end] = (ranked[(count - 1) // 2] + ranked[count // 2]) / 2 if count >= min(width, 3) else math.nan
+    for at in range(len(values)):
+        steps[at] = medians[at + width] - medians[at]
+    return steps
 
 
 def _deviation(steps: Floats) -> float:
@@ -167,12 +173,14 @@ class _Search:
         for width, threshold in THRESHOLDS.items():
             if len(values) < 12 * width:
                 continue
-            steps = _steps(values, width)
-            drift = float(np.nanmedian(steps))
-            steps = np.nan_to_num(steps - drift)
+            is_known = ~np.isnan(steps := median_steps(values, width))
+            ranked = np.sort(steps[is_known])
+            drift = float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+            steps = np.where(is_known, steps - drift, 0.0)
             if not (deviation := optimism * _deviation(steps[1:])):
                 continue
-            largest = float(np.abs(steps).max())
+            if (largest := float(np.abs(steps).max())) <= threshold * deviation:
+                continue
             is_large = np.abs(steps) > max(threshold * deviation, largest / 2)
             for start in np.flatnonzero(is_large & ~np.append(False, is_large[:-1] & (steps[1:] * steps[:-1] > 0)))[
                 :8

@@ -9,6 +9,7 @@ from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.forecaster import Features, Forecaster
 from vinequant.regression.forecasting.grid import NUMBERS, Grid
 from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.interventions import median_steps
 from vinequant.regression.forecasting.states import Panel
 from vinequant.regression.model.dependence import Dependence
 from vinequant.regression.model.imputation import LEVELS, Imputer
@@ -46,3 +47,4 @@ def warm_forecasting() -> None:
         x = forecaster.next_rows(zero, 1)
         forecaster.quantiles(x, LEVELS)
         forecaster.distribution(x)
+        median_steps(rows.values, 1)
