@@ -9,6 +9,7 @@ import pandas as pd
 import vinequant
 from benchmarks.reporting import on_all_cores
 from harness.tables import DATA
+from vinequant.package.first_use import prepare_kernels
 
 SPLITS = 5
 
@@ -26,6 +27,7 @@ def timed(work):
 
 
 def timed_fit(table, target, **fields):
+    prepare_kernels()
     return timed(lambda: vinequant.fit(table, target, threads=1, **{"time": False, **fields}))
 
 

@@ -15,7 +15,7 @@ from vinequant.regression.model.imputation import DRAWS
 from vinequant.regression.model.kernel import OutputMap
 from vinequant.regression.model.mixture import MixedRows
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.numerics.curves import IDENTITY, Curve
 from vinequant.regression.numerics.threads import ONE_THREAD, Threads
 from vinequant.regression.options import Options
 from vinequant.regression.training.backfitting import backfit
@@ -162,20 +162,14 @@ class Problem:
             values.shape
         )
 
-    def distribution(self, selection: Selection, calibration: Curve) -> VineDistribution:
-        """What the model of this selection says of these rows."""
-        vine, order = selection.vine, selection.order
+    def distribution(self, selection: Selection) -> VineDistribution:
+        """What the model of this selection says of these rows, before its calibration."""
+        vine, order, response = selection.vine, selection.order, self.response
+        residual = response.output_map.residual
 
         def rows_of(rows: Ints, values: Floats) -> VineRows:
             conditioned = vine.condition(self._ranks(order, values))
-            return VineRows(
-                vine,
-                conditioned,
-                self.response.centres[rows],
-                self.response.widths[rows],
-                calibration,
-                self.response.output_map.residual,
-            )
+            return VineRows(vine, conditioned, response.centres[rows], response.widths[rows], IDENTITY, residual)
 
         complete = np.flatnonzero(~np.isnan(self.candidates.values[order]).any(axis=0))
         parts: list[tuple[Ints, LatentRows]] = [
@@ -183,7 +177,7 @@ class Problem:
         ]
         for rows, values in self._completions(order):
             parts.append((rows, MixedRows.of(rows_of(np.repeat(rows, DRAWS), values))))
-        return VineDistribution(len(self.response.y), parts, self.response.output_map)
+        return VineDistribution(len(response.y), parts, response.output_map)
 
     def gains(self, selection: Selection) -> list[float]:
         """Each step's conditional log-likelihood. An atom counts by its probability, any other value by its density."""

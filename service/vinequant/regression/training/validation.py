@@ -12,8 +12,9 @@ from vinequant.regression.feedback.calibration import fit_calibration
 from vinequant.regression.insight.scores import LEVELS, interval_score, pinball
 from vinequant.regression.model.averaging import average
 from vinequant.regression.model.distribution import VineDistribution
+from vinequant.regression.model.kernel import calibrated
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.regression.numerics.curves import IDENTITY, Curve
+from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Fold, Splits
@@ -67,23 +68,23 @@ class CrossValidation:
         return self.selections[0].kind
 
     @cached_property
-    def _held(self) -> list[Problem]:
-        return [self.problem.take(held) for _, held in self.splits.folds]
-
-    def _distribution(self, fold: int, calibration: Curve) -> VineDistribution:
-        own = self._held[fold].distribution(self.selections[fold], calibration)
+    def _distributions(self) -> list[VineDistribution]:
+        """Of each fold's held rows, before any calibration."""
+        folds = zip(self.splits.folds, self.selections, strict=True)
+        found = [self.problem.take(fold.held).distribution(selection) for fold, selection in folds]
         if not self.partner:
-            return own
+            return found
         weight, other = self.partner
-        return average([(1 - weight, own), (weight, other._distribution(fold, calibration))])
+        pairs = zip(found, other._distributions, strict=True)
+        return [average([(1 - weight, own), (weight, beside)]) for own, beside in pairs]
 
     @cached_property
     def transforms(self) -> Floats:
         """P(Y < y) and P(Y <= y) of each row, out of fold."""
         steps = np.empty((2, len(self.problem.response.y)))
-        for fold, (_, rows) in enumerate(self.splits.folds):
+        for (_, rows), distribution in zip(self.splits.folds, self._distributions, strict=True):
             ends = self.problem.response.ends[rows]
-            below, above = self._distribution(fold, IDENTITY).step(ends[:, : 1 + bool(np.ptp(ends, axis=1).any())])
+            below, above = distribution.step(ends[:, : 1 + bool(np.ptp(ends, axis=1).any())])
             steps[:, rows] = below[:, 0], above[:, -1]
         return steps
 
@@ -116,8 +117,8 @@ class CrossValidation:
     def quantiles(self, levels: Floats) -> Floats:
         """Out of fold, and calibrated on the other folds, so that no row has a say in its own quantiles."""
         quantiles = np.empty((len(self.problem.response.y), len(levels)))
-        for fold, (_, rows) in enumerate(self.splits.folds):
-            quantiles[rows] = self._distribution(fold, self._curves[fold]).quantiles(levels)
+        for (_, rows), distribution, curve in zip(self.splits.folds, self._distributions, self._curves, strict=True):
+            quantiles[rows] = distribution.quantiles(calibrated(curve, levels))
         return quantiles
 
     @cached_property
