@@ -101,6 +101,3 @@ class History(NamedTuple):
         for part, blank in zip(parts, (np.nan, 0, 0, 0, np.nan), strict=True):
             part[is_gap] = blank
         return History(offsets, firsts, *parts)
-
-    def latest(self, most: int) -> "History":
-        return self.between(np.maximum(self.firsts, self.lasts - most + 1), self.lasts)
