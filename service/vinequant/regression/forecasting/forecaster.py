@@ -31,6 +31,8 @@ from vinequant.regression.vines.vine import Chain, Vine
 
 # A series that was never seen lies about one that was, by this share of the spread between those like it.
 NEW_SERIES_SMOOTHING = 0.6
+# So many steps of a year fall evenly on its months, and on all weekdays and hours.
+YEAR_SAMPLES = 48
 
 
 class Features(NamedTuple):
@@ -178,8 +180,15 @@ class Forecaster:
         ahead, (first, second) = np.maximum(steps - states.origins[which] - 1, 0), calendar.seasons
         own = states.seasons[which, 0, ahead % first] + states.seasons[which, 0, first + ahead % second]
         common, events = calendar.profile_at(self.panel.groups[series], steps), calendar.event_at(steps)
-        effects = [own + states.loadings[which, 0] * common, states.loadings[which, 1] * events]
+        of_common, of_events, of_features = states.loadings[which].T
+        effects = [own + of_common * common + of_features * self._season_among_features(x), of_events * events]
         return np.asarray(np.column_stack(effects) * (series != UNKNOWN_SERIES)[:, None])
+
+    def _season_among_features(self, x: Floats) -> Floats:
+        """The features' effect at each row's time, less its mean over a year from then."""
+        later, copies = np.arange(YEAR_SAMPLES) * steps_a_year(self.grid) // YEAR_SAMPLES, x.repeat(YEAR_SAMPLES, 0)
+        copies[:, TIME] = self.grid.times_of((self.grid.steps_of(x[:, TIME])[:, None] + later).ravel())
+        return np.asarray(self.effects.own(x) - self.effects.own(copies).reshape(len(x), -1).mean(axis=1))
 
     @cached_property
     def _unseen_from(self) -> Floats:
