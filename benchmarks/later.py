@@ -13,7 +13,7 @@ from benchmarks.peers import PEERS, lightgbm_conformal
 from benchmarks.reporting import on_all_cores, print_table, with_averages
 from vinequant.regression.insight.scores import LEVELS
 
-DRAWS = 3
+DRAWS = 5
 
 
 def time_peers(name: str) -> tuple[float, float]:
@@ -35,12 +35,12 @@ def group_peers(name: str, seed: int) -> list[float]:
 
 
 def ours(name: str, seed: int = 0) -> tuple[float, float, float, float]:
-    """Loss, coverage, the loss over the reported one, and the fit's time over that of a fit without the field."""
+    """Loss, coverage, the loss over the reported one, and for later rows the fit's time over one without `time`."""
     train, test = split_by_time(name) if name in TIME else split_by_group(name, seed)
     fields = {"time": TIME[name]} if name in TIME else {"groups": [GROUPS[name]]}
     start, model = time.process_time(), fit(train, **fields)
     middle, ratio = time.process_time(), np.nan
-    if seed == 0:
+    if name in TIME:
         fit(train, time=False)
         ratio = (middle - start) / (time.process_time() - middle)
     loss, covered = scores(test.iloc[:, -1].to_numpy(float), model.quantiles(test, LEVELS))
@@ -56,6 +56,6 @@ if __name__ == "__main__":
         sys.exit()
     jobs = [(name, seed) for name in GROUPS for seed in range(DRAWS)]
     own, others = (np.reshape(list(on_all_cores(work, jobs)), (len(GROUPS), DRAWS, -1)) for work in (ours, group_peers))
-    found = zip(GROUPS, np.nanmean(own, axis=1), others.mean(axis=1).min(axis=1), strict=True)
+    found = zip(GROUPS, own[..., :3].mean(axis=1), others.mean(axis=1).min(axis=1), strict=True)
     rows = {name: (own[0] / best, *own[1:]) for name, own, best in found}
-    print_table(["new groups", "loss / best peer's", *rest], with_averages(rows))
+    print_table(["new groups", "loss / best peer's", *rest[:2]], with_averages(rows))

@@ -10,7 +10,7 @@ from skrub import StringEncoder
 
 from benchmarks.later_suites import scores
 from benchmarks.peers import lightgbm_levels
-from benchmarks.reporting import print_table, with_averages
+from benchmarks.reporting import on_all_cores, print_table, with_averages
 from benchmarks.splits import as_numbers, means, split, timed, timed_fit
 from benchmarks.suite import SUITE
 from vinequant.regression.insight.scores import LEVELS
@@ -112,5 +112,6 @@ def report(own, theirs):
 
 if __name__ == "__main__":
     report(means(ours, list(TEXTS)), means(peers, list(TEXTS)))
-    ratios = {name: [noisy / plain] for name, (noisy, plain) in means(with_random_words, SUITE).items()}
+    losses = on_all_cores(with_random_words, [(name, 0) for name in SUITE])
+    ratios = {name: [noisy / plain] for name, (noisy, plain) in zip(SUITE, losses, strict=True)}
     print_table(["with random words", "loss / without"], with_averages(ratios, 3))
