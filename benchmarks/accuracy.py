@@ -13,7 +13,7 @@ from harness.fitted import Fitted
 from vinequant.regression.insight.scores import LEVELS, interval_score, pinball
 from vinequant.regression.numerics.threads import ONE_THREAD, Threads
 
-SPLITS = 2
+SPLITS = 5
 # The paper's own search sizes for Riboflavin. Its full search would take hours there.
 PAPER_WIDE = {"candidates": 10, "lookahead_top": 0.15, "lookahead_random": 0.1}
 OPTIONS = {
