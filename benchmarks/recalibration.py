@@ -77,14 +77,15 @@ def measure(name: str) -> tuple[float, ...]:
     fitted = time.process_time()
     model.recalibrate(test[:1000])
     share = (time.process_time() - fitted) / (fitted - start)
-    quantiles = followed(model, test, batches_of(test, column))
+    batches = batches_of(test, column)
+    quantiles = followed(model, test, batches)
     (loss, covered), static = scores(y, quantiles), scores(y, model.quantiles(test, LEVELS))[0]
     quarters = [scores(y[rows], quantiles[rows])[1] for rows in np.array_split(np.arange(len(y)), 4)]
     own = interval_score(y, quantiles[:, LOWER], quantiles[:, UPPER], 0.9).mean()
     totals = totals_covered(model, test, column, TOTALS[name]) if name in TOTALS else np.nan
     worst = max(quarters, key=lambda share: abs(share - 0.9))
     return (
-        loss / refitted(name, train, test, batches_of(test, column)),
+        loss / refitted(name, train, test, batches),
         loss / static,
         covered,
         worst,

@@ -60,6 +60,10 @@ class Response:
     exposure: int | None = None
     imputed: Imputed | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        return self.discrete and bool((self.y == self.y.round()).all())
+
     def take(self, rows: Ints | Flags) -> "Response":
         censored = None if self.censored is None else self.censored[rows]
         return replace(self, y=self.y[rows], censored=censored, imputed=self.imputed and self.imputed.take(rows))

@@ -16,8 +16,6 @@ DRAWS = 32
 FACTORS = 12
 LEAST_NOISE = 0.02
 LEVELS = (np.arange(64) + 0.5) / 64
-# The normal score of a value, by the count of a feature's quantiles below it plus the count of those up to it.
-
 SAMPLE_ROWS, GROUP_ROWS, REMEMBERED_FEATURES = 5000, 100, 200
 
 
@@ -25,6 +23,7 @@ SAMPLE_ROWS, GROUP_ROWS, REMEMBERED_FEATURES = 5000, 100, 200
 def _scores() -> tuple[Floats, Floats]:
     """The normal score of each rank among LEVELS, and the least one that takes each of LEVELS but the first.
 
+    A value's rank is the count of its feature's quantiles below it, plus the count of those up to it.
     Draws can fall right on a step, so its last bit is found by bisection: a stored model keeps its answers.
     """
     shares = np.arange(1, len(LEVELS)) / len(LEVELS)

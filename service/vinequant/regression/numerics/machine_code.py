@@ -41,7 +41,7 @@ def _aim_at_ordinary_processor() -> None:
 
 
 def _sources() -> bytes:
-    """A kernel's machine code holds that of the kernels it calls, so a change in any of them renews all."""
+    """A kernel's machine code holds the constants and inlined functions of others, so any change renews all."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
     marks = (b"\n@kernel", b"\n@inlined", b"\n@intrinsic", b"\nfrom numba")
     return b"".join(source for source in sources if any(mark in source for mark in marks))

@@ -123,13 +123,9 @@ def _projection(design: Floats, weights: Floats) -> Callable[[Floats], Floats]:
     return lambda target: np.asarray((design @ (solver @ target) - leverages * target) / (1 - leverages))
 
 
-def _is_count(data: Dataset) -> bool:
-    return bool(data.response.discrete and np.all(data.y == data.y.round()))
-
-
 def _ends(data: Dataset, sides: Ints) -> Floats:
     y, room = data.y, FARTHEST * np.ptp(data.y)
-    nearest = y + sides * _is_count(data)
+    nearest = y + sides * data.response.is_whole
     ends = np.where(sides[:, None] == [-1, 1], [y.min() - room, y.max() + room], nearest[:, None])
     return np.asarray(ends.clip(*data.response.bounds))
 
@@ -148,7 +144,7 @@ def _on_target_scale(data: Dataset, completion: _Completion, points: Floats, end
         past = side * (points - scores[end]) * rise / min(TAIL_SCORES, np.ptp(scores) + 1e-9)
         found = np.where(past > 0, start + side * np.minimum(past, 30.0 if shift is not None else np.inf), found)
     found = (found if shift is None else np.exp(found) - shift).clip(*ends.T)
-    return np.asarray(found.round() if _is_count(data) else found)
+    return np.asarray(found.round() if data.response.is_whole else found)
 
 
 def _normal_share(y: Floats, completion: _Completion) -> float:

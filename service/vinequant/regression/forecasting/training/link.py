@@ -85,8 +85,7 @@ def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: n
 def is_count(response: Response) -> bool:
     """Whether it takes any whole number. A few values that lie further apart are taken to be the only ones."""
     distinct = np.unique(response.y[:MARGIN_ROWS])
-    is_whole = response.discrete and bool(np.all(response.y == np.round(response.y)))
-    return is_whole and (len(distinct) > 12 or np.median(np.diff(distinct)) == 1)
+    return response.is_whole and (len(distinct) > 12 or np.median(np.diff(distinct)) == 1)
 
 
 def scale_for(link: Curve, response: Response, generator: np.random.Generator) -> Curve:

@@ -35,13 +35,14 @@ def target_encoding(feature: Feature, column: Floats, supervision: Supervision) 
     by_count = np.argsort(-counts, kind="stable")
     commonest = by_count[:INDICATED_LABELS]
     frequent, seen = commonest[counts[commonest] >= INDICATED_ROWS], np.count_nonzero(counts)
+    is_frequent = np.isin(np.arange(labels + 1), frequent)
     # From a label's mean beside its indicator, a linear model would read the targets of the fold that the mean lacks.
-    is_indicated = np.isin(np.arange(labels + 1), frequent) & (seen > FEW_LABELS)
+    is_indicated = is_frequent & (seen > FEW_LABELS)
     inputs = [lookup(means, values, FeatureMask.ALL & ~FeatureMask.RIDGE if is_indicated.any() else FeatureMask.ALL)]
     if is_indicated.any() and seen - len(frequent) > FEW_LABELS:
         inputs.append(lookup(means * ~is_indicated, values * ~is_indicated[codes], FeatureMask.RIDGE))
     # The learners have no use for these, but a label may have a width of its own, and a rare one an effect.
-    is_rare = (counts >= FEWEST_ROWS) & ~np.isin(np.arange(labels + 1), frequent)
+    is_rare = (counts >= FEWEST_ROWS) & ~is_frequent
     oddity = np.abs(np.bincount(codes, scores, labels + 1)) / np.sqrt(np.maximum(counts, 1)) * is_rare
     rare = np.argsort(-oddity, kind="stable")[: min(RARE_LABELS, is_rare.sum())]
     for code in [*frequent, *rare][: None if seen > 2 else 1]:
