@@ -8,9 +8,11 @@ from vinequant.regression.numerics.compiling import kernel
 # The profiles of a season: of all cycles, of the latest, and of all with neighbouring phases averaged.
 PROFILES = 3
 # What each keeps of a cycle's weight for the next one, and what later cycles count for beside earlier ones.
-DISCOUNTS, LATER_WEIGHTS = (0.93, 0.55, 0.93), (1.0, 0.01, 1.0)
+DISCOUNTS, LATER_WEIGHTS = (0.87, 0.3, 0.93), (1.0, 0.01, 1.0)
 # The prior mean and standard deviation of the profiles' coefficients.
-PRIOR_SHARES, PRIOR_DEVIATION = (0.3, 0.15, 0.2), 0.3
+PRIOR_SHARES, PRIOR_DEVIATION = (0.55, 0.2, 0.12), 0.4
+# Their sum may pass 1, since a season that grows is larger than its earlier cycles show.
+LARGEST_SUM = 1.25
 # Neighbouring errors are alike, so this many count as one.
 ERRORS_AS_ONE = 2.0
 
@@ -100,7 +102,7 @@ def take_out_season(values: Floats, period: int, ahead: Floats) -> None:
         other_cycles(source, period, DISCOUNTS[k], LATER_WEIGHTS[k], profiles[k])
         shares[k] = PRIOR_SHARES[k]
     regress_positive(profiles, deviations, 10.0 * period, PRIOR_DEVIATION, shares)
-    total = max(shares[0] + shares[1] + shares[2], 1.0)
+    total = max((shares[0] + shares[1] + shares[2]) / LARGEST_SUM, 1.0)
     for at in range(count + period):
         season = (shares[0] * profiles[0, at] + shares[1] * profiles[1, at] + shares[2] * profiles[2, at]) / total
         if at < count:

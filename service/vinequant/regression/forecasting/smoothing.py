@@ -10,7 +10,7 @@ from vinequant.regression.numerics.compiling import inlined, kernel
 # Each of so many gains of the level comes without a trend, with the mean slope so far, and with a local slope.
 GAINS, TRENDS = 8, 3
 NO_TREND, DRIFT, LOCAL_TREND = range(TRENDS)
-DAMPINGS, LOCAL_GAIN = (0.0, 0.998, 0.95), 0.12
+DAMPINGS, LOCAL_GAIN = (0.0, 0.998, 0.98), 0.2
 # The smoothers that a state keeps: the blend for the next step, that for the horizon, and single ones.
 NEAR, FAR = 0, 1
 SINGLES = np.array([(1, NO_TREND), (4, NO_TREND), (7, NO_TREND), (2, DRIFT), (6, DRIFT), (5, LOCAL_TREND)])
@@ -19,6 +19,8 @@ KEPT = 2 + len(SINGLES)
 LONG_MEMORY, SHORT_MEMORY = 50.0, 8.0
 # A smoother's weight is (least error / own error) to this power at most.
 SHARPEST = 14.0
+# An error moves a smoother as if it were at most so many of its usual ones (Gelper, Fried and Croux 2010).
+HUBER_LIMIT = 3.0
 # A smoother with a trend has half of its prior weight after so many values.
 TREND_VALUES = 5.0
 
@@ -53,7 +55,7 @@ def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Float
     least = 1 / max(4.0 * lead, 60.0)
     for k in range(size):
         trend, place = k // GAINS, k % GAINS / (GAINS - 1)
-        gains[k], dampings[k] = least ** ((1 - place) ** 1.4), DAMPINGS[trend]
+        gains[k], dampings[k] = least ** (1 - place), DAMPINGS[trend]
         floors[k], trends[k] = LOCAL_GAIN * gains[k] * (trend == LOCAL_TREND), trend != NO_TREND
         leads[k] = damped_steps(dampings[k], lead)
     levels, slopes, sums, counts = np.full(size, values[0]), np.zeros(size), np.zeros((3, size)), np.zeros(3)
@@ -79,6 +81,8 @@ def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Float
         for k in range(size):
             error = value - levels[k]
             near[k], recent[k] = slow * near[k] + weight * abs(error), fast * recent[k] + weight * abs(error)
+            limit = HUBER_LIMIT * near[k] / counts[0]
+            error = min(max(error, -limit), limit)
             gain = max(gains[k], of_mean + trends[k] * (of_line - of_mean))
             error *= weight / (gain * weight + 1 - gain)
             levels[k] += gain * error
@@ -91,10 +95,10 @@ def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Float
     shares = np.empty(size)
     for blend in range(2):
         # Errors over a long lead overlap, and so say less.
-        of_near, of_far = min(counts[0] / 2, SHARPEST), min(counts[1] / math.sqrt(lead), SHARPEST / 2) * blend
+        of_near, of_far = min(counts[0], SHARPEST), min(counts[1] / math.sqrt(lead), SHARPEST / 2) * blend
         least_near, least_far, whole = near.min() + 1e-300, far.min() + 1e-300, 0.0
         for k in range(size):
-            shares[k] = (least_near / (near[k] + 1e-300)) ** (of_near * (1 - 0.7 * blend))
+            shares[k] = (least_near / (near[k] + 1e-300)) ** (of_near * (1 - blend / 2))
             shares[k] *= (1 - trends[k] / 2) * (1 - trends[k] / (1 + (counts[0] / TREND_VALUES) ** 2))
             shares[k] *= (least_far / (far[k] + 1e-300)) ** of_far
             whole += shares[k]

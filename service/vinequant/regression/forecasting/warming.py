@@ -1,5 +1,7 @@
 """Loading a forecaster's kernels before they are needed, by running them on a tiny one."""
 
+from functools import cache
+
 import numpy as np
 
 from vinequant.regression.forecasting.calendar import Calendar
@@ -19,6 +21,7 @@ from vinequant.regression.numerics.curves import IDENTITY, Curves
 from vinequant.regression.vines.vine import Vine
 
 
+@cache
 def warm_forecasting() -> None:
     none, zero, steps = np.arange(0), np.zeros(1, np.int64), np.arange(5)
     rows = Observations(0 * steps, steps, np.sin(steps), np.ones(5), np.zeros(5), np.empty((5, 0), np.float32))

@@ -1,6 +1,7 @@
 """Loading the kernels before they are needed, by running them on tiny inputs."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from vinequant.regression.vines.pairs.grid import SIZES
 from vinequant.regression.vines.vine import Vine
 
 
+@cache
 def warm_prediction() -> None:
     zero, unit = np.zeros(1, np.int64), np.array([0.0, 1.0])
     encoding = Encoding(zero, zero, np.array([np.nan]), np.zeros(2, np.int64), np.empty(0))

@@ -1,5 +1,7 @@
 """Loading the kernels of a fit before they are needed."""
 
+from functools import cache
+
 import numpy as np
 
 from vinequant.regression.learners.bins import Bins
@@ -11,6 +13,7 @@ from vinequant.regression.vines.options import SearchOptions
 from vinequant.regression.vines.selection.search import Sample, select
 
 
+@cache
 def warm_fitting() -> None:
     values = np.random.default_rng(0).random((4, 30))
     with compiling_alone("fitting"):

@@ -18,7 +18,6 @@ from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.regression.numerics.curves import IDENTITY, Curve
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits
-from vinequant.regression.training.assembly import FEW_GROUPS, MOST_WIDENING
 from vinequant.regression.training.boosted import Residuals, on_copula_scale
 from vinequant.regression.training.candidates import Candidate, Candidates
 from vinequant.regression.training.contest import Entry, Outcome, kinds_of
@@ -37,8 +36,6 @@ SPREAD_POWERS = np.linspace(0, 2, 9)
 MOST_STEPS, TRIED_FIRST = 4, 3
 # The vine must lead the blend alone by this many standard errors.
 VINE_EVIDENCE = 0.5
-# The 90% interval of normal errors whose mean size is 1. As a prior it counts for so many back-tested targets.
-NORMAL_WIDTH, PRIOR_TARGETS = 4.12, 60
 
 
 class Weighed(NamedTuple):
@@ -122,14 +119,7 @@ def problem_of(
         own + np.minimum(own - bounds[0], widths) + (bounds[0] == own) * widths,
     )
     errors = (near[0] + generator.random(len(y)) * (near[1] - near[0]) - centres) / widths
-    # The part of the errors' median that may be chance says nothing of the future.
-    middle = float(np.median(errors))
-    chance = (1.25 * splits.standard_error(errors.clip(*np.quantile(errors, [0.05, 0.95])), rows.weights) * 2) ** 2
-    moved = middle * chance / (middle**2 + chance + 1e-300)
-    centres += moved * widths
-    margin, ends, ranks = on_copula_scale(
-        Residuals((bounds - centres) / widths, errors - moved), rows.weights, generator
-    )
+    margin, ends, ranks = on_copula_scale(Residuals((bounds - centres) / widths, errors), rows.weights, generator)
     candidates = Candidates(
         items=[Candidate(at) for at in range(len(CANDIDATES))],
         values=values,
@@ -177,13 +167,3 @@ def hold_contest(study: Study, problem: Problem, plain: Problem, splits: Splits)
     is_better = np.average(leads, weights=weights) > VINE_EVIDENCE * overlap * splits.standard_error(leads, weights)
     average = Entry("plain average", CrossValidation.without_predictors(plain, splits))
     return Outcome(vine if is_better else alone, [average, alone, vine])
-
-
-def widened(residual: Curve, independent: float, targets: int) -> Curve:
-    """Back-tests of few `targets` chose the weights too, and can't show that errors are smaller than their scales.
-
-    Errors that are worth few `independent` ones cover too few new ones.
-    """
-    width = float(np.diff(residual(np.array([-2.94, 2.94])))[0]) or NORMAL_WIDTH
-    factor = max(NORMAL_WIDTH / width, 1.0) ** (PRIOR_TARGETS / (PRIOR_TARGETS + targets))
-    return Curve(residual.x, residual.y * factor * (1 + min(FEW_GROUPS / independent, 2 * MOST_WIDENING)))

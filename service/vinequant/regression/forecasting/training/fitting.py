@@ -21,10 +21,11 @@ from vinequant.regression.forecasting.training.distribution import (
     search_options,
     splits_of,
     weigh,
-    widened,
 )
 from vinequant.regression.forecasting.training.link import best_link, is_count, links_for, scale_for
+from vinequant.regression.forecasting.training.margin import predictive_margin
 from vinequant.regression.forecasting.training.refit import Effects, Study, fit_effects, refit
+from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.numerics.arrays import Ints
@@ -90,7 +91,7 @@ def fit_forecaster(
     validation = outcome.winner.validation
     selection = validation.problem.solve(validation.kind, search_options(study), threads)
     output_map, independent = problem.response.output_map, validation.independent_rows
-    residual = widened(output_map.residual, independent, len(np.unique(tests.rows)))
+    residual = predictive_margin(output_map.residual, independent, len(np.unique(tests.rows)), timeline.horizon)
     index = _index_of(study, tests)
     history = _kept_history(whole, data, order, study, effects, recent)
     last = float(timeline.times[order].max())
@@ -205,10 +206,11 @@ def _take(whole: Study, data: Dataset, order: Ints, rows: Ints) -> Study:
 
 
 def _without_interventions(study: Study) -> tuple[Study, list[Intervention]]:
-    """They are found with hindsight, beside linear effects of the features."""
+    """They are found with hindsight, in what the features leave: a heat wave is no shock if the heat is a feature."""
     if study.timeline.keeps_shocks:
         return study, []
-    panel = fit_effects(study, ~study.is_spike, None).panel
+    effort = study.effort and EFFORTS["quick"] if len(study.timeline.known) else None
+    panel = fit_effects(study, ~study.is_spike, effort).panel
     found = find_interventions(panel, steps_a_year(study.timeline.grid))
     cells = panel.history.cells_of(study.rows.series, study.rows.steps)
     changes = (cleaned(panel.history, [item for item in found if item.kind != "spike"]).values - panel.history.values)[

@@ -16,8 +16,11 @@ from vinequant.regression.training.target_margin import TargetMargin
 from vinequant.regression.vines.margins import bounded
 
 POWERS = (0.5, 0.25, 0.0)
-# A power below 1 must lower the loss by this share for each step down to it. It is tried on so many cases.
+# Each step down from the power 1 must lower the loss by this share. The powers are tried on so many cases.
 LEAD, TRIED_CASES, FEWEST_CASES = 0.003, 8000, 30
+# A few rows can't tell the powers apart, and the middle ones are never far wrong. The others must lead by these
+# shares, over the root of the number of rows.
+DOUBTS = (0.9, 0.0, 0.0, 0.6)
 LONGEST = 60_000
 # A target has powers below 1 only if this share of its values at most is negative.
 NEGATIVE_SHARE = 0.02
@@ -60,7 +63,7 @@ def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: n
     history = History.of(rows, count, LONGEST)
     drawn = training_cases(history, rows, everyone, blank.window, blank.horizon, TRIED_CASES, generator)
     if len(links) == 1 or len(drawn.rows) < FEWEST_CASES:
-        return links[0]
+        return links[:2][-1]
     changes = np.bincount(rows.series[1:], np.abs(np.diff(rows.values)) * (np.diff(rows.series) == 0), count)
     usual = changes / np.bincount(rows.series, minlength=count).clip(1)
     own, none = rows.take(drawn.rows), np.arange(0)
@@ -78,7 +81,7 @@ def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: n
             pinball(own.values, link(bases[:, None] + scales[:, None] * residuals), LEVELS).mean(axis=1) @ weights
         )
 
-    losses = [loss(link) * (1 + LEAD * at) for at, link in enumerate(links)]
+    losses = [loss(link) * (1 + LEAD * at + DOUBTS[at] / len(everyone) ** 0.5) for at, link in enumerate(links)]
     return links[int(np.argmin(losses))]
 
 

@@ -31,7 +31,7 @@ MANY_SERIES = 100
 SIZE_POWER = 0.25
 # A value counts for at most so many of its series' sizes, so that single precision holds its effect.
 MOST_SIZES = 1e12
-# With so many horizons of history, the members learn half of what an origin's errors have in common.
+# With so many horizons of history, half of what an origin's errors have in common is learnt.
 PRIOR_HORIZONS = 20.0
 
 
@@ -139,10 +139,9 @@ def refit(study: Study, among: Flags, cases: int, effects: Effects, generator: n
     if len(np.unique(drawn.series)) < MANY_SERIES:
         inputs[:, IDENTIFYING] = 0.0
     errors, targets = (rows.values - bases) / scales, len(np.unique(drawn.rows))
-    # The errors from one origin have a part in common, of which a series shows one value for each horizon.
     horizons = np.isfinite(study.history(among).values).sum() / study.timeline.horizon
     common = (np.bincount(drawn.which, errors) / np.bincount(drawn.which))[drawn.which] if len(errors) else errors
-    errors -= common * PRIOR_HORIZONS**2 / (PRIOR_HORIZONS**2 + horizons**2)
+    errors -= common * (1 - trust_in_bias(horizons))
     return Refit(
         effects,
         covariates,
@@ -156,6 +155,11 @@ def refit(study: Study, among: Flags, cases: int, effects: Effects, generator: n
             study.threads,
         ),
     )
+
+
+def trust_in_bias(horizons: float) -> float:
+    """The errors from one origin have a part in common, of which a series shows one value for each horizon."""
+    return horizons**2 / (horizons**2 + PRIOR_HORIZONS**2)
 
 
 def loss_weights(study: Study, series: Ints, bases: Floats, scales: Floats) -> Floats:
