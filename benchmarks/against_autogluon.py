@@ -1,4 +1,4 @@
-"""The default options against AutoGluon's quantile mode, on the suite and on the long suite."""
+"""The default options against AutoGluon's default preset in quantile mode, on the suite and on the long suite."""
 
 import tempfile
 import warnings
@@ -12,10 +12,9 @@ from benchmarks.reporting import on_all_cores, print_table, with_averages
 from benchmarks.suite import LONG_SUITE, SUITE, long_split_of, split_of
 from vinequant.regression.insight.scores import LEVELS
 
-# 60 s and 150 s of a machine with two cores. A fit has one core, so that tables can run side by side.
-CORE_SECONDS, LONG_CORE_SECONDS = 120, 300
-# The share of the time left that each model may take. Without these, boosting leaves none for the network.
-SHARES = {"GBM": 0.35, "RF": 0.4, "CAT": 0.45, "XT": 0.5, "NN_TORCH": 0.9}
+# The default has no limit, and one limit for the whole fit would leave no time for the last models.
+# A fit has one core, so that tables can run side by side.
+MODEL_SECONDS = 60
 FEW_ROWS, SPLITS_OF_FEW = 500, 3
 
 
@@ -37,12 +36,7 @@ def their_loss(name: str, is_long: bool, seed: int) -> float:
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         predictor = TabularPredictor(
             train.columns[-1], problem_type="quantile", quantile_levels=LEVELS.tolist(), path=folder, verbosity=0
-        ).fit(
-            train,
-            time_limit=LONG_CORE_SECONDS if is_long else CORE_SECONDS,
-            num_cpus=1,
-            hyperparameters={model: {"ag.max_time_limit_ratio": share} for model, share in SHARES.items()},
-        )
+        ).fit(train, num_cpus=1, ag_args_fit={"max_time_limit": MODEL_SECONDS})
         print(name, predictor.leaderboard()[["model", "score_val", "fit_time_marginal"]].round(4).values.tolist())
         # Its forests take megabytes for each row that they predict.
         parts = [predictor.predict(test.iloc[start : start + 250, :-1]) for start in range(0, len(test), 250)]

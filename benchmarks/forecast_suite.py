@@ -1,7 +1,7 @@
 """The forecast suite: its tables, its test windows and its scores."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,11 @@ STEP_SECONDS = {"hour": 3600, "day": 86_400, "week": 7 * 86_400}
 STEP_MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
+@cache
+def _read(name):
+    return pd.read_csv(FOLDER / f"{name}.csv.gz", parse_dates=["time"])
+
+
 @dataclass(frozen=True)
 class Task:
     name: str
@@ -42,6 +47,8 @@ class Task:
     known_ahead: list
     static: list
     country: str
+    # If it names a series, the task has that one alone.
+    only: str | None = None
 
     @classmethod
     def named(cls, name):
@@ -51,7 +58,8 @@ class Task:
 
     @cached_property
     def table(self):
-        table = pd.read_csv(FOLDER / f"{self.name}.csv.gz", parse_dates=["time"])
+        table = _read(self.name)
+        table = table if self.only is None else table[table.series == self.only]
         return table[["series", "time", *self.known_ahead, *self.static, self.target]]
 
     @cached_property

@@ -51,6 +51,8 @@ def test_an_option_beside_the_preset_wins(server):
         ({"target": "yy"}, "No column 'yy'", {"pointer": "/target"}),
         ({"data": split(**TABLE, strength=TABLE["y"]), "target": "Strenght"}, "Did you mean 'strength'?", {}),
         ({"features": ["a", "y"]}, "is the target", {"column": "y"}),
+        ({"boost": False}, "It belongs in 'options'.", {"pointer": "/boost"}),
+        ({"options": {"horizon": 3}}, "It belongs at the top level.", {"pointer": "/options/horizon"}),
         ({"options": {"lokahead": 1}}, "Did you mean 'lookahead'?", {"pointer": "/options/lokahead"}),
         ({"options": {"folds": 1}}, "0 for no validation", {"pointer": "/options/folds"}),
         ({"options": {"boost": "true"}}, "true or false", {"pointer": "/options/boost"}),

@@ -105,8 +105,8 @@ def test_an_update_moves_on_learns_a_new_series_and_takes_a_correction(shops):
     found = child.forecast(steps=1).to_pandas().set_index("shop")
     assert set(found.month) == {pd.Timestamp("2022-07-01")}
     assert found["q0.5"]["new"] == pytest.approx(50_000, rel=0.25)
-    wrong = model.recalibrate(spring.assign(y=spring.y * np.where(spring.month == "2022-06-01", 1.2, 1)))
-    mended = wrong.recalibrate(spring[spring.month == "2022-06-01"])
+    wrong = model.recalibrate(spring.assign(y=spring.y * np.where(spring.month >= "2022-05-01", 1.2, 1)))
+    mended = wrong.recalibrate(spring[spring.month >= "2022-05-01"])
     assert np.mean(wrong.quantiles(july) / mended.quantiles(july)) > 1.005
     assert mended.quantiles(july) == pytest.approx(model.recalibrate(spring).quantiles(july), rel=0.01)
 

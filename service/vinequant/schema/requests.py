@@ -14,7 +14,8 @@ from vinequant.tables.formats import Format
 
 Schema = TypeVar("Schema", bound=BaseModel)
 MOST_FIELDS, MOST_ERRORS, MOST_KEYS, MOST_TARGETS = 32, 20, 10, 20
-NESTED_FIELDS = [name for schema in (FitOptions, Format, Declaration) for name in schema.model_fields]
+NESTED = {"columns": Declaration, "format": Format, "options": FitOptions}
+PARENTS = {name: parent for parent, schema in NESTED.items() for name in schema.model_fields}
 
 
 class Body(BaseModel):
@@ -114,16 +115,22 @@ class InvalidFields(Exception):
         super().__init__(" ".join(fault.detail for fault in self.faults[:3]))
 
 
+def _hint(path: list[str], known: Sequence[str]) -> str:
+    beside = list(NESTED[path[0]].model_fields) if path[0] in NESTED and path[1:] else known
+    elsewhere = [*known, *(name for name, parent in PARENTS.items() if parent in known)]
+    if path[-1] in elsewhere and path[-1] not in beside:
+        return "It belongs at the top level." if path[-1] in known else f"It belongs in {PARENTS[path[-1]]!r}."
+    close = difflib.get_close_matches(path[-1], [name for name in (*beside, *elsewhere) if name != path[-1]], n=1)
+    return f"Did you mean {close[0]!r}?" if close else "/docs lists the fields."
+
+
 def _fault_of(error: dict[str, Any], known: Sequence[str]) -> Fault:
     # pydantic names the branches of a union in the path, where they mean nothing to the sender.
     is_branch = re.compile(r"str|int|float|bool|constrained-int|(literal|list|dict)\[.*").fullmatch
     path = [str(part)[:80] for part in error["loc"] if not is_branch(str(part))]
     name, message = ".".join(path), error["msg"].removeprefix("Value error, ")
     if error["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(path[-1], known, n=1)
-        detail = f"Unknown field {quoted(name)}. " + (
-            f"Did you mean {close[0]!r}?" if close else "/docs lists the fields."
-        )
+        detail = f"Unknown field {quoted(name)}. {_hint(path, known)}"
     elif error["type"] == "missing":
         detail = f"The field {quoted(name)} is required."
     elif name == "options.boost":
@@ -142,6 +149,4 @@ def validated(schema: type[Schema], fields: Any) -> Schema:
     try:
         return schema.model_validate(fields)
     except ValidationError as error:
-        raise InvalidFields(
-            error.errors(include_input=False, include_url=False), [*schema.model_fields, *NESTED_FIELDS]
-        ) from None
+        raise InvalidFields(error.errors(include_input=False, include_url=False), list(schema.model_fields)) from None

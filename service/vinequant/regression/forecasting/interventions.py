@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from vinequant.regression.forecasting.history import History
-from vinequant.regression.forecasting.states import Panel, sizes_of
+from vinequant.regression.forecasting.states import LOADING_DEVIATION, Panel, sizes_of
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import kernel
 from vinequant.regression.numerics.curves import Curve
@@ -50,10 +50,10 @@ def find_interventions(panel: Panel, year: int) -> list[Intervention]:
     for series in np.flatnonzero(suspects(history.offsets, values, period)).tolist():
         cells = slice(*history.offsets[series : series + 2])
         steps = history.firsts[series] + np.arange(cells.stop - cells.start)
-        effects = panel.calendar.event_at(steps) + history.effects[cells]
+        effects = sizes[series] * (panel.calendar.event_at(steps) + history.effects[cells])
         is_known = ~np.isnan(values[cells])
-        own = (values[cells] - sizes[series] * effects)[is_known]
-        found += _Search(panel, series, steps[is_known], own, year).interventions()
+        own = (values[cells] - effects)[is_known]
+        found += _Search(panel, series, steps[is_known], own, effects[is_known], year).interventions()
     return found
 
 
@@ -150,11 +150,14 @@ def _deviation(steps: Floats) -> float:
 
 
 class _Search:
-    """One series' interventions, the largest first. Each is taken out before the next is looked for."""
+    """One series' interventions, the largest first. Each is taken out before the next is looked for.
 
-    def __init__(self, panel: Panel, series: int, steps: Ints, values: Floats, year: int) -> None:
+    Its `values` are without the `effects` of features and holidays.
+    """
+
+    def __init__(self, panel: Panel, series: int, steps: Ints, values: Floats, effects: Floats, year: int) -> None:
         self._panel, self._series, self._steps, self._year = panel, series, steps, year
-        self._period, self._raw = int(panel.calendar.seasons[0]), values
+        self._period, self._raw, self._effects = int(panel.calendar.seasons[0]), values, effects
 
     def interventions(self) -> Iterator[Intervention]:
         for _ in range(MOST_INTERVENTIONS):
@@ -165,7 +168,7 @@ class _Search:
                     self._steps < found.first, found.new + found.factor * (self._raw - found.old), self._raw
                 )
             is_kept = (self._steps < found.first) | (self._steps > found.last)
-            self._steps, self._raw = self._steps[is_kept], self._raw[is_kept]
+            self._steps, self._raw, self._effects = self._steps[is_kept], self._raw[is_kept], self._effects[is_kept]
             yield found
 
     def _next(self) -> Intervention | None:
@@ -177,11 +180,12 @@ class _Search:
             ranked = np.sort(steps[is_known])
             drift = float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
             steps = np.where(is_known, steps - drift, 0.0)
-            if not (deviation := optimism * _deviation(steps[1:])):
+            if not (deviation := optimism * _deviation(steps[1:])) or np.abs(steps).max() <= threshold * deviation:
                 continue
-            if (largest := float(np.abs(steps).max())) <= threshold * deviation:
-                continue
-            is_large = np.abs(steps) > max(threshold * deviation, largest / 2)
+            # A promotion that sells far more than was expected is still a promotion.
+            doubts = LOADING_DEVIATION * np.nan_to_num(median_steps(self._effects, width))
+            sizes = np.abs(steps) * (np.abs(steps) > threshold * np.hypot(deviation, doubts))
+            is_large = sizes > sizes.max() / 2
             for start in np.flatnonzero(is_large & ~np.append(False, is_large[:-1] & (steps[1:] * steps[:-1] > 0)))[
                 :8
             ].tolist():

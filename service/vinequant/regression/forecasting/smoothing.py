@@ -10,7 +10,9 @@ from vinequant.regression.numerics.compiling import inlined, kernel
 # Each of so many gains of the level comes without a trend, with the mean slope so far, and with a local slope.
 GAINS, TRENDS = 8, 3
 NO_TREND, DRIFT, LOCAL_TREND = range(TRENDS)
-DAMPINGS, LOCAL_GAIN = (0.0, 0.998, 0.98), 0.2
+DAMPINGS, LOCAL_GAIN = (0.0, 0.9995, 0.98), 0.2
+# With 1 the mean slope would weigh all steps alike. With this, a step counts by the square of its place.
+DRIFT_GAIN = 3.0
 # The smoothers that a state keeps: the blend for the next step, that for the horizon, and single ones.
 NEAR, FAR = 0, 1
 SINGLES = np.array([(1, NO_TREND), (4, NO_TREND), (7, NO_TREND), (2, DRIFT), (6, DRIFT), (5, LOCAL_TREND)])
@@ -38,11 +40,14 @@ def continued(smoother: Floats, drifted: float, trended: float) -> float:
 
 
 @kernel
-def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Floats, errors: Floats) -> None:
+def smooth(
+    values: Floats, weights: Singles, lead: int, period: int, zeros: float, kept: Floats, errors: Floats
+) -> None:
     """Write the KEPT smoothers, and the blends' mean absolute errors with the count that each rests on.
 
     Those are of the next step, of `lead` steps ahead, and of the next step of late. The first value must be known.
     Gains start at those of least squares, and fall to their own as the values add up.
+    Where a share of them are `zeros`, any other is a large error, and yet no outlier.
     """
     size = GAINS * TRENDS
     gains, dampings, floors, trends, leads = (
@@ -81,12 +86,12 @@ def smooth(values: Floats, weights: Singles, lead: int, period: int, kept: Float
         for k in range(size):
             error = value - levels[k]
             near[k], recent[k] = slow * near[k] + weight * abs(error), fast * recent[k] + weight * abs(error)
-            limit = HUBER_LIMIT * near[k] / counts[0]
+            limit = HUBER_LIMIT * near[k] / counts[0] / (1 - zeros)
             error = min(max(error, -limit), limit)
             gain = max(gains[k], of_mean + trends[k] * (of_line - of_mean))
             error *= weight / (gain * weight + 1 - gain)
             levels[k] += gain * error
-            slopes[k] += trends[k] * max(gains[k] / (seen + 1), of_slope, floors[k]) * error
+            slopes[k] += trends[k] * max(DRIFT_GAIN * gains[k] / (seen + DRIFT_GAIN), of_slope, floors[k]) * error
         later = known[int(seen) - 1 + skipped] if seen + skipped <= count and seen > 3 else math.nan
         if later == later:
             counts[1] = slowest * counts[1] + 1

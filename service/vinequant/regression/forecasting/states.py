@@ -154,7 +154,7 @@ def describe(panel: Panel, states: States, at: int) -> None:
                 for phase in range(seasons[k]):
                     states.seasons[at, profile, k * seasons[0] + phase] = ahead[profile, phase]
     lead, errors = max(min(panel.horizon, len(values) // 3), 2), np.zeros((3, 2))
-    smooth(values, weights, lead, seasons[0], states.smoothers[at], errors)
+    smooth(values, weights, lead, seasons[0], min(facts[ZEROS], 0.99), states.smoothers[at], errors)
 
     total, count, back = 0.0, 0.0, len(values)
     for k in range(len(RECENT_COUNTS)):

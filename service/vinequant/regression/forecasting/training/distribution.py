@@ -10,7 +10,7 @@ import numpy as np
 from vinequant.regression.forecasting.cases import LEVEL
 from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD, blend
 from vinequant.regression.forecasting.training.backtests import Backtests
-from vinequant.regression.forecasting.training.refit import MANY_SERIES, Study, loss_weights
+from vinequant.regression.forecasting.training.refit import MANY_SERIES, Study, loss_weights, trust_in_bias
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.kernel import OutputMap
 from vinequant.regression.model.scale import stretch_of
@@ -34,7 +34,7 @@ WEIGHT_PARTS = 6
 WEIGHT_DEVIATION = 0.3
 SPREAD_POWERS = np.linspace(0, 2, 9)
 MOST_STEPS, TRIED_FIRST = 4, 3
-# The vine must lead the blend alone by this many standard errors.
+# The vine must lead the blend alone by this many standard errors, and by more if its back-tests have few horizons.
 VINE_EVIDENCE = 0.5
 
 
@@ -164,6 +164,7 @@ def hold_contest(study: Study, problem: Problem, plain: Problem, splits: Splits)
     weights = problem.sample.weights
     # Stretches within one horizon of each other share their errors.
     overlap = max(study.timeline.horizon * STRETCHES / (np.ptp(study.rows.steps) + 1), 1.0) ** 0.5
-    is_better = np.average(leads, weights=weights) > VINE_EVIDENCE * overlap * splits.standard_error(leads, weights)
+    evidence = VINE_EVIDENCE * overlap / trust_in_bias(len(weights) / problem.sample.repeats / study.timeline.horizon)
+    is_better = np.average(leads, weights=weights) > evidence * splits.standard_error(leads, weights)
     average = Entry("plain average", CrossValidation.without_predictors(plain, splits))
     return Outcome(vine if is_better else alone, [average, alone, vine])

@@ -8,15 +8,15 @@ from vinequant.regression.forecasting.feature_effects import AROUND, FeatureEffe
 from vinequant.regression.forecasting.history import History, Observations
 from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.forecasting.training.calendar_effects import about_level
+from vinequant.regression.forecasting.training.splines import MOST_LINEAR_INPUTS, about_average, with_scaling
 from vinequant.regression.learners.blend import Blend, learn_centre, learn_spread
 from vinequant.regression.learners.effort import EFFORTS, Effort
 from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.rare import rare_effects
-from vinequant.regression.learners.task import FeatureMask, Task, scaling_of
+from vinequant.regression.learners.task import FeatureMask, Task
 from vinequant.regression.model.encoding import VALUE
 from vinequant.regression.model.regressor import Regressor, Terms, scale_inputs
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.regression.numerics.curves import Curve, Curves
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.splits import Splits
 from vinequant.regression.training.inputs import Inputs, derive_inputs
@@ -24,10 +24,6 @@ from vinequant.regression.training.transformers import Supervision
 
 # The learners see so many rows, in so many folds, each of which has so many stretches of time.
 MOST_ROWS, FOLDS, STRETCHES = 40_000, 4, 4
-MOST_LINEAR_INPUTS = 300
-# A positive input whose ends differ by this factor is a size. Sizes grow by shares, and are taken as logarithms.
-WIDE_RANGE = 20.0
-TREND_CORRELATION = 0.3
 # The rows around a row must lower its error by this share, since a query may not bring them.
 NEIGHBOURS_LEAD = 0.01
 # The features' spread counts if it varies by this much, as a logarithm.
@@ -44,32 +40,20 @@ class _Regression:
     """
 
     def __init__(self, data: Dataset, used: Ints, rows: Observations, width: int, seed: int) -> None:
-        age, self._width = (rows.steps.max() - rows.steps) / max(np.ptp(rows.steps), 1), width
+        age = (rows.steps.max() - rows.steps) / max(np.ptp(rows.steps), 1)
         turns = np.random.default_rng(seed).exponential(size=len(age)) * (1 + 3 * age)
         self.some = some = np.sort(np.argsort(turns)[:MOST_ROWS])
         blocks = np.argsort(np.argsort(rows.steps[some], kind="stable")) * FOLDS * STRETCHES // len(some)
         blocks = blocks if data.groups is None else np.unique(data.groups[some], return_inverse=True)[1]
         self.splits = Splits.of_blocks("forward", blocks, blocks % FOLDS)
         used = used[~np.isnan(data.x[np.ix_(some, used)]).all(axis=0)]
-        self.inputs = _inputs(data.take(some), used, self.about_level(rows, rows.values[None])[0, some], self.splits)
-        self.scaling = _scaling(self.inputs, sample := rows.take(some))
+        inputs = _inputs(data.take(some), used, about_average(rows, rows.values[None], width)[0, some], self.splits)
+        self.inputs, self.scaling = with_scaling(inputs, sample := rows.take(some), width)
         self.scaled = scale_inputs(self.scaling, self.inputs.values)
         self.linear = Terms.constant(0.0, self.scaled.shape[1])
         if 0 < len(columns := np.flatnonzero(self.inputs.masks & FeatureMask.RIDGE)) <= MOST_LINEAR_INPUTS:
-            both = self.about_level(sample, np.vstack([sample.values, self.scaled[:, columns].T]))
+            both = about_average(sample, np.vstack([sample.values, self.scaled[:, columns].T]), width)
             self.linear.coefficients[columns] = robust_ridge(both[1:].T, both[0], sample.weights, 0.002)
-
-    def about_level(self, rows: Observations, values: Floats) -> Floats:
-        """For each of several lines of values. `rows` are by series and step."""
-        keys = rows.series * (np.ptp(rows.steps) + 2 * self._width + 2) + rows.steps
-        firsts, lasts = (
-            keys[np.searchsorted(rows.series, rows.series)],
-            keys[np.searchsorted(rows.series, rows.series, "right") - 1],
-        )
-        lows = np.maximum(np.minimum(keys - self._width // 2, lasts - self._width + 1), firsts)
-        starts, ends = np.searchsorted(keys, lows), np.searchsorted(keys, lows + self._width)
-        sums = np.concatenate([np.zeros((len(values), 1)), np.cumsum(values, axis=1)], axis=1)
-        return np.asarray(values - (sums[:, ends] - sums[:, starts]) / (ends - starts))
 
     def effects(self, terms: Terms) -> FeatureEffects:
         regressor = Regressor(self.scaling, terms, UNLIMITED)
@@ -95,7 +79,7 @@ def learn_effects(
     found, spreads = effects.with_spreads(data.x)
     found[some] = fitted.linear(scaled)
     if effort and len(splits.folds) > 1 and min(len(fold.training) for fold in splits.folds) >= 10:
-        left = fitted.about_level(rows, (rows.values - found)[None])[0, some]
+        left = about_average(rows, (rows.values - found)[None], width)[0, some]
         low, high = np.quantile(left, [0.01, 0.99])
         target = left.clip(2 * low - high, 2 * high - low)
         task = Task(scaled, fitted.inputs.masks, target, rows.weights[some], splits, seed, effort)
@@ -105,7 +89,7 @@ def learn_effects(
         effects, out_of_fold = fitted.effects(rare.added_to(terms)), found[some[held]]
         found = effects.own(data.x) if len(some) < len(found) else found
         found[some[held]] = out_of_fold + blend.predictions + rare.corrections
-        errors = fitted.about_level(rows, (rows.values - found)[None])[0, some][held]
+        errors = about_average(rows, (rows.values - found)[None], width)[0, some][held]
         if len(used) > 1 and (spread := _spread(task, errors, rows.series[some][held], threads)):
             limits = np.quantile(spread.predictions, [0.001, 0.999])
             effects = effects._replace(
@@ -114,7 +98,7 @@ def learn_effects(
             spreads = effects.with_spreads(data.x)[1]
             spreads[some[held[spread.task.splits.held]]] = spread.predictions.clip(*limits)
     if np.mean((np.diff(rows.steps) != 0) | (np.diff(rows.series) != 0)) > 0.9:
-        errors = fitted.about_level(rows, (rows.values - found)[None])[0]
+        errors = about_average(rows, (rows.values - found)[None], width)[0]
         effects = effects._replace(neighbours=_neighbours(rows, found, errors))
     return effects, np.array([found + effects.added(rows.series, rows.steps, found), spreads])
 
@@ -142,33 +126,6 @@ def _inputs(data: Dataset, used: Ints, target: Floats, splits: Splits) -> Inputs
     encoding = inputs.encoding._replace(sources=used[inputs.encoding.sources])
     is_time = (encoding.sources == data.x.shape[1] + TIME) & (encoding.kinds == VALUE)
     return inputs._replace(encoding=encoding, masks=np.where(is_time, 0, inputs.masks))
-
-
-def _scaling(inputs: Inputs, rows: Observations) -> Curves:
-    """Numbers that have a trend go on past their training range, as prices and populations do."""
-
-    def within_series(values: Floats) -> Floats:
-        own = values - (np.bincount(rows.series, values) / np.bincount(rows.series).clip(1))[rows.series]
-        return np.asarray(own / (np.linalg.norm(own) or 1.0))
-
-    times = within_series(rows.steps.astype(np.float64))
-    scaling, curves = scaling_of(inputs.values, np.arange(len(inputs.values)), inputs.masks), []
-    for at, values in enumerate(inputs.values):
-        x, y = (axis[scaling.offsets[at] : scaling.offsets[at + 1]] for axis in (scaling.x, scaling.y))
-        has_trend = abs(within_series(values) @ times) > TREND_CORRELATION
-        if inputs.encoding.kinds[at] != VALUE or not (width := np.ptp(x)) or not has_trend:
-            curves.append(Curve(x, y))
-        elif x[0] > 0 and x[-1] > WIDE_RANGE * x[0]:
-            knots, logs = np.geomspace(x[0] / 2, 4 * x[-1], 40), np.log(values)
-            curves.append(Curve(knots, (np.log(knots) - logs.mean()) / max(logs.std(), 0.1)))
-        else:
-            rise = np.ptp(y) / 2
-            curves.append(
-                Curve(
-                    np.concatenate([x[:1] - width, x, x[-1:] + width]), np.concatenate([y[:1] - rise, y, y[-1:] + rise])
-                )
-            )
-    return Curves.of(list(range(len(curves))), curves)
 
 
 def _neighbours(rows: Observations, effects: Floats, errors: Floats) -> Floats:

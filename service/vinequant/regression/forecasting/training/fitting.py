@@ -25,7 +25,6 @@ from vinequant.regression.forecasting.training.distribution import (
 from vinequant.regression.forecasting.training.link import best_link, is_count, links_for, scale_for
 from vinequant.regression.forecasting.training.margin import predictive_margin
 from vinequant.regression.forecasting.training.refit import Effects, Study, fit_effects, refit
-from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.numerics.arrays import Ints
@@ -209,8 +208,7 @@ def _without_interventions(study: Study) -> tuple[Study, list[Intervention]]:
     """They are found with hindsight, in what the features leave: a heat wave is no shock if the heat is a feature."""
     if study.timeline.keeps_shocks:
         return study, []
-    effort = study.effort and EFFORTS["quick"] if len(study.timeline.known) else None
-    panel = fit_effects(study, ~study.is_spike, effort).panel
+    panel = fit_effects(study, ~study.is_spike, None).panel
     found = find_interventions(panel, steps_a_year(study.timeline.grid))
     cells = panel.history.cells_of(study.rows.series, study.rows.steps)
     changes = (cleaned(panel.history, [item for item in found if item.kind != "spike"]).values - panel.history.values)[
