@@ -52,12 +52,16 @@ def with_averages(rows: dict[str, Sequence[float]], digits: int = 2) -> list[tup
     return [(name, *("" if math.isnan(own) else f"{own:.{digits}f}" for own in row)) for name, row in rows.items()]
 
 
+def _shown(cell: object) -> str:
+    return f"{cell:{',.0f' if abs(cell) >= 9999.5 else '.4g'}}" if isinstance(cell, float) else str(cell)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print each row as soon as it is measured. With `--write`, it replaces the manual's table of the same header."""
     lines = ["| " + " | ".join(header) + " |", "|" + "---|" * len(header)]
     print("", *lines, sep="\n", flush=True)
     for row in rows:
-        lines.append("| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
+        lines.append("| " + " | ".join(map(_shown, row)) + " |")
         print(lines[-1], flush=True)
     table = re.compile(rf"^{re.escape(lines[0])}\n(\|.*\n)+", re.MULTILINE)
     for page in (ROOT / "docs").glob("*.md") if os.environ.get(WRITES) else ():

@@ -21,7 +21,6 @@ from vinequant.queries.catalogue import QUERIES
 
 # What still counts as flat: allocators keep some memory, and a pool has a few connections more or fewer.
 MEMORY_GROWTH, MORE_FILES = 1.1, 3
-ROUTES = [route for route in QUERIES if route != "probability"]
 JUNK = (
     b"junk\r\n\r\n",
     b"POST /models HTTP/1.1\r\nContent-Length: 99\r\n\r\n{",
@@ -30,9 +29,12 @@ JUNK = (
 
 
 def predict(server: Server, chance: random.Random) -> None:
-    route, rows = chance.choice(ROUTES), chance.choice([1, 1, 1, 20, 2000])
+    route, rows = chance.choice(list(QUERIES)), chance.choice([1, 1, 1, 20, 2000])
     table = linear(min(rows, 20) if route == "explain" else rows, chance.getrandbits(32))
-    request = chance.choice([{"json": {"data": split(**table)}}, {"files": {"data": csv(**table)}}])
+    fields = {"upper": 1.0} if route == "probability" else {}
+    request = chance.choice(
+        [{"json": {"data": split(**table), **fields}}, {"files": {"data": csv(**table)}, "data": fields}]
+    )
     accept = chance.choice(["application/json", "text/csv"])
     server.http.post(f"/models/live/{route}", headers={"Accept": accept}, **request).raise_for_status()
 
