@@ -56,3 +56,10 @@ def test_a_heat_wave_is_no_shock_if_the_heat_is_a_feature():
     model = quick(table[:410], time="day", horizon=10)
     assert "past_shock" not in warned(model)
     assert model.quantiles(table[415:], [0.5])[:, 0] == pytest.approx(y[415:], rel=0.12)
+
+
+@pytest.mark.parametrize(("prices", "noise"), [([10, 12.5, 11, 14], 0.0), ([14] * 4, 0.1)])
+def test_a_price_that_moves_to_a_new_level_is_followed_by_its_second_month_there(prices, noise):
+    y = np.repeat([*prices, 20], [20, 25, 15, 20, 2]) + np.random.default_rng(0).normal(0, noise, 82)
+    model = quick(monthly(y)[:80], time="month", horizon=3).recalibrate(monthly(y)[80:])
+    assert model.forecast(levels=[0.5], steps=1).quantiles == pytest.approx(20, abs=1.5)

@@ -22,6 +22,7 @@ LONG_MEMORY, SHORT_MEMORY = 50.0, 8.0
 # A smoother's weight is (least error / own error) to this power at most.
 SHARPEST = 14.0
 # An error moves a smoother as if it were at most so many of its usual ones (Gelper, Fried and Croux 2010).
+# The rest is withheld, and counts once the next value shows that the level has changed.
 HUBER_LIMIT = 3.0
 # A smoother with a trend has half of its prior weight after so many values.
 TREND_VALUES = 5.0
@@ -64,7 +65,7 @@ def smooth(
         floors[k], trends[k] = LOCAL_GAIN * gains[k] * (trend == LOCAL_TREND), trend != NO_TREND
         leads[k] = damped_steps(dampings[k], lead)
     levels, slopes, sums, counts = np.full(size, values[0]), np.zeros(size), np.zeros((3, size)), np.zeros(3)
-    near, far, recent = sums[0], sums[1], sums[2]
+    near, far, recent, withheld = sums[0], sums[1], sums[2], np.zeros(size)
     slow, fast = 1 - 1 / max(LONG_MEMORY, 3.0 * period), 1 - 1 / max(SHORT_MEMORY, min(period, 24.0))
     slowest, seen, total = 1 - 1 / max(LONG_MEMORY, 3.0 * period, 4.0 * lead), 1.0, float(weights[0])
     # Among gaps, the value `lead` steps on is that which so many steps usually bring.
@@ -84,11 +85,13 @@ def smooth(
         of_mean, of_line, of_slope = 1 / seen, (4 * seen - 2) / (seen * (seen + 1)), 6 / ((seen + 3) * (seen + 4))
         counts[0], counts[2] = slow * counts[0] + weight, fast * counts[2] + weight
         for k in range(size):
-            error = value - levels[k]
+            gain, error = max(gains[k], of_mean + trends[k] * (of_line - of_mean)), value - levels[k]
+            if error * withheld[k] > withheld[k] ** 2 / 2:
+                levels[k], error = levels[k] + gain * withheld[k], error - gain * withheld[k]
             near[k], recent[k] = slow * near[k] + weight * abs(error), fast * recent[k] + weight * abs(error)
             limit = HUBER_LIMIT * near[k] / counts[0] / (1 - zeros)
-            error = min(max(error, -limit), limit)
-            gain = max(gains[k], of_mean + trends[k] * (of_line - of_mean))
+            withheld[k] = error - min(max(error, -limit), limit)
+            error -= withheld[k]
             error *= weight / (gain * weight + 1 - gain)
             levels[k] += gain * error
             slopes[k] += trends[k] * max(DRIFT_GAIN * gains[k] / (seen + DRIFT_GAIN), of_slope, floors[k]) * error

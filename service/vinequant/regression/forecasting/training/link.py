@@ -26,7 +26,7 @@ LONGEST = 60_000
 NEGATIVE_SHARE = 0.02
 # The link reaches this many times the largest value, and its knots lie this far apart on a logarithmic scale.
 FAR, KNOT_RATIO = 1e4, 0.04
-MARGIN_ROWS = 20_000
+MARGIN_ROWS, FEWEST_RUNS = 20_000, 3
 
 
 def _box_cox(y: Floats, power: float, shift: float) -> Floats:
@@ -92,9 +92,13 @@ def is_count(response: Response) -> bool:
 
 
 def scale_for(link: Curve, response: Response, generator: np.random.Generator) -> Curve:
-    """The link, held within the target's bounds, and to its few values if it has no others."""
+    """The link, held within the target's bounds, and to its few values if it has no others.
+
+    Its rows are in order of time. Only a value that comes back is a fixed one: a price may stay for years and move on.
+    """
     y = response.y
-    if response.discrete and not is_count(response) and len(values := np.unique(y)) > 1:
+    values, runs = np.unique(y[np.append(True, np.diff(y) != 0)], return_counts=True)
+    if response.discrete and not is_count(response) and len(values) > 1 and np.median(runs) >= FEWEST_RUNS:
         edges = np.repeat(link.inverse()(values[1:] / 2 + values[:-1] / 2), 2)
         return Curve(np.concatenate([link.x[:1], edges, link.x[-1:]]), np.repeat(values, 2))
     low, high = response.bounds
@@ -104,4 +108,5 @@ def scale_for(link: Curve, response: Response, generator: np.random.Generator) -
     margin = TargetMargin.fit(response.take(rows), np.ones(len(rows)), False, generator)
     low, high = bounds_kept(margin.curve, low, high)
     # An atom at an end of the data is a bound.
-    return bounded(link, y.min() if y.min() in margin.atoms else low, y.max() if y.max() in margin.atoms else high)
+    atoms = np.intersect1d(margin.atoms, values[runs >= FEWEST_RUNS])
+    return bounded(link, y.min() if y.min() in atoms else low, y.max() if y.max() in atoms else high)
