@@ -84,7 +84,8 @@ def fit_forecaster(
     )
     progress.stage("selecting the forecaster's vine", 0.9)
     weighed = weigh(study, tests, splits, ensemble.weights > 0)
-    scale, equal = scale_for(study.link, data.response.take(order), generator), Weighed.equal(ensemble.weights > 0)
+    in_time = data.response.take(np.lexsort([timeline.times, timeline.series]))
+    scale, equal = scale_for(study.link, in_time, generator), Weighed.equal(ensemble.weights > 0)
     problem, plain = (problem_of(study, tests, splits, own, scale, study.resolution > 0) for own in (weighed, equal))
     outcome = hold_contest(study, problem, plain, splits)
     validation = outcome.winner.validation
