@@ -14,7 +14,7 @@ from vinequant.tables.formats import Format
 
 Schema = TypeVar("Schema", bound=BaseModel)
 MOST_FIELDS, MOST_ERRORS, MOST_KEYS, MOST_TARGETS = 32, 20, 10, 20
-NESTED = {"columns": Declaration, "format": Format, "options": FitOptions}
+NESTED: dict[str, type[BaseModel]] = {"columns": Declaration, "format": Format, "options": FitOptions}
 PARENTS = {name: parent for parent, schema in NESTED.items() for name in schema.model_fields}
 
 
