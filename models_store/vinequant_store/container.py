@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 TYPES = ("<f8", "<f4", "<i8", "<u4", "|u1")
 MANIFEST = "manifest.json"
 LARGEST_MANIFEST = 64 << 20

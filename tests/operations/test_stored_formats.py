@@ -10,9 +10,8 @@ from sklearn.base import clone
 
 from harness.processes import Server
 from harness.tables import QUICK, ROOT, csv, linear
-from vinequant_store.container import FORMAT_VERSION
 
-FOLDERS = [ROOT / "tests" / "fixtures" / f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
+FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("v[0-9]"))
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
 NEW_ON_IMPORT = {"id", "parent", "attempts", "created_at", "started_at", "finished_at"}
 

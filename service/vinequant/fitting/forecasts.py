@@ -13,8 +13,9 @@ from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.forecasting.training.fitting import ForecasterFit
 from vinequant.regression.forecasting.training.scores import FAN_LEVELS, baseline_loss, by_distance, fans, naive_loss
 from vinequant.schema.summary import Ahead, Backtest, Timeline, Validation
+from vinequant.tables import dates
 from vinequant.tables.errors import Notice
-from vinequant.tables.history_notices import intervention_notices, unfinished_notice
+from vinequant.tables.history_notices import intervention_notices, stray_value_notice, unfinished_notice, value_text
 from vinequant.tables.horizons import distance_text, time_text
 from vinequant.tables.series import SeriesKeys
 
@@ -52,7 +53,7 @@ def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> T
         backtests=[
             Backtest(
                 origin=written(fan.origin),
-                times=list(map(written, fan.times.tolist())),
+                times=fan.times.tolist() if grid.kind == NUMBERS else dates.iso_texts(fan.times, grid.period < DAY),
                 quantiles=[[float(f"{value:.6g}") for value in row] for row in fan.quantiles],
                 outcomes=[float(f"{value:.6g}") for value in fan.outcomes],
             )
@@ -67,11 +68,16 @@ def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> T
     )
 
 
-def notices_of(found: ForecasterFit, validation: Validation, keys: SeriesKeys) -> Iterator[Notice]:
+def notices_of(found: ForecasterFit, validation: Validation, keys: SeriesKeys, target: str) -> Iterator[Notice]:
     forecaster, naive = found.forecaster, validation.naive_pinball
     yield from intervention_notices(found.interventions, forecaster.grid, keys)
     if forecaster.is_unfinished:
         yield unfinished_notice(forecaster)
+    if len(strays := forecaster.stray_values):
+        history, link = forecaster.observed.history, forecaster.observed.link
+        pairs = zip(link(history.values[history.cells_of(*strays.T)]).tolist(), strays.tolist(), strict=True)
+        places = [value_text(value, series, step, forecaster.grid, keys) for value, (series, step) in pairs]
+        yield stray_value_notice(places, target, "shocks")
     if naive is not None and validation.pinball > naive:
         message = (
             f"In the back-tests, repeating the last {'season' if found.study.seasons[0] > 1 else 'value'} did better: "

@@ -16,8 +16,9 @@ from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, lis
 from vinequant.tables.history_notices import stray_notice
 from vinequant.tables.horizons import distance_text, grid_named, steps_in
 from vinequant.tables.limits import Limits
-from vinequant.tables.regular_rows import Log, aggregated, are_stray, ends_early, refuse_repeats, with_zeros
+from vinequant.tables.regular_rows import Log, aggregated, ends_early, refuse_repeats, with_zeros
 from vinequant.tables.series import SeriesKeys
+from vinequant.tables.stray_times import stray_in_table
 from vinequant.tables.typed import TypedColumn
 
 # Back-tests reach over about this share of the span at most.
@@ -59,7 +60,7 @@ def histories_of(
     distinct = np.unique(log.times[~is_timeless])
     if (
         fields.stray_times != "keep"
-        and (is_stray := are_stray(log.times, distinct, float(np.median(np.diff(distinct))))).any()
+        and (is_stray := stray_in_table(log.times, distinct, float(np.median(np.diff(distinct))))).any()
     ):
         notices.append(stray_notice(log.times[is_stray], log.numbers[is_stray], time.name, is_date))
         log, is_timeless = log._replace(times=np.where(is_stray, np.nan, log.times)), is_timeless | is_stray
@@ -84,9 +85,10 @@ def histories_of(
         if is_crowded:
             detail = "A series has several rows in one step. To count absent ones as 0, set `series` or `aggregate`."
             raise BadInput(detail, pointer="/absent")
-        filled = with_zeros(log.take(order), grid, blanks, limits)
+        filled = with_zeros(log.take(order), grid, time.describe(), blanks, limits)
         message = "steps without a row count as 0, from each series' first row to the table's end."
-        notices.append(Notice("zeros_added", f"{len(filled.y) - len(order):,} {message}"))
+        if added := len(filled.y) - len(order):
+            notices.append(Notice("zeros_added", f"{added:,} {message}"))
         log = filled.joined(log.take(np.isnan(log.times)))
     elif fields.absent is None and _looks_like_log(log.y[order], log.series[order], steps, cells):
         message = (

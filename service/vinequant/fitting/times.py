@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.dataset import HOUR
+from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.requests import Training
-from vinequant.tables import time_layouts, time_parts
+from vinequant.tables import time_layouts, time_parts, times
 from vinequant.tables.cells import Cells
 from vinequant.tables.errors import BadInput, Notice, quoted
 from vinequant.tables.horizons import as_stated, distance_text
+from vinequant.tables.notation import Notation
 from vinequant.tables.table import Table
 from vinequant.tables.typed import Rows, TypedColumn, read_column
 
@@ -63,7 +65,7 @@ def settle_time(
         )
     if named is False or (not is_asked and options and (options.preset or not options.folds)):
         return Timing()
-    names = named if isinstance(named, list) else _found(table, columns, rows)
+    names = named if isinstance(named, list) else _found(table, columns, rows, is_asked)
     if not names:
         if is_asked:
             pointer = "/time" if named else f"/{asking[0]}"
@@ -79,7 +81,7 @@ def settle_time(
             raise BadInput(f"Column {name} {shortage}.", column=column.name, pointer="/time")
         message = f"Column {name} {shortage}. The intervals hold only for rows within its span."
         return Timing(notices=(Notice("time_unused", message, column.name),) * (len(names) == 1))
-    return Timing(_with_layouts(table, names, column, rows), names if len(names) > 1 else names[0], (), is_asked)
+    return Timing(_as_written(table, names, column, rows), names if len(names) > 1 else names[0], (), is_asked)
 
 
 def shortage_of(times: Floats) -> str | None:
@@ -105,11 +107,14 @@ def span_of(times: Floats) -> float:
     return float(min(np.ptp(times), 1.5 * (inner[1] - inner[0])))
 
 
-def _found(table: Table, columns: list[TypedColumn], rows: Rows) -> list[str] | None:
+def _found(table: Table, columns: list[TypedColumn], rows: Rows, is_asked: bool) -> list[str] | None:
     indexed = [read_column(Cells(table, table.index.find(name)), None, rows) for name in table.row_index]
     if column := _likeliest(columns) or _likeliest(indexed):
         return [column.name]
-    return time_parts.find_parts(table, [table.index.find(column.name) for column in columns])
+    # A year that never changes is no feature, but a forecast needs it.
+    named = (at for at, name in enumerate(table.names) if is_asked and time_parts.part_named(name))
+    constant = [at for at in named if table.columns[at].n_unique() == 1]
+    return time_parts.find_parts(table, [*(table.index.find(column.name) for column in columns), *constant])
 
 
 def read_time(table: Table, names: Sequence[str], rows: Rows) -> TypedColumn:
@@ -120,23 +125,34 @@ def read_time(table: Table, names: Sequence[str], rows: Rows) -> TypedColumn:
     return replace(column, notation=column.notation.model_copy(update={"written_as": period}))
 
 
-def _with_layouts(table: Table, names: Sequence[str], column: TypedColumn, rows: Rows) -> TypedColumn:
+def _as_written(table: Table, names: Sequence[str], column: TypedColumn, rows: Rows) -> TypedColumn:
+    """With what a forecast needs to write later times."""
     if column.kind != "datetime":
         return column
     known = np.flatnonzero(~np.isnan(column.values[:200_000]))
     known = known[np.unique(column.values[known], return_index=True)[1]]
-    some, layouts = np.append(known[:: -(-len(known) // LAYOUT_CELLS) | 1], known[-13:]), []
-    for name in names:
-        at, places = table.index.find(name), some if isinstance(rows, slice) else rows[some]
-        cells = Cells(Table([name], [table.columns[at].gather(places)], len(some), table.format, table.detected), 0)
-        texts = [text.strip() for text in cells.written()]
-        is_stored = cells.is_time or (
-            "sheet" in table.detected and len(names) == 1 and texts[0][4:5] + texts[0][7:8] == "--"
-        )
-        mark = time_layouts.STORED if is_stored else "" if cells.is_text else time_layouts.NUMBER
-        layout = time_layouts.layout_of(texts, column.values[some].tolist(), column.notation, mark)
-        layouts.append(time_layouts.DAYS if cells.raw.dtype == pl.Date else layout)
-    return replace(column, notation=column.notation.model_copy(update={"layouts": layouts}))
+    some, numbers = np.append(known[:: -(-len(known) // LAYOUT_CELLS) | 1], known[-13:]), np.arange(table.rows)[rows]
+    columns = [_some_cells(table, name, numbers[some]) for name in names]
+    update: dict[str, Any] = {"layouts": _layouts(columns, column.notation, "sheet" in table.detected)}
+    if column.notation.zone:
+        last = numbers[column.values >= np.nanmax(column.values) - HOUR]
+        written = times.written_like(_some_cells(table, names[0], last), column.notation)
+        update["latest"] = times.followed(column.describe(), written).latest
+    return replace(column, notation=column.notation.model_copy(update=update))
+
+
+def _some_cells(table: Table, name: str, rows: Ints) -> Cells:
+    cells = table.columns[table.index.find(name)].gather(rows)
+    return Cells(Table([name], [cells], len(rows), table.format, table.detected), 0)
+
+
+def _layouts(columns: list[Cells], notation: Notation, is_sheet: bool) -> list[str]:
+    texts = [[text.strip() for text in cells.written()] for cells in columns]
+    if len(columns) == 1 and (columns[0].is_time or (is_sheet and texts[0][0][4:5] + texts[0][0][7:8] == "--")):
+        return [time_layouts.DAYS if columns[0].raw.dtype == pl.Date else time_layouts.ISO]
+    if (found := time_layouts.layouts_of(list(zip(*texts, strict=True)), notation)) is None:
+        return time_layouts.PLAIN_PARTS[: len(columns)] if columns[1:] else [time_layouts.ISO[1:]]
+    return [time_layouts.NUMBER * (not cells.is_text) + layout for cells, layout in zip(columns, found, strict=True)]
 
 
 def _likeliest(columns: list[TypedColumn]) -> TypedColumn | None:

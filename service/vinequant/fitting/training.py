@@ -13,7 +13,7 @@ from vinequant.fitting.placement import Placement
 from vinequant.fitting.steps import contest_of, naming_of, order_of, plain_vine_of, steps_of
 from vinequant.fitting.texts import with_scores
 from vinequant.fitting.training_table import TrainingTable
-from vinequant.regression.dataset import Dataset
+from vinequant.regression.dataset import HOUR, Dataset
 from vinequant.regression.forecasting.training.fitting import ForecasterFit, fit_forecaster
 from vinequant.regression.forecasting.warming import warm_forecasting
 from vinequant.regression.insight import importance as insight
@@ -203,16 +203,20 @@ def _with_forecaster(artifact: Artifact, found: ForecasterFit, placement: Placem
         "validation": validation,
         "timeline": timeline,
     }
+    forecaster, time = found.forecaster, description.time_column
+    if time and time.latest:
+        # The table ends in the hour that autumn repeats, whose times are therefore still to come.
+        forecaster = replace(forecaster, ends=forecaster.ends - HOUR)
     described = {
         "series": series or None,
         "step": placement.grid.name,
-        "warnings": [*description.warnings, *forecasts.notices_of(found, validation, keys)],
+        "warnings": [*description.warnings, *forecasts.notices_of(found, validation, keys, description.target)],
     }
     return replace(
         artifact,
         description=description.model_copy(update=described),
         summary=summary.model_copy(update=reported),
-        model=replace(artifact.model, later=found.forecaster),
+        model=replace(artifact.model, later=forecaster),
         keys=keys,
     )
 
@@ -227,5 +231,5 @@ def _effect(column: Column, points: Floats, quantiles: Floats) -> Effect:
     if column.levels:
         x = [column.levels[int(position)] for position in x]
     elif column.type == "datetime":
-        x = [dates.iso_text(round(seconds)) for seconds in x]
+        x = dates.iso_texts(points.round())
     return Effect(feature=column.name, x=x, quantiles=quantiles.tolist())

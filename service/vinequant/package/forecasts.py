@@ -8,7 +8,7 @@ import polars as pl
 
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.columns import Column
-from vinequant.tables.kinds import zones
+from vinequant.tables.kinds import zone_rules, zones
 from vinequant.tables.time_layouts import DAYS, ISO
 
 
@@ -29,10 +29,7 @@ class Forecast:
         """The keys, and a column for each level, such as `q0.5`."""
         keys = [pl.Series(name, cells, strict=False) for name, cells in self.keys.items()]
         if (time := self._time) and time.layouts in ([ISO], [DAYS]):
-            moments = pl.Series(time.name, np.array(self.keys[time.name], "datetime64[us]"))
-            if time.zone and zones.named(time.zone):
-                moments = moments.dt.replace_time_zone(time.zone, ambiguous="earliest", non_existent="null")
-            keys[-1] = moments.cast(pl.Date) if time.layouts == [DAYS] else moments
+            keys[-1] = _moments(keys[-1], time)
         prefixes = [f"{name}:" for name in self.targets] if self.targets else [""]
         names = [f"{prefix}q{level}" for prefix in prefixes for level in self.levels]
         levels = dict(zip(names, self.quantiles.reshape(len(self.quantiles), -1).T, strict=True))
@@ -48,3 +45,15 @@ class Forecast:
             values = column.cast(pl.Datetime("us")).to_numpy() if column.dtype == pl.Date else column.to_numpy()
             columns[column.name] = pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(zone) if zone else values
         return pd.DataFrame(columns)
+
+
+def _moments(texts: pl.Series, time: Column) -> pl.Series:
+    """From ISO 8601 to the type that the table's times had."""
+    zone = zones.UTC if time.in_utc else time.zone if zone_rules.named(time.zone or "") else None
+    if texts.str.contains(r"T.*[+-]").any():
+        moments = texts.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%:z", time_unit="us")
+        return moments.dt.convert_time_zone(zone) if zone else moments
+    moments = pl.Series(texts.name, np.array(texts.to_list(), "datetime64[us]"))
+    if time.layouts == [DAYS] and (moments.dt.truncate("1d") == moments).all():
+        return moments.cast(pl.Date)
+    return moments.dt.replace_time_zone(zone, ambiguous="earliest") if zone else moments

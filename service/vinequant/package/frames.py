@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from vinequant.tables.columns import MOST_LABELS
-from vinequant.tables.kinds import zones
+from vinequant.tables.kinds import zone_rules, zones
 
 TEMPORAL = (datetime.date, datetime.time, datetime.timedelta)
 
@@ -109,7 +109,7 @@ def _from_arrow(values: Any) -> pl.Series:
         return _from_arrow(values.cast(kind.value_type))
     is_plain = types.is_primitive(kind) and not types.is_interval(kind)
     # polars knows zones only by name. Text keeps a fixed offset.
-    is_plain &= zones.named(getattr(kind, "tz", None) or zones.UTC) is not None
+    is_plain &= zone_rules.named(getattr(kind, "tz", None) or zones.UTC) is not None
     if not (is_plain or types.is_string(kind) or types.is_large_string(kind) or types.is_decimal128(kind)):
         return _from_cells(values.to_pylist())
     column = pl.Series(values)

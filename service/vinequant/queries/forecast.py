@@ -1,5 +1,6 @@
 """The next steps of each series, for which a query needs no rows."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -11,15 +12,16 @@ from vinequant.queries.rows import Result
 from vinequant.queries.schemas import Levels
 from vinequant.queries.series_rows import SeriesRows
 from vinequant.queries.targets import side_by_side
-from vinequant.regression.forecasting.grid import YEAR
+from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.requests import TableBody
-from vinequant.tables import dates, time_layouts
+from vinequant.tables import time_layouts, times
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, listed
 from vinequant.tables.kinds.labels import Levels as LabelFinder
 from vinequant.tables.kinds.labels import label_of
+from vinequant.tables.schedule import Schedule, Steps
 from vinequant.tables.series import MOST_SERIES, SeriesKeys
 from vinequant.tables.table import Table
 
@@ -58,10 +60,12 @@ def _series_rows(predictor: Predictor) -> SeriesRows:
     if predictor.series_rows:
         return predictor.series_rows
     if predictor.model.later:
-        raise BadInput(
-            "This model is of an earlier release, and keeps no history to forecast. Fit it again.", pointer=""
-        )
-    raise BadInput("This model has no time, and so no forecast. Fit one with `time`.", pointer="")
+        detail = "This model is of an earlier release, and keeps no history to forecast. Fit it again."
+    elif unused := [item for item in predictor.artifact.description.warnings if item.code == "time_unused"]:
+        detail = f"This model has no forecast, since its table was too short. {unused[0].message} Fit a longer history."
+    else:
+        detail = "This model has no time, and so no forecast. Fit one with `time`."
+    raise BadInput(detail, pointer="")
 
 
 def _steps(rows: SeriesRows, query: ForecastQuery) -> int:
@@ -77,37 +81,76 @@ def count(predictor: Predictor, query: ForecastQuery) -> int:
 
 
 def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) -> Result:
-    if query.target is not None or not (names := predictor.artifact.description.targets):
-        return _of_target(predictor.member(query.target), table, query)
-    results = [_of_target(member, table, query) for member in predictor.members]
-    if any(result.headings != results[0].headings for result in results):
-        detail = "The targets' histories end at different times, or have different series. Pick one with `target`."
-        raise BadInput(detail, pointer="/target")
-    return side_by_side(names, results)
-
-
-def _of_target(predictor: Predictor, table: Table | None, query: ForecastQuery) -> Result:
-    own = _series_rows(predictor)
-    forecaster, steps = own.forecaster, _steps(own, query)
+    """Several targets may each know series and steps that another doesn't. All go on from the latest that any knows."""
+    is_picked = query.target is not None or not predictor.artifact.others
+    members = [predictor.member(query.target)] if is_picked else predictor.members
+    readers = list(map(_series_rows, members))
+    steps, picks = _steps(readers[0], query), query.series or _all_series([own.keys for own in readers])
     if (size := count(predictor, query)) > MOST_ROWS:
         raise TooLarge(f"The forecast has {size:,} rows. Ask for fewer `steps` or `series`.", pointer="/steps")
-    keys, series = (
-        (own.keys, np.arange(len(own.keys.codes))) if query.series is None else _picked(own.keys, query.series)
+    chosen = [_picked(own.keys, picks) if picks else (own.keys, np.arange(len(own.keys.codes))) for own in readers]
+    lead = int(np.argmax([own.forecaster.last for own in readers]))
+    lasts = _last_steps([own.forecaster for own in readers], [series for _, series in chosen], lead)
+    if table is not None and not table.index.has(readers[lead].time.name):
+        for name in readers[lead].time_names:
+            table.index.find(name, "/data")
+    written = None if table is None else readers[lead].written(table)
+    time = readers[lead].time if written is None else times.followed(readers[lead].time, written)
+    schedule = members[lead].artifact.schedule(time)
+    wanted = schedule.after(lasts, steps)
+    columns = {**dict(_labels(*chosen[0], steps)), **schedule.written(wanted)}
+    results = [
+        _of_target(member, keys, series, schedule, wanted, table, query.levels)
+        for member, (keys, series) in zip(members, chosen, strict=True)
+    ]
+    result = results[0] if is_picked else side_by_side(predictor.artifact.description.targets or [], results)
+    return result._replace(
+        fields={"levels": query.levels, "steps": steps, "keys": columns, **result.fields}, headings=columns
     )
-    x = forecaster.next_rows(np.where(series < len(own.keys.codes), series, UNKNOWN_SERIES), steps)
+
+
+def _all_series(keys: list[SeriesKeys]) -> list[Pick] | None:
+    """None if all targets have the same."""
+    first = keys[0]
+    if all(own.columns == first.columns and np.array_equal(own.codes, first.codes) for own in keys[1:]):
+        return None
+    return list(map(list, dict.fromkeys(tuple(own.labels(at)) for own in keys for at in range(len(own.codes)))))
+
+
+def _known(forecaster: Forecaster, series: Ints) -> Ints:
+    return np.where(series < len(forecaster.ends) - 1, series, UNKNOWN_SERIES)
+
+
+def _last_steps(forecasters: list[Forecaster], series: list[Ints], lead: int) -> Ints:
+    """Of each series, on the grid of the `lead`: the latest of the forecasters that know it."""
+    lasts, grid = np.full(len(series[0]), -math.inf), forecasters[lead].grid
+    for forecaster, own in zip(forecasters, series, strict=True):
+        found = grid.steps_of(forecaster.grid.times_of(forecaster.last_steps(known := _known(forecaster, own))))
+        lasts = np.where(known == UNKNOWN_SERIES, lasts, np.maximum(lasts, found))
+    return np.where(np.isinf(lasts), forecasters[lead].last_steps(np.array([UNKNOWN_SERIES])), lasts).astype(np.int64)
+
+
+def _of_target(
+    predictor: Predictor,
+    keys: SeriesKeys,
+    series: Ints,
+    schedule: Schedule,
+    wanted: Steps,
+    table: Table | None,
+    levels: list[float],
+) -> Result:
+    forecaster, steps = _series_rows(predictor).forecaster, len(wanted.wall) // len(series)
+    x = forecaster.rows_at(np.repeat(known := _known(forecaster, series), steps), wanted.wall)
     rows = SeriesRows(predictor.artifact, forecaster, keys, may_lack=True)
-    if rows.time.type == "datetime" and x[:, TIME].max() >= dates.LAST - 2 * YEAR:
-        raise BadInput(f"{steps:,} steps reach past the year 9999. Ask for fewer.", pointer="/steps")
-    notices = [] if table is None else _fill(x, np.repeat(series, steps), rows, table)
+    notices = [] if table is None else _fill(x, np.repeat(series, steps), rows, table, schedule, wanted)
     forecaster.add_neighbours(x)
-    notices = [*predictor.checked(x, notices)[1], *_lacking(x, rows), *predictor.level_notices(query.levels)]
-    if len(unknown := np.flatnonzero(series >= len(own.keys.codes))):
+    notices = [*predictor.checked(x, notices)[1], *_lacking(x, rows), *predictor.level_notices(levels)]
+    if len(unknown := np.flatnonzero(known == UNKNOWN_SERIES)):
         names = ", ".join(keys.name(int(series[at])) for at in unknown[:3])
         message = f"The model has never seen the series {names}. The answer is a wide one, from those that are like it."
         notices.append(Notice("unseen_series", message, keys.columns[0].name, (unknown[:LISTED_ROWS] * steps).tolist()))
-    found, columns = predictor.quantiles_of(x, np.array(query.levels)), dict(_keys(rows, series, steps, x[:, TIME]))
-    fields = {"levels": query.levels, "steps": steps, "keys": columns, "quantiles": found}
-    return Result(fields, lambda: ([f"q{level}" for level in query.levels], found), notices, headings=columns)
+    found = predictor.quantiles_of(x, np.array(levels))
+    return Result({"quantiles": found}, lambda: ([f"q{level}" for level in levels], found), notices)
 
 
 def _picked(keys: SeriesKeys, picks: list[Pick]) -> tuple[SeriesKeys, Ints]:
@@ -130,18 +173,20 @@ def _picked(keys: SeriesKeys, picks: list[Pick]) -> tuple[SeriesKeys, Ints]:
     return keys.extended(codes, labels)
 
 
-def _fill(x: Floats, series: Ints, rows: SeriesRows, table: Table) -> list[Notice]:
+def _fill(x: Floats, series: Ints, rows: SeriesRows, table: Table, schedule: Schedule, steps: Steps) -> list[Notice]:
     """Give the rows `x` of these `series` the features that the table has for their steps."""
-    for name in rows.time_names:
-        table.index.find(name, "/data")
     (cells, notices), features, grid = rows.cells(table), rows.forecaster.features, rows.forecaster.grid
     has_series = any(table.index.has(column.name) for column in rows.keys.columns)
     for column in rows.keys.columns * has_series:
         table.index.find(column.name, "/data")
-    times, wanted = rows.times(cells), grid.steps_of(x[:, TIME])
-    steps = (grid.steps_of(np.nan_to_num(times)) - wanted.min()).clip(-1, span := int(np.ptp(wanted)) + 1)
-    given = np.where(np.isnan(times), -1, rows.keys.find(rows.codes(cells)) * has_series * (span + 2) + steps + 1)
+    wall, wanted, written = rows.times(cells), grid.steps_of(x[:, TIME]), rows.written(table)
+    own = (grid.steps_of(np.nan_to_num(wall)) - wanted.min()).clip(-1, span := int(np.ptp(wanted)) + 1)
+    given = np.where(np.isnan(wall), -1, rows.keys.find(rows.codes(cells)) * has_series * (span + 2) + own + 1)
     wanted = series * has_series * (span + 2) + wanted - wanted.min() + 1
+    # The hour that autumn repeats takes the second row of its step, if the table tells that from the first.
+    given = 2 * given + (written is not None and schedule.are_repeats(Steps(wall, written.wall - written.offsets)))
+    repeated = 2 * wanted + schedule.are_repeats(steps)
+    wanted = np.where(np.isin(repeated, given), repeated, 2 * wanted)
     order = np.argsort(given, kind="stable")
     places = order[np.searchsorted(given[order], wanted).clip(max=len(order) - 1)]
     found = np.flatnonzero(given[places] == wanted)
@@ -171,13 +216,8 @@ def _lacking(x: Floats, rows: SeriesRows) -> Iterator[Notice]:
         yield Notice("missing_features", message, names[0])
 
 
-def _keys(rows: SeriesRows, series: Ints, steps: int, times: Floats) -> Iterator[tuple[str, list[Any]]]:
-    labels = [rows.keys.labels(number) for number in series.tolist()]
-    for at, column in enumerate(rows.keys.columns):
+def _labels(keys: SeriesKeys, series: Ints, steps: int) -> Iterator[tuple[str, list[Any]]]:
+    labels = [keys.labels(number) for number in series.tolist()]
+    for at, column in enumerate(keys.columns):
         cells = (time_layouts.typed(own[at], column.layouts == [time_layouts.NUMBER]) for own in labels)
         yield column.name, [cell for cell in cells for _ in range(steps)]
-    distinct, places = np.unique(times, return_inverse=True)
-    layouts = [*(rows.time.layouts or [])] or [time_layouts.ISO * (rows.time.type == "datetime")]
-    for name, layout in zip(rows.time_names, layouts, strict=True):
-        write = time_layouts.writer(layout, rows.time)
-        yield name, np.array(list(map(write, distinct.tolist())), object)[places].tolist()

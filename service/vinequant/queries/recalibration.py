@@ -1,6 +1,7 @@
 """From a model and rows with their targets to its child's artifact."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,12 +13,11 @@ from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Rows
 from vinequant.queries.schemas import Conditions
 from vinequant.queries.targets import Targets
-from vinequant.queries.updates import Update, update_of
+from vinequant.queries.updates import child_forecaster, stray_values_of, update_of
 from vinequant.regression.dataset import Response
 from vinequant.regression.feedback.recalibration import Outcomes, recalibrate, seen_before
 from vinequant.regression.forecasting.forecaster import Forecaster
-from vinequant.regression.forecasting.timeline import TIME
-from vinequant.regression.forecasting.updating import compare_with_history, updated
+from vinequant.regression.forecasting.updating import compare_with_history
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.legacy.recalibration import with_trend_corrected
 from vinequant.regression.legacy.trend_model import TrendModel
@@ -38,12 +38,16 @@ RECORDED_BATCHES = 60
 # A child's warnings are those of the fit, and these of its own batch.
 OWN_WARNINGS = (
     *("repeated_rows", "rows_within_span", "batch_without_target", "batch_aggregated", "batch_zeros_added"),
-    *("stray_time", "unfinished_period", "censored_rows"),
+    *("stray_time", "stray_value", "unfinished_period", "censored_rows"),
 )
 
 
 class Recalibration(HistoryBody):
     name: Label | None = Field(None, description="A label for the child. By default the parent's.")
+    stray_values: Literal["auto", "keep"] | None = Field(
+        None,
+        description="By default a target many times larger than any before it waits for later rows to bear it out.",
+    )
 
 
 def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Limits) -> Artifact:
@@ -100,15 +104,15 @@ def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: 
         is_known, is_corrected = compare_with_history(forecaster, update.x, y)
         fresh |= is_corrected
     within = fresh & ~model.is_later(x) & (model.later is not None)
-    child = recalibrate(model, outcomes, fresh)
+    later, is_stray = model.later, np.zeros(len(y), bool)
+    if update and forecaster:
+        taken = fresh & ~is_known & (forecaster.is_series | ~within)
+        later, is_stray = child_forecaster(description, forecaster, update, taken, body.stray_values == "keep")
+        notices += [unfinished_notice(later)] * later.is_unfinished
+        notices += [stray_values_of(update, is_stray, later, description.target)] if is_stray.any() else []
+    child = replace(recalibrate(model, outcomes, fresh & ~is_stray), later=later)
     if isinstance(model.later, TrendModel):
         child = with_trend_corrected(child, model.later, outcomes, fresh, description.horizon_length())
-    elif update and forecaster:
-        child = replace(
-            child,
-            later=(forecaster := _updated(forecaster, update, fresh & ~is_known & (forecaster.is_series | ~within))),
-        )
-        notices += [unfinished_notice(forecaster)] * forecaster.is_unfinished
 
     moves = "correct their series' history, and move" if forecaster and forecaster.is_series else "move"
     for code, which, what in (
@@ -118,9 +122,12 @@ def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: 
         if which.any():
             notices.append(Notice(code, f"{which.sum():,} rows {what}.", rows=known[which].tolist()))
     # Rows of the span may be training rows, on which any model looks better than it is.
-    summary = _summary_of(parent, child, outcomes, fresh & ~within, len(update.keys.codes) if update else None)
+    summary = _summary_of(
+        parent, child, outcomes, fresh & ~within & ~is_stray, len(update.keys.codes) if update else None
+    )
     warnings = [item for item in description.warnings if item.code not in OWN_WARNINGS]
     warnings += [replace(item, rows=item.rows and item.rows[:LISTED_ROWS]) for item in notices]
+    description = description.with_time_column(update.time) if update else description
     return replace(
         parent,
         name=body.name or parent.name,
@@ -129,17 +136,6 @@ def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: 
         model=child,
         keys=update.keys if update else parent.keys,
     )
-
-
-def _updated(forecaster: Forecaster, update: Update, taken: Flags) -> Forecaster:
-    x, log = update.x, update.log
-    if (taken := (taken | (log.series >= len(forecaster.ends) - 1)) & ~np.isnan(x[:, TIME])).any():
-        forecaster = updated(
-            forecaster, x[taken], log.y[taken], log.weights[taken], update.past[taken], update.is_unfinished
-        )
-    elif update.is_unfinished is not None:
-        forecaster = replace(forecaster, is_unfinished=update.is_unfinished)
-    return replace(forecaster, stray=forecaster.last if update.stray is None else update.stray)
 
 
 def _summary_of(parent: Artifact, child: Model, outcomes: Outcomes, scored: Flags, series: int | None) -> Summary:

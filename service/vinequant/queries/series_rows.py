@@ -6,16 +6,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from vinequant.regression.dataset import DAY
+from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.forecasting.forecaster import Forecaster
-from vinequant.regression.forecasting.grid import NUMBERS
+from vinequant.regression.forecasting.grid import NUMBERS, SECONDS
 from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES, with_columns
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.schema.artifact import Artifact
-from vinequant.tables import time_parts
+from vinequant.tables import time_parts, times
 from vinequant.tables.columns import Column
 from vinequant.tables.errors import Notice, listed
-from vinequant.tables.kinds.periods import Period
+from vinequant.tables.kinds import epochs, zones
 from vinequant.tables.queries import FeatureReader
 from vinequant.tables.series import SeriesKeys
 from vinequant.tables.table import Table
@@ -57,6 +57,10 @@ class SeriesRows:
         )
         grid = forecaster.grid
         self._has_periods = forecaster.is_series and grid.kind != NUMBERS and grid.period > DAY
+        is_daily = forecaster.is_series and grid.kind == SECONDS and grid.period >= DAY and not description.aggregate
+        hours = artifact.summary.timeline.hours if artifact.summary.timeline else None
+        is_utc = self.time.zone in (zones.UTC, "+00:00") or self.time.epoch in epochs.PER_SECOND
+        self._may_shift = is_daily and is_utc and not self.time.zone_changes and len(hours or ()) == 1
         self._period_of = lru_cache(KNOWN_TIMES)(lambda time: float(self._periods(np.array([time]))[0]))
 
     def read(self, table: Table) -> tuple[Floats, list[Notice]]:
@@ -65,11 +69,22 @@ class SeriesRows:
     def cells(self, table: Table) -> tuple[Floats, list[Notice]]:
         """As its reader gives them."""
         if len(self.time_names) > 1 and all(map(table.index.has, self.time_names)):
-            table = time_parts.with_time(table, self.time_names, cast(Period | None, self.time.written_as))
-        return self.reader.read(table)
+            table = time_parts.with_time(table, self.time_names, self.time.period)
+        cells, notices = self.reader.read(table)
+        if self._may_shift:
+            cells[:, self._time] = self._unshifted(cells[:, self._time])
+        return cells, notices
+
+    def written(self, table: Table) -> times.Written | None:
+        """The table's times with their offsets, if the model has a clock."""
+        if not (self.time.zone and table.index.has(self.time.name)):
+            return None
+        return times.written_like(self.reader.cells(table, self.time.name), self.time)
 
     def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
         few = self.reader.read_few(data) if len(self.time_names) == 1 else None
+        if few and self._may_shift:
+            few[0][:, self._time] = self._unshifted(few[0][:, self._time])
         if few and len(few[0]) == 1 and not few[1] and (row := self._lone(few[0][0].tolist())):
             return np.array([row]), []
         return few and self.completed(*few)
@@ -95,6 +110,15 @@ class SeriesRows:
             x[:, self._static] = np.where(np.isnan(given) & (series != UNKNOWN_SERIES)[:, None], remembered, given)
         forecaster.add_neighbours(x)
         return x, self._notices(x, notices)
+
+    def _unshifted(self, moments: Floats) -> Floats:
+        """A table of days in UTC that saw no change of clocks meets one when its rows come an hour early or late."""
+        grid = self.forecaster.grid
+        if not np.any((moments - grid.start - grid.stamp) % DAY):
+            return moments
+        for shifted in (moments - HOUR, moments + HOUR):
+            moments = np.where(self._periods(shifted) == shifted, shifted, moments)
+        return moments
 
     def _periods(self, times: Floats) -> Floats:
         grid = self.forecaster.grid

@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
 
 from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.forecasting.forecaster import Forecaster
-from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.report.frames import number_text, position_of
 from vinequant.report.series_plot import leading_series
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Timeline
-from vinequant.tables import dates, time_layouts
+from vinequant.tables import dates
 from vinequant.tables.columns import Column
 from vinequant.tables.kinds import zones
+from vinequant.tables.times import clock_of
 
 # A column with more labels gets a text field that suggests the first so many.
 LISTED_LABELS = 100
@@ -60,12 +58,12 @@ def _next_step(artifact: Artifact, forecaster: Forecaster, time: Column) -> Iter
     series, names = leading_series(forecaster), artifact.description.time_names
     for column, code in zip(artifact.keys.columns, artifact.keys.codes[series], strict=True):
         yield _label_entry(column, np.array([code], np.float64))
-    moment = float(forecaster.next_rows(np.array([series]), 1)[0, TIME])
+    schedule = artifact.schedule()
+    step = schedule.after(forecaster.last_steps(np.array([series])), 1)
     if len(names) == 1:
-        yield _number_entry(time, moment)
+        yield _number_entry(time, float(step.wall[0]))
     else:
-        for name, layout in zip(names, time.layouts or [], strict=False):
-            yield Entry(name, time_layouts.writer(layout, time)(moment), "text", [], "")
+        yield from (Entry(name, cells[0], "text", [], "") for name, cells in schedule.written(step).items())
 
 
 def _label_entry(column: Column, quantiles: Floats) -> Entry:
@@ -94,18 +92,16 @@ def _number_entry(column: Column, value: float) -> Entry:
         texts = [text[11:] or "00:00:00" for text in texts]
     hint = f"{texts[1]} to {texts[2]}"
     if column.zone:
-        return Entry(column.name, _with_offset(texts[0], column.zone), "text", [], hint)
+        return Entry(column.name, _with_offset(round(value), column), "text", [], hint)
     control = "date" if all(len(text) == len("2024-01-31") for text in texts) else "text"
     return Entry(column.name, texts[0], control, [], hint)
 
 
-def _with_offset(text: str, zone: str) -> str:
-    """Without an offset the time would get a warning. One that the training table had is taken as written."""
-    offset = zones.offset_of(zone)
-    clock = zones.named(zone) if offset is None else timezone(timedelta(seconds=offset))
-    with suppress(ValueError):
-        return datetime.fromisoformat(text).replace(tzinfo=clock or UTC).isoformat()
-    return text
+def _with_offset(wall: float, column: Column) -> str:
+    """Without an offset the time would get a warning."""
+    times, clock = np.array([wall], np.float64), clock_of(column, column.span())
+    offset = wall - clock.moments(times).first[0] if clock else 0.0
+    return dates.iso_texts(times, has_clock=True)[0] + zones.offset_text(offset)
 
 
 def _next_time(timeline: Timeline, horizon: float) -> float:
@@ -121,5 +117,7 @@ def _next_time(timeline: Timeline, horizon: float) -> float:
         return last + step
     # Dates that have no weekdays are a month or more apart.
     month = np.datetime64(int(last), "s").astype("datetime64[M]")
-    days = (month + max(round(step / MONTH), 1)).astype("datetime64[D]") - month.astype("datetime64[D]")
+    days = (month + np.timedelta64(max(round(step / MONTH), 1), "M")).astype("datetime64[D]") - month.astype(
+        "datetime64[D]"
+    )
     return last + min(float(days.astype(np.int64)) * DAY, horizon)

@@ -25,6 +25,7 @@ from vinequant.tables import dates
 from vinequant.tables.columns import Column
 from vinequant.tables.errors import BadInput
 from vinequant.tables.formats import Format
+from vinequant.tables.schedule import Schedule
 from vinequant.tables.series import ONE_SERIES, SeriesKeys
 from vinequant_store.container import DamagedFile, pack, unpack
 
@@ -73,6 +74,14 @@ class Artifact:
     @property
     def forecaster(self) -> Forecaster | None:
         return self.model.later if isinstance(self.model.later, Forecaster) else None
+
+    def schedule(self, time: Column | None = None) -> Schedule:
+        """Of its forecaster. Its column of times may have learnt more of the clock from a query's rows."""
+        description, timeline = self.description, self.summary.timeline
+        if not (self.forecaster and timeline and (time := time or description.time_column)):
+            raise RuntimeError("The model has no forecaster.")
+        hours = None if description.aggregate else timeline.hours
+        return Schedule(self.forecaster.grid, self.forecaster.last, time, description.time_names, hours)
 
     def to_bytes(self) -> bytes:
         parts, arrays = model_to_parts(self.model)

@@ -153,6 +153,13 @@ class Description(BaseModel):
         name = joined_name(self.time) if isinstance(self.time, list) else self.time
         return next((column for column in (*self.other_columns, *self.columns) if column.name == name), None)
 
+    def with_time_column(self, time: Column) -> Self:
+        lists = {"columns": self.columns, "other_columns": self.other_columns}
+        old = self.time_column
+        return self.model_copy(
+            update={name: [time if item is old else item for item in own] for name, own in lists.items()}
+        )
+
     def horizon_length(self) -> float:
         """In seconds or in the time column's units, unless it is a number of steps. Raises BadInput."""
         return length_of(self.horizon or 0, bool(self.time_column and self.time_column.type == "datetime"))

@@ -5,10 +5,12 @@ import math
 import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+import numpy as np
 import polars as pl
 
+from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.formats import DateOrder
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -212,3 +214,12 @@ def seconds_of(times: pl.Series) -> pl.Series:
 
 def iso_text(seconds: float) -> str:
     return (EPOCH + timedelta(seconds=seconds)).isoformat().removesuffix("+00:00").removesuffix("T00:00:00")
+
+
+def iso_texts(seconds: Floats, has_clock: bool = False) -> list[str]:
+    """All in one form, as a parser expects of a column: with a time of day if any has one."""
+    ticks = np.round(seconds * 1e3).astype(np.int64)
+    unit: Literal["ms", "s", "D"] = (
+        "ms" if (ticks % 1000).any() else "s" if has_clock or (seconds % 86400).any() else "D"
+    )
+    return list(np.datetime_as_string(ticks.astype("datetime64[ms]"), unit).tolist())

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from enum import IntFlag
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -182,8 +182,7 @@ class Times(Feature):
             column = column.model_copy(update={"written_as": "time_of_day"})
         super().__init__(column, missing_values, is_open_ended)
         self._clock, self._placeholders = times.clock_of(column, column.span()), times.placeholder_seconds(column)
-        self._period = cast(periods.Period, column.written_as) if column.written_as in times.PERIODS else None
-        self._epoch = cast(epochs.Epoch, column.written_as) if column.written_as in times.EPOCHS else None
+        self._period, self._epoch = column.period, column.epoch
 
     def read(self, cells: Cells) -> tuple[Floats, Found]:
         seconds, assumed, never = times.times_like(cells, self.column, self._clock)
@@ -198,6 +197,8 @@ class Times(Feature):
             or seconds in self._placeholders
         ):
             raise Unusual
+        if self.column.in_utc and offset != offset and seconds % DAY:
+            offset = 0.0
         if offset == offset and self._clock:
             seconds = self._clock.local(seconds, offset, in_utc)
         found = _ZONE if times.zone_is_assumed(self.column, offset) else 0

@@ -57,3 +57,18 @@ def stray_notice(times: Floats, rows: Ints, name: str, is_date: bool) -> Notice:
         'the forecast. If it is right, set `stray_times` to "keep".'
     )
     return Notice("stray_time", message, name, rows[:LISTED_ROWS].tolist())
+
+
+def stray_value_notice(places: list[str], target: str, remedy: str, rows: Ints | None = None) -> Notice:
+    """`places` has a text for each value, or for the first few of the `rows`."""
+    count = len(places if rows is None else rows)
+    more = f", and {count - SHOWN:,} more" * (count > SHOWN)
+    message = (
+        f"Column {quoted(target)} has values far larger than any before them: {'; '.join(places[:SHOWN])}{more}. "
+        f'They don\'t move the forecast unless later rows bear them out. If they are right, set `{remedy}` to "keep".'
+    )
+    return Notice("stray_value", message, target, None if rows is None else rows[:LISTED_ROWS].tolist())
+
+
+def value_text(value: float, series: int, step: int, grid: Grid, keys: SeriesKeys) -> str:
+    return f"{value:.6g} at {_time(grid, step)}" + f" in {keys.name(series)}" * bool(keys.columns)

@@ -10,7 +10,7 @@ import polars as pl
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.formats import Format
 from vinequant.tables.json_text import Rows
-from vinequant.tables.kinds import zones
+from vinequant.tables.kinds import zone_rules, zones
 from vinequant.tables.kinds.codes import LONG
 from vinequant.tables.kinds.numerals import exact_text
 from vinequant.tables.limits import Limits
@@ -122,7 +122,7 @@ def _in_zone(cells: pl.Series, zone: str) -> pl.Series:
         moments = cells.str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="us")
         if (offset := zones.offset_of(zone := zone.removeprefix("UTC") or zone)) is not None:
             return zones.at_offset(moments, offset)
-        return moments.dt.replace_time_zone(zones.UTC).dt.convert_time_zone(zone) if zones.named(zone) else cells
+        return moments.dt.replace_time_zone(zones.UTC).dt.convert_time_zone(zone) if zone_rules.named(zone) else cells
     except pl.exceptions.PolarsError:
         return cells
 

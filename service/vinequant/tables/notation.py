@@ -1,13 +1,13 @@
 """How a column's cells were written in training, which is how a query's are read."""
 
-from typing import Any, Literal
+from typing import Any, Literal, cast, get_args
 
 from pydantic import BaseModel, Field
 
 from vinequant.tables.formats import DateOrder
 from vinequant.tables.kinds.durations import Clock
 from vinequant.tables.kinds.epochs import Epoch
-from vinequant.tables.kinds.periods import Period
+from vinequant.tables.kinds.periods import PERIOD_NAMES, Period
 
 
 def if_set(description: str, **limits: Any) -> Any:
@@ -27,3 +27,13 @@ class Notation(BaseModel):
     local_time: bool | None = if_set("Whether times are on the table's own clock. Otherwise they are in UTC.")
     zone: str | None = if_set("That clock: a zone's name, its first offset, or `various`.", max_length=60)
     zone_changes: dict[str, str] | None = if_set("Its later offsets, by the time in UTC when each was first seen.")
+    in_utc: bool | None = if_set("Whether the cells gave that clock's times in UTC, as 23:00 for a summer's midnight.")
+    latest: str | None = if_set("The latest time in UTC, if it lies in the hour that the clock repeats in autumn.")
+
+    @property
+    def period(self) -> Period | None:
+        return PERIOD_NAMES.get(self.written_as or "")
+
+    @property
+    def epoch(self) -> Epoch | None:
+        return cast(Epoch, self.written_as) if self.written_as in get_args(Epoch) else None

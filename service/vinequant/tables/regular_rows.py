@@ -7,16 +7,18 @@ import numpy as np
 from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.forecasting.grid import NUMBERS, Grid
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.supervision import announce
 from vinequant.tables.columns import Column
-from vinequant.tables.errors import BadInput
+from vinequant.tables.errors import BadInput, TooLarge, quoted
 from vinequant.tables.horizons import time_text
 from vinequant.tables.limits import Limits
 from vinequant.tables.series import SeriesKeys
+from vinequant.tables.times import clock_of
 
-# A time is stray if it is this many times as far from the others as any of those are apart, and so many steps.
-STRAY_GAPS, STRAY_STEPS = 3, 10
-# No more than this share of the times, or one, is stray at an end.
-STRAY_SHARE = 0.02
+# `absent: zero` may add so many rows in any case, or so many for each row that was given and each series that is known.
+ZEROS, ZEROS_A_ROW, ZEROS_A_SERIES = 500_000, 1000, 31
+# Beside its cells, an added row takes this much work.
+ROW_WORK = 10
 
 
 class Log(NamedTuple):
@@ -34,18 +36,6 @@ class Log(NamedTuple):
 
     def joined(self, other: "Log") -> "Log":
         return Log._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
-
-
-def are_stray(times: Floats, distinct: Floats, step: float) -> Flags:
-    """The few times at either end that lie far from all others."""
-    gaps, few = np.diff(distinct), max(int(STRAY_SHARE * len(distinct)), 1)
-    if len(gaps) < 2 * few + 3:
-        return np.zeros(len(times), bool)
-    far = gaps > max(STRAY_GAPS * gaps[few:-few].max(), STRAY_STEPS * step)
-    early, late = np.flatnonzero(far[:few]), len(gaps) - few + np.flatnonzero(far[-few:])
-    is_stray = (times < distinct[early.max(initial=-1) + 1]) | (times > distinct[late.min(initial=len(gaps))])
-    # Many rows don't share a slip.
-    return np.asarray(is_stray & (np.count_nonzero(is_stray) <= max(0.05 * len(times), 1)))
 
 
 def cells_of(series: Ints, steps: Ints) -> tuple[Ints, Ints]:
@@ -73,7 +63,9 @@ def aggregated(log: Log, grid: Grid, how: Literal["sum", "mean"], are_numbers: F
     ), differs
 
 
-def with_zeros(log: Log, grid: Grid, taken: tuple[Ints, Floats], limits: Limits, firsts: Ints | None = None) -> Log:
+def with_zeros(
+    log: Log, grid: Grid, time: Column, taken: tuple[Ints, Floats], limits: Limits, firsts: Ints | None = None
+) -> Log:
     """With a row of 0 for each step that a series lacks, from its first row or its entry in `firsts` to the log's end.
 
     The series and times `taken` have rows without a target, and stay missing. A new row has the features of its
@@ -86,13 +78,18 @@ def with_zeros(log: Log, grid: Grid, taken: tuple[Ints, Floats], limits: Limits,
     if firsts is not None:
         starts[: len(firsts)] = np.minimum(firsts, last + 1)
     lengths = last + 1 - starts
+    _check_zeros(int(lengths.sum(dtype=np.float64)), len(steps), count, grid)
     limits.check_shape(int(lengths.sum()), log.x.shape[1] + 1)
+    announce(lengths.sum() * (log.x.shape[1] + ROW_WORK))
     series, offsets = np.repeat(np.arange(count), lengths), np.cumsum(lengths) - lengths - starts
     wanted, rows = np.arange(len(series)) - offsets[series], np.full(len(series), -1)
     is_within = steps >= starts[log.series]
     rows[(offsets[log.series] + steps)[is_within]] = np.flatnonzero(is_within)
     is_new, blanks = rows < 0, grid.steps_of(taken[1])
     is_new[(offsets[taken[0]] + blanks)[(blanks >= starts[taken[0]]) & (blanks <= last)]] = False
+    if grid.period <= HOUR and time.zone and (clock := clock_of(time, time.span())):
+        # The hour that the clock skips had no sales because it never was.
+        is_new &= clock.moments(grid.times_of(np.arange(starts.min(), last + 1))).exist[wanted - starts.min()]
     before = rows[np.maximum.accumulate(np.where(rows < 0, 0, np.arange(len(rows))))][is_new]
     series, wanted = series[is_new], wanted[is_new]
     x = np.where(((before >= 0) & (log.series[before] == series))[:, None], log.x[before], np.nan)
@@ -105,6 +102,16 @@ def with_zeros(log: Log, grid: Grid, taken: tuple[Ints, Floats], limits: Limits,
         x, np.zeros(len(x)), np.full(len(x), log.weights.mean()), grid.times_of(wanted), series, log.numbers[before]
     )
     return log.joined(added)
+
+
+def _check_zeros(rows: int, given: int, series: int, grid: Grid) -> None:
+    """So many zeros come of a wrong step or a wrong time, and with them a small request would fill the memory."""
+    if rows > max(ZEROS, ZEROS_A_ROW * given, ZEROS_A_SERIES * series):
+        detail = (
+            f"With `absent` as zero, {given:,} rows would become {rows:,}, one for each series and step of "
+            f"{quoted(grid.name)}. Check the times, choose a longer `step`, or send a shorter span at a time."
+        )
+        raise TooLarge(detail, pointer="/absent")
 
 
 def refuse_repeats(log: Log, order: Ints, time: Column, keys: SeriesKeys) -> None:

@@ -87,6 +87,14 @@ def _midnight(year: int, month: int, day: int) -> float | None:
     return dates.midnight(str(year), str(month), str(day))
 
 
+def start_of(cells: Sequence[str], period: periods.Period | None) -> float | None:
+    """Of one row's cells."""
+    key = [int(number) for number in map(_number, cells) if number is not None]
+    if len(key) != (2 if period else 3) or key[0] < 1000:
+        return None
+    return periods.beginning(period, *key) if period else _midnight(*key)
+
+
 def with_time(table: Table, names: Sequence[str], period: periods.Period | None) -> Table:
     """The table with one more column, of the beginnings of the periods that these name. Raises BadInput."""
     cells = [Cells(table, table.index.find(name, "/time")) for name in names]

@@ -2,22 +2,24 @@
 
 import re
 from dataclasses import dataclass
-from typing import cast, get_args
 
 import numpy as np
 import polars as pl
 
+from vinequant.regression.dataset import DAY
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.tables import dates
 from vinequant.tables.cells import Cells
+from vinequant.tables.columns import Column
 from vinequant.tables.errors import LISTED_ROWS, Notice, listed, quoted
 from vinequant.tables.formats import DateOrder
 from vinequant.tables.kinds import epochs, numerals, periods, placeholders, short_years, zones
+from vinequant.tables.kinds.labels import NUMBER
 from vinequant.tables.notation import Notation
 from vinequant.tables.quantities import each
 
 NOT_A_DATE = "which is not a date like the others. Write it as 2024-01-31 or 2024-01-31T14:30."
-PERIODS, EPOCHS = get_args(periods.Period), get_args(epochs.Epoch)
+_POINTS = re.compile(r"\d\d?\.")
 
 
 @dataclass
@@ -33,6 +35,9 @@ class Written:
     def plain(cls, wall: Floats, in_utc: bool = False) -> "Written":
         offsets = np.where(np.isnan(wall), np.nan, 0.0 if in_utc else np.nan)
         return cls(wall, offsets, np.full(len(wall), in_utc), np.zeros(len(wall), bool))
+
+    def take(self, rows: np.ndarray | slice) -> "Written":
+        return Written(self.wall[rows], self.offsets[rows], self.in_utc[rows], self.never[rows])
 
     def utc(self) -> Floats:
         return self.wall - np.nan_to_num(self.offsets)
@@ -53,7 +58,11 @@ def read_times(cells: Cells, local: bool, epoch: epochs.Epoch | None = None) -> 
     if ends := placeholders.among(times.wall) if notation.written_as != "time_of_day" else []:
         notation.placeholders = list(map(dates.iso_text, ends))
         _blank(times, np.isin(times.wall, ends))
-    if local and not np.isnan(times.offsets).all() and notation.written_as not in EPOCHS:
+    is_plain = local and notation.written_as != "time_of_day" and not np.nan_to_num(times.offsets).any()
+    if is_plain and (offsets := zones.local_offsets(times.wall)) is not None:
+        times.wall, notation.in_utc = times.wall + offsets, True
+        notation.zone, notation.zone_changes = zones.zone_of(times.wall, offsets)
+    elif local and not np.isnan(times.offsets).all() and not notation.epoch:
         name = getattr(cells.raw.dtype, "time_zone", None)
         if name or times.in_utc[~np.isnan(times.offsets)].all():
             notation.zone = name or zones.UTC
@@ -78,21 +87,22 @@ def _notices(cells: Cells, notation: Notation, times: Written) -> list[Notice]:
 
 def clock_of(notation: Notation, span: tuple[float, float]) -> zones.Clock | None:
     """None where each time is taken as written."""
-    zone = zones.UTC if notation.written_as in epochs.PER_SECOND or not notation.local_time else notation.zone
-    return None if zone in (None, zones.VARIOUS) else zones.Clock(zone or "", notation.zone_changes or {}, span)
+    is_utc = not notation.in_utc and (notation.written_as in epochs.PER_SECOND or not notation.local_time)
+    if (zone := zones.UTC if is_utc else notation.zone) is None or zone == zones.VARIOUS:
+        return None
+    return zones.Clock(zone, notation.zone_changes or {}, span, bool(notation.in_utc))
 
 
 def zone_is_assumed(notation: Notation, offset: float) -> bool:
     """Whether only one of the query and the training table says where it is. `offset` is NaN for no zone."""
     if notation.zone:
-        return offset != offset and notation.zone != zones.VARIOUS
+        return offset != offset and notation.zone != zones.VARIOUS and not notation.in_utc
     return bool(notation.local_time) and notation.written_as not in epochs.PER_SECOND and abs(offset) > 0
 
 
 def times_like(cells: Cells, notation: Notation, clock: zones.Clock | None) -> tuple[Floats, Flags, Flags]:
     """A query's column on the training table's clock, the rows whose zone was assumed, and those with a placeholder."""
-    times = _written(cells, notation, learns=False)
-    _blank(times, np.isin(times.wall, placeholder_seconds(notation)))
+    times = written_like(cells, notation)
     seconds, has_zone = times.wall.copy(), ~np.isnan(times.offsets)
     if not notation.local_time:
         seconds = times.utc()
@@ -102,6 +112,46 @@ def times_like(cells: Cells, notation: Notation, clock: zones.Clock | None) -> t
     unzoned, shifted = zone_is_assumed(notation, np.nan), zone_is_assumed(notation, zones.HOUR)
     assumed = (unzoned & ~has_zone & ~np.isnan(seconds)) | (shifted & (np.abs(times.offsets) > 0))
     return seconds, assumed, times.never
+
+
+def written_like(cells: Cells, notation: Notation) -> Written:
+    """A query's column. Where the table was in UTC, so is a time without a zone, but a bare date is a local one."""
+    times = _written(cells, notation, learns=False)
+    _blank(times, np.isin(times.wall, placeholder_seconds(notation)))
+    if notation.in_utc:
+        times.offsets = np.where(np.isnan(times.offsets) & (times.wall % DAY > 0), 0.0, times.offsets)
+    return times
+
+
+def followed(column: Column, times: Written) -> Column:
+    """With what further times show of its clock: a first change of offset, and how far a repeated hour has got."""
+    known = np.flatnonzero(~np.isnan(times.offsets))
+    if column.type != "datetime" or not len(known) or (clock := clock_of(column, span := column.span())) is None:
+        return column
+    wall, offsets, first = times.wall[known], times.offsets[known], zones.offset_of(column.zone or "")
+    if first is not None and not column.zone_changes and (offsets != first).any():
+        is_own = np.array(list(map(clock.local, wall.tolist(), offsets.tolist(), times.in_utc[known]))) == wall
+        is_own &= wall > span[1]
+        zone, changes = zones.zone_of(np.append(span[1], wall[is_own]), np.append(first, offsets[is_own]))
+        if zone == column.zone and changes:
+            return followed(column.model_copy(update={"zone_changes": changes}), times)
+    earlier = [reading.seconds for reading in dates.readings(column.latest or "")]
+    latest = np.array([max([np.max(wall - offsets), *earlier])])
+    shown = clock.moments(latest + clock.offsets(latest))
+    return column.model_copy(update={"latest": dates.iso_text(latest[0]) if shown.first < shown.last else None})
+
+
+def sole_reading(cell: str, notation: Notation) -> dates.Reading | None:
+    """Of one cell of a column with this notation. None if it is no time, or if it may be either of two."""
+    if NUMBER.fullmatch(cell):
+        seconds = epochs.seconds_of(float(cell), notation.epoch)
+        return dates.Reading(seconds, None) if dates.FIRST < seconds < dates.LAST else None
+    if notation.period and (start := periods.start_of(cell, notation.period)) is not None:
+        return dates.Reading(start, None)
+    ways = readings_of(cell, notation)
+    if order := notation.date_order or ("dmy" if _POINTS.match(cell) else None):
+        return dates.in_order(ways, order)
+    return ways[0] if len({way.wall for way in ways}) == 1 else None
 
 
 def placeholder_seconds(notation: Notation) -> list[float]:
@@ -142,7 +192,7 @@ def _typed(cells: pl.Series) -> Written:
 
 
 def _counted(numbers: Floats, notation: Notation) -> Written:
-    epoch = cast(epochs.Epoch, notation.written_as) if notation.written_as in EPOCHS else None
+    epoch = notation.epoch
     distinct, places = np.unique(numbers, return_inverse=True)
     times = Written.plain(np.array([epochs.seconds_of(number, epoch) for number in distinct.tolist()])[places])
     times.in_utc = np.abs(numbers) >= epochs.YEAR_1973
@@ -153,8 +203,8 @@ def _counted(numbers: Floats, notation: Notation) -> Written:
 
 
 def _spelt(cells: Cells, text: pl.Series, notation: Notation, learns: bool) -> Written:
-    if notation.written_as in PERIODS:
-        starts = each(text, lambda cell: periods.start_of(cell, cast(periods.Period, notation.written_as)))
+    if period := notation.period:
+        starts = each(text, lambda cell: periods.start_of(cell, period))
         if starts.null_count() == text.null_count():
             return Written.plain(starts.to_numpy())
         times = _dates(cells, text.set(starts.is_not_null(), None), notation, learns)
@@ -202,15 +252,17 @@ def _order(
     fewest = min(way.count(None) for way in ways.values())
     fitting = [order for order in dates.ORDERS if ways[order].count(None) == fewest]
     mattered = any(len({way.seconds for way in ways}) > 1 for ways in found) or len(fitting) == 1
-    if order := cells.table.format.date_order or (usual if usual in fitting else None):
-        return order, mattered
+    if order := cells.table.format.date_order:
+        return order, mattered or any(way.order for ways in found for way in ways)
+    if usual and usual in fitting:
+        return usual, mattered
     if "ymd" in fitting and short_years.come_first(distinct):
         return "ymd", mattered
     # Otherwise two-digit years come first only where nothing else fits, and dates with points have the day first.
     fitting = [order for order in fitting if order != "ymd"] or fitting
     pairs = zip(distinct, ways[fitting[0]], ways[fitting[-1]], strict=True)
     doubtful = [cell for cell, one, other in pairs if (one and one.seconds) != (other and other.seconds)]
-    if doubtful and not all(re.match(r"\d\d?\.", cell) for cell in distinct):
+    if doubtful and not all(_POINTS.match(cell) for cell in distinct):
         rows = (cells.text == doubtful[0]).fill_null(False).to_numpy()
         raise cells.error(rows, 'where the day or the month may come first. Set format.date_order to "dmy" or "mdy".')
     return fitting[0], mattered

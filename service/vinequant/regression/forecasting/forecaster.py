@@ -1,7 +1,7 @@
 """A fitted forecaster: the distribution of any later row."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple, cast
 
@@ -15,6 +15,7 @@ from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
 from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, without_last_step
 from vinequant.regression.forecasting.states import Panel, States, states_at
+from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, with_columns
 from vinequant.regression.model.conditional import LatentRows, VineRows
 from vinequant.regression.model.dependence import Dependence, ErrorCopula
@@ -66,7 +67,8 @@ class Forecaster:
     """`observed` has the history as it was given. A row is its to answer from its series' time in `ends` on.
 
     The last of those is for an unknown series. `last` is the latest time that it has seen, and `stray` one that it
-    has left out as too far from that. Parts of the errors' dependence fade at the `rates`.
+    has left out as too far from that. The values at the pairs of series and step in `stray_values` are left out
+    until later ones bear them out. Parts of the errors' dependence fade at the `rates`.
     """
 
     grid: Grid
@@ -87,6 +89,7 @@ class Forecaster:
     stray: float
     keeps_shocks: bool
     is_unfinished: bool
+    stray_values: Ints = field(default_factory=lambda: NO_STRAYS)
 
     @cached_property
     def interventions(self) -> list[Intervention]:
@@ -94,11 +97,8 @@ class Forecaster:
 
     @property
     def _finished(self) -> Panel:
-        return (
-            self.observed._replace(history=without_last_step(self.observed.history))
-            if self.is_unfinished
-            else self.observed
-        )
+        history = without_strays(self.observed.history, self.stray_values)
+        return self.observed._replace(history=without_last_step(history) if self.is_unfinished else history)
 
     @cached_property
     def panel(self) -> Panel:
@@ -119,12 +119,18 @@ class Forecaster:
     def may_be_unfinished(self) -> bool:
         return may_be_unfinished(self.grid, self.is_series)
 
-    def next_rows(self, series: Ints, steps: int) -> Floats:
-        """The next steps of each of these series in turn, with the features that it remembers."""
-        own = np.repeat(series, steps)
+    def last_steps(self, series: Ints) -> Ints:
+        """Where the forecast of each of these series begins. An unknown one goes on from the latest of all."""
         lasts = self.observed.history.lasts
-        lasts = np.append(lasts if self.is_series else np.full(len(lasts), lasts.max()), lasts.max())
-        times = self.grid.times_of(lasts[own] + np.tile(np.arange(1, steps + 1), len(series)))
+        return np.append(lasts if self.is_series else np.full(len(lasts), lasts.max()), lasts.max())[series]
+
+    def next_rows(self, series: Ints, steps: int) -> Floats:
+        """The next steps of each of these series in turn."""
+        wanted = self.last_steps(series)[:, None] + np.arange(1, steps + 1)
+        return self.rows_at(np.repeat(series, steps), self.grid.times_of(wanted.ravel()))
+
+    def rows_at(self, own: Ints, times: Floats) -> Floats:
+        """Rows of these series, with no features but those that it remembers."""
         x = with_columns(np.full((len(own), len(self.imputer.quantiles)), np.nan), times, own)
         x[:, self.features.static] = np.where((own == UNKNOWN_SERIES)[:, None], np.nan, self.features.remembered[own])
         return x

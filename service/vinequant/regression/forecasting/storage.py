@@ -12,6 +12,7 @@ from vinequant.regression.forecasting.forecaster import Features, Forecaster
 from vinequant.regression.forecasting.grid import FARTHEST_STEP, THIRTEENTHS, Grid
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.states import Panel
+from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.storage import flattened, read_vine, vine_parts
 from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, InvalidModel, Reader, require
@@ -44,6 +45,7 @@ def forecaster_parts(forecaster: Forecaster) -> tuple[dict[str, Any], Arrays]:
         "dependence": forecaster.dependence,
         "rates": forecaster.rates,
         "ends": forecaster.ends,
+        "stray_values": forecaster.stray_values,
         "times": np.array([forecaster.last, forecaster.stray]),
     }
     for name, part in parts.items():
@@ -104,8 +106,22 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         ends=read.floats("ends", count + 1),
         last=last,
         stray=stray,
+        stray_values=_stray_values(read, panel.history),
         **{name: metadata.get(key) is True for key, name in FLAGS.items()},
     )
+
+
+def _stray_values(read: Reader, history: History) -> Ints:
+    """Format 3 has none. Each series must be left with a value."""
+    if not read.has("stray_values"):
+        return NO_STRAYS
+    pairs = _whole(read, "stray_values", None, 2, least=-2 * FARTHEST_STEP, most=2 * FARTHEST_STEP)
+    require(np.all((pairs[:, 0] >= 0) & (pairs[:, 0] < len(history.firsts))), "stray_values")
+    require(np.all(history.cells_of(*pairs.T) >= 0), "stray_values")
+    if len(pairs):
+        counts = np.add.reduceat(~np.isnan(without_strays(history, pairs).values), history.offsets[:-1])
+        require(np.all(counts[pairs[:, 0]] > 0), "stray_values")
+    return pairs
 
 
 def _whole(read: Reader, name: str, *shape: int | None, least: float, most: float) -> Ints:

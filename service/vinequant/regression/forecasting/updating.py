@@ -8,8 +8,11 @@ from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.history import History, Observations
 from vinequant.regression.forecasting.interventions import looks_unfinished
 from vinequant.regression.forecasting.states import sizes_of
+from vinequant.regression.forecasting.stray_values import stray_among
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME
-from vinequant.regression.numerics.arrays import Flags, Floats
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
+
+POSSIBLE_LEVELS = np.array([0.001, 0.999])
 
 
 def compare_with_history(forecaster: Forecaster, x: Floats, y: Floats) -> tuple[Flags, Flags]:
@@ -53,10 +56,31 @@ def updated(
         forecaster,
         observed=panel._replace(history=history, groups=groups, statics=features.statics),
         features=features,
+        stray_values=forecaster.stray_values[history.cells_of(*forecaster.stray_values.T) >= 0],
         ends=np.concatenate([forecaster.ends[:-1], grid.beginnings(history.firsts[old:] + 1), forecaster.ends[-1:]]),
         last=max(forecaster.last, float(x[:, TIME].max())),
         is_unfinished=forecaster.is_unfinished if is_unfinished is None else is_unfinished,
     )
+
+
+def with_strays(
+    child: Forecaster, parent: Forecaster, x: Floats, y: Floats, are_right: bool
+) -> tuple[Forecaster, Flags]:
+    """The child with its stray values judged anew, and which of these rows of its batch have one.
+
+    A value is none if the caller says that the rows `are_right`, or if the parent held it to be possible.
+    """
+    own = np.column_stack([x[:, SERIES].astype(np.int64), child.grid.steps_of(x[:, TIME])])
+    earlier = parent.stray_values[~_are_among(parent.stray_values, own)]
+    found = stray_among(child.observed, earlier if are_right else np.concatenate([earlier, own]))
+    is_stray = _are_among(own, found)
+    if len(rows := np.flatnonzero(is_stray & (own[:, 0] < len(parent.ends) - 1))):
+        is_stray[rows] = np.abs(y[rows]) > np.abs(parent.quantiles(x[rows], POSSIBLE_LEVELS)).max(axis=1)
+    return replace(child, stray_values=found[~_are_among(found, own[~is_stray])]), is_stray
+
+
+def _are_among(pairs: Ints, others: Ints) -> Flags:
+    return np.isin(row_hashes(pairs.T.astype(np.float64)), row_hashes(others.T.astype(np.float64)))
 
 
 def _merged(history: History, batch: History, window: int, replaces: bool) -> History:

@@ -5,7 +5,7 @@ import io
 import polars as pl
 
 from vinequant.tables.formats import Format
-from vinequant.tables.kinds import zones
+from vinequant.tables.kinds import zone_rules, zones
 from vinequant.tables.limits import Limits
 from vinequant.tables.table import Table
 
@@ -42,7 +42,7 @@ def _plain(column: pl.Series) -> pl.Series:
         return _text_of(column)
     if kind.is_nested():
         return _emptied(column, pl.Series([[]], dtype=pl.List(pl.Null)))
-    if isinstance(kind, pl.Datetime) and kind.time_zone and zones.named(kind.time_zone) is None:
+    if isinstance(kind, pl.Datetime) and kind.time_zone and zone_rules.named(kind.time_zone) is None:
         moments, offset = column.to_physical().cast(pl.Datetime(kind.time_unit)), zones.offset_of(kind.time_zone)
         return moments.dt.replace_time_zone(zones.UTC) if offset is None else zones.at_offset(moments, offset)
     return column.cast(pl.String) if kind in (pl.Categorical, pl.Enum) else column

@@ -12,6 +12,7 @@ from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.forecasting.history import History, Observations
 from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, looks_unfinished
 from vinequant.regression.forecasting.states import sizes_of
+from vinequant.regression.forecasting.stray_values import NO_STRAYS, stray_among
 from vinequant.regression.forecasting.timeline import Timeline, in_order, with_columns
 from vinequant.regression.forecasting.training.backtests import Backtests, cutoffs_of, run_backtests
 from vinequant.regression.forecasting.training.distribution import (
@@ -72,7 +73,9 @@ def fit_forecaster(
         is_unfinished = may_be_unfinished(timeline.grid, timeline.is_series) and looks_unfinished(
             recent, whole.link, int(whole.seasons[0])
         )
+    strays = _stray_ends(whole, recent)
     studied = _sample(whole, is_unfinished, generator)
+    studied = studied[~np.isin(studied, np.cumsum(np.bincount(whole.rows.series))[strays[:, 0]] - 1)]
     study, interventions = _without_interventions(_take(whole, data, order, studied))
     if (tests := run_backtests(study, stage)) is None or len((splits := splits_of(study, tests)).folds) < 2:
         return None
@@ -116,6 +119,7 @@ def fit_forecaster(
         stray=last,
         keeps_shocks=timeline.keeps_shocks,
         is_unfinished=is_unfinished,
+        stray_values=strays,
     )
     return ForecasterFit(forecaster, study, tests, outcome, selection, interventions)
 
@@ -173,6 +177,14 @@ def _features(data: Dataset, timeline: Timeline, order: Ints, known: Ints) -> Fe
     return Features(
         known, timeline.static, remembered, timeline.known[~is_learnt], timeline.known[labels > 0], -1, indicators
     )
+
+
+def _stray_ends(whole: Study, recent: History) -> Ints:
+    """Of each series' last value. An earlier one that no other bears out is a spike, which interventions find."""
+    if whole.timeline.keeps_shocks or not whole.timeline.is_series:
+        return NO_STRAYS
+    ends = np.column_stack([np.arange(len(recent.firsts)), recent.lasts])
+    return stray_among(whole.blank_panel()._replace(history=recent), ends)
 
 
 def _sample(whole: Study, is_unfinished: bool, generator: np.random.Generator) -> Ints:
