@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vinequant.fitting.holidays import holiday_days
+from vinequant.fitting.holidays import last_full_year, regional_notices, years_of
 from vinequant.fitting.times import horizon_of, shortage_of, span_of
 from vinequant.regression.forecasting.frequency import find_grid
 from vinequant.regression.forecasting.grid import NUMBERS, Grid
@@ -13,8 +13,8 @@ from vinequant.regression.forecasting.timeline import in_order
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.requests import Training
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, listed, quoted
-from vinequant.tables.history_notices import stray_notice
-from vinequant.tables.horizons import distance_text, grid_named, steps_in
+from vinequant.tables.history_notices import holidays_notice, stray_notice
+from vinequant.tables.horizons import distance_text, grid_named, steps_in, year_end
 from vinequant.tables.limits import Limits
 from vinequant.tables.regular_rows import Log, aggregated, ends_early, refuse_repeats, with_zeros
 from vinequant.tables.series import SeriesKeys
@@ -107,12 +107,20 @@ def histories_of(
         far = distance_text(reach * grid.length, is_date)
         message = f"The table's span lets validation reach only {far} ahead. Further on, widths are extrapolated."
         notices.append(Notice("long_horizon", message, time.name))
+    places, holidays_until = _places(fields, grid), None
+    if places:
+        years, end = years_of(distinct), distinct[-1] + steps_in(horizon, grid) * grid.length
+        if found := last_full_year(places, years):
+            holidays_until = found[0]
+            notices += [holidays_notice(found[1], found[0])] * bool(end >= year_end(found[0]))
+        notices += regional_notices(places, years_of(distinct[-1:])[1])
     described = {
         "horizon": horizon,
         "step": grid.name,
         "series": [column.name for column in keys.columns] or None,
         "series_named": bool(fields.series),
-        "holidays": _places(fields, grid),
+        "holidays": places,
+        "holidays_until": holidays_until,
         "aggregate": fields.aggregate,
         "absent": fields.absent,
     }
@@ -170,7 +178,4 @@ def _places(fields: Training, grid: Grid) -> list[str] | None:
     given = fields.holidays.split(",") if isinstance(fields.holidays, str) else fields.holidays or []
     if given and grid.kind == NUMBERS:
         raise BadInput("`holidays` needs dates, but the time column holds numbers.", pointer="/holidays")
-    places = list(dict.fromkeys(place.strip().upper().replace("_", "-") for place in given))
-    if places:
-        holiday_days(places, range(0))
-    return places or None
+    return list(dict.fromkeys(place.strip().upper().replace("_", "-") for place in given)) or None

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from vinequant.fitting.histories import ROWS_A_STEP
-from vinequant.fitting.holidays import holiday_days
+from vinequant.fitting.holidays import holidays_of, years_of
 from vinequant.fitting.series import find_series
 from vinequant.regression.dataset import Dataset
-from vinequant.regression.forecasting.calendar import YEARS_AHEAD
 from vinequant.regression.forecasting.frequency import find_grid
-from vinequant.regression.forecasting.grid import YEAR, Grid
+from vinequant.regression.forecasting.grid import Grid
 from vinequant.regression.forecasting.timeline import Timeline, in_order
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.description import Description
@@ -85,7 +84,6 @@ class Placement:
         cells = len(order) - int(np.count_nonzero(is_continued & (np.diff(steps) == 0)))
         others = [at for at, name in enumerate(names) if name not in description.time_names]
         static = [at for at in others if self.keys.columns and _is_static(x[order, at], series)]
-        years = [1970 + int(time // YEAR) for time in (np.nanmin(self.times), np.nanmax(self.times))]
         places = description.holidays
         return Timeline(
             times=self.times,
@@ -96,7 +94,7 @@ class Placement:
             known=np.setdiff1d(others, static).astype(np.int64),
             static=np.array(static, np.int64),
             past=self.past,
-            holidays=holiday_days(places, range(years[0] - 1, years[1] + YEARS_AHEAD + 2)) if places else [],
+            holidays=holidays_of(places, years_of(self.times)) if places else None,
             keeps_shocks=self.keeps_shocks,
             is_unfinished=self.is_unfinished,
         )

@@ -37,7 +37,7 @@ from vinequant.tables.errors import Notice, quoted
 
 # Who asks for a forecast of series has little use for the model of their span, which then sees so many rows.
 SPAN_ROWS = 3000
-OF_TIME = ("time", "horizon", "step", "series", "holidays", "past_features", "aggregate", "absent")
+OF_TIME = ("time", "horizon", "step", "series", "holidays", "holidays_until", "past_features", "aggregate", "absent")
 
 
 class Trained(NamedTuple):

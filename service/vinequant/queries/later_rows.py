@@ -1,6 +1,7 @@
 """What there is to warn of in the times of a query's rows."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,8 @@ from vinequant.regression.legacy.trend_model import TrendModel
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.schema.artifact import Artifact
 from vinequant.tables.errors import Notice, quoted
+from vinequant.tables.history_notices import holidays_notice
+from vinequant.tables.horizons import year_end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,8 @@ class TimeChecks:
     ends: Floats
     beyond: str
     seen: Flags | None
+    holidays_end: float
+    lacking_holidays: Notice
 
     @classmethod
     def of(cls, artifact: Artifact) -> Self | None:
@@ -47,19 +52,23 @@ class TimeChecks:
             if forecaster.is_series:
                 ends = np.nextafter(grid.beginnings(np.append(lasts, lasts.max()) + steps + 1), -np.inf)
                 last = "its series' last time" if np.ptp(lasts) else last
+        until = description.holidays_until
         return cls(
             name=column.name,
             at=at,
             ends=ends,
             beyond=f"more than the horizon, {horizon}, past {last}",
             seen=None if seen is None or seen.all() else seen,
+            holidays_end=year_end(until) if until else math.inf,
+            lacking_holidays=holidays_notice(", ".join(description.holidays or ()), until or 0),
         )
 
     def notices(self, x: Floats) -> list[Notice]:
         # A lone row is checked without arrays, which would take longer than its prediction.
         if len(x) == 1:
             time, end = x.item(self.at), self.ends.item(int(x.item(SERIES)) if len(self.ends) > 1 else 0)
-            if time != time or (time <= end and (self.seen is None or self.seen[int(time % (7 * DAY) // HOUR)])):
+            is_near = time <= end and time < self.holidays_end
+            if time != time or (is_near and (self.seen is None or self.seen[int(time % (7 * DAY) // HOUR)])):
                 return []
         times, notices = x[:, self.at], []
         ends = self.ends[x[:, SERIES].astype(np.int64)] if len(self.ends) > 1 else self.ends
@@ -68,6 +77,8 @@ class TimeChecks:
                 f"Column {quoted(self.name)} has a time {self.beyond}. Intervals widen there, but were not validated."
             )
             notices.append(Notice("beyond_horizon", message, self.name, rows.tolist()))
+        if len(rows := (times >= self.holidays_end).nonzero()[0]):
+            notices.append(replace(self.lacking_holidays, rows=rows.tolist()))
         if self.seen is not None:
             hours = (np.nan_to_num(times) % (7 * DAY) // HOUR).astype(np.int64)
             if len(rows := (~self.seen[hours] & ~np.isnan(times)).nonzero()[0]):

@@ -22,6 +22,7 @@ from vinequant.schema.summary import Summary
 from vinequant.tables.columns import Column, Declaration
 from vinequant.tables.errors import Notice
 from vinequant.tables.horizons import length_of
+from vinequant.tables.notation import if_set
 from vinequant.tables.time_parts import joined_name
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -99,6 +100,7 @@ class Description(BaseModel):
     series: list[str] | None = Field(None, description="The columns that name a series, as named or found.")
     series_named: bool = Field(False, description="Whether the request named them. Then each has one row a time.")
     holidays: list[str] | None = None
+    holidays_until: int | None = if_set("The last year for which all holidays are known, if soon.", ge=1, le=9999)
     past_features: list[str] | None = None
     aggregate: Literal["sum", "mean"] | None = None
     absent: Literal["missing", "zero"] | None = None

@@ -72,3 +72,8 @@ def stray_value_notice(places: list[str], target: str, remedy: str, rows: Ints |
 
 def value_text(value: float, series: int, step: int, grid: Grid, keys: SeriesKeys) -> str:
     return f"{value:.6g} at {_time(grid, step)}" + f" in {keys.name(series)}" * bool(keys.columns)
+
+
+def holidays_notice(places: str, year: int, rows: list[int] | None = None) -> Notice:
+    message = f"Some holidays of {places} are known only until {year}. Later ones are taken as ordinary days."
+    return Notice("holidays_end", message, rows=rows)

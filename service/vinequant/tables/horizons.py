@@ -93,3 +93,7 @@ def distance_text(length: float, is_date: bool) -> str | float:
 
 def time_text(time: float, is_date: bool) -> str | float:
     return dates.iso_text(round(time)) if is_date else float(time)
+
+
+def year_end(year: int) -> float:
+    return dates.midnight(f"{year + 1:04}", "1", "1") or math.inf

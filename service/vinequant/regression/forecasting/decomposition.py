@@ -1,6 +1,9 @@
 """The classical decomposition of one series: a centred moving average, and the seasonal profile of what that leaves."""
 
+from typing import Literal
+
 import numpy as np
+import scipy
 
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.compiling import kernel
@@ -15,6 +18,12 @@ PRIOR_SHARES, PRIOR_DEVIATION = (0.55, 0.2, 0.12), 0.4
 LARGEST_SUM = 1.25
 # Neighbouring errors are alike, so this many count as one.
 ERRORS_AS_ONE = 2.0
+
+
+def running_median(values: Floats, width: int, ends: Literal["reflect", "edge"]) -> Floats:
+    """Centred, of an odd `width`. SciPy's own padding reads past the end of an array that is short for the window."""
+    half = width // 2
+    return scipy.ndimage.median_filter(np.pad(values, half, ends), width, mode="nearest")[half : half + len(values)]
 
 
 @kernel

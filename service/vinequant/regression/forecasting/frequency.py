@@ -65,7 +65,7 @@ def _are_months(gaps: Floats) -> bool:
 def _monthly(times: Floats, size: int) -> Grid:
     """A period begins on a first day or ends on a last one that the table names, or else is the calendar's."""
     months = times.astype("datetime64[s]").astype("datetime64[M]")
-    into, left = (times - (months + k).astype("datetime64[s]").astype(np.float64) for k in (0, 1))
+    into, left = (times - (months + np.timedelta64(k, "M")).astype("datetime64[s]").astype(np.float64) for k in (0, 1))
     month = int(np.median(months.astype(np.int64) % size))
     if np.median(left) >= -2.5 * DAY:
         return Grid(MONTHS, float(size), float(month + 1), LAST_DAY)

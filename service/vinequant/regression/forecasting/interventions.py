@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy
 
+from vinequant.regression.forecasting.decomposition import running_median
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.states import LOADING_DEVIATION, Panel, sizes_of
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
@@ -119,7 +119,7 @@ def _without_season(steps: Ints, values: Floats, period: int) -> tuple[Floats, f
     rows, phases = (steps - steps[0]) // period, (steps - steps[0]) % period
     table, left = np.full((rows[-1] + 1, period), np.nan), values
     for width in (period | 1, 5):
-        table[rows, phases] = values - scipy.ndimage.median_filter(left, width, mode="mirror")
+        table[rows, phases] = values - running_median(left, width, "reflect")
         ranked, counts = np.sort(table, axis=0), np.count_nonzero(~np.isnan(table), axis=0)
         middles = ranked[np.maximum(counts - 1, 0) // 2, np.arange(period)] + ranked[counts // 2, np.arange(period)]
         left = values - middles[phases] / 2
@@ -206,9 +206,7 @@ class _Search:
         first = at
         while first > low and shares[first - 1] > 3 * noise:
             first -= 1
-        is_back = np.flatnonzero(
-            scipy.ndimage.median_filter(shares, min(width, 5), mode="nearest")[at:] < np.clip(2 * noise, 0.1, 0.3)
-        )
+        is_back = np.flatnonzero(running_median(shares, min(width, 5), "edge")[at:] < np.clip(2 * noise, 0.1, 0.3))
         if len(is_back) and is_back[0] == 0:
             return None
         if len(is_back) and is_back[0] <= max(len(flat) // 3, 1):

@@ -1,6 +1,7 @@
 """What a table says of time: each row's time and series, and the parts that its features play."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,19 @@ TIME, SERIES, NEIGHBOURS = -3, -2, -1
 UNKNOWN_SERIES = -1
 
 
+class Holidays(NamedTuple):
+    """Days counted from 1970: those of each feast, and each kind of days off. The days of one kind are much alike."""
+
+    feasts: list[Ints]
+    days_off: list[Ints]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Timeline:
     """Series are numbered from 0, and a row without a time has NaN. If it `is_series`, a step has one row of each.
 
     The `known` features are known ahead and change, and the `static` ones are constant within a series. `past` has the
-    columns that are not known ahead. `holidays` has each one's days, counted from 1970.
+    columns that are not known ahead.
     """
 
     times: Floats
@@ -28,7 +36,7 @@ class Timeline:
     known: Ints
     static: Ints
     past: Floats
-    holidays: list[Ints] = field(default_factory=list)
+    holidays: Holidays | None = None
     keeps_shocks: bool = False
     is_unfinished: bool | None = None
 

@@ -1,14 +1,15 @@
 """Learning what all series share: how a deviation grows with the level, the common season, and the events."""
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from vinequant.regression.dataset import DAY
 from vinequant.regression.forecasting.calendar import YEARS_AHEAD, Calendar, steps_a_day
-from vinequant.regression.forecasting.decomposition import moving_average
-from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
+from vinequant.regression.forecasting.decomposition import moving_average, running_median
+from vinequant.regression.forecasting.grid import MONTHS, NUMBERS, THIRTEENTHS, YEAR, Grid
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.states import deviations, usual_width
+from vinequant.regression.forecasting.timeline import Holidays
+from vinequant.regression.forecasting.training.moving_feasts import moving_effects
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import Curve
 
@@ -111,7 +112,7 @@ def common_season(history: History, sizes: Floats, calendar: Calendar, labels: F
     return profiles, grouping
 
 
-def with_events(history: History, sizes: Floats, calendar: Calendar, grid: Grid, holidays: list[Ints]) -> Calendar:
+def with_events(history: History, sizes: Floats, calendar: Calendar, grid: Grid, holidays: Holidays | None) -> Calendar:
     """Each holiday, the days around it, each date of the year and each day of the month may move all series."""
     stride, is_daily = steps_a_day(grid), grid.period <= DAY
     if grid.kind == NUMBERS or (grid.period < DAY and stride == 1) or not (is_daily or holidays):
@@ -120,27 +121,43 @@ def with_events(history: History, sizes: Floats, calendar: Calendar, grid: Grid,
     means = _mean_deviations(history, sizes, calendar, first, stride, is_daily)
     count = len(means) + min(grid.steps_in(YEARS_AHEAD * YEAR) // stride, 20_000)
     days = np.floor(grid.beginnings(first + stride * np.arange(count + 1)) / DAY).astype(np.int64)
-    flags, events = np.zeros(count, np.uint8), list[tuple[Ints, float]]()
-    for own in holidays:
-        # A holiday on a day without a step has effects on the steps around it only.
-        for offset in range(-NEAR_DAYS, NEAR_DAYS + 1) if is_daily else (-7, 0, 7) if grid.period < 14 * DAY else (0,):
-            places = np.searchsorted(days, own + offset, "right") - 1
-            is_step = (places >= 0) & (places < count) & ((days[places] == own + offset) | (not is_daily))
-            events.insert(
-                len(events) if offset else 0, (np.unique(places[is_step]), HOLIDAY_EVIDENCE + 0.3 * min(abs(offset), 3))
-            )
-            flags[places[is_step]] |= offset == 0
-    events = [(np.flatnonzero(flags), HOLIDAY_EVIDENCE)] * is_daily + events
-    if is_daily:
-        dates = days[:-1].astype("datetime64[D]")
-        months = dates.astype("datetime64[M]")
-        into, left = ((dates - (months + k)).astype(np.int64) for k in (0, 1))
-        for keys in (months.astype(np.int64) % 12 * 31 + into, np.where(left >= -3, left, into)):
-            events += [(np.flatnonzero(keys == key), DATE_EVIDENCE) for key in np.unique(keys[: len(means)])]
-    effects = _event_effects(means, count, events)
+    feasts, days_off = holidays or ([], [])
+
+    def steps_on(own: Ints) -> Ints:
+        """A holiday on a day without a step has effects on the steps around it only."""
+        places = np.searchsorted(days, own, "right") - 1
+        return np.unique(places[(places >= 0) & (places < count) & ((days[places] == own) | (not is_daily))])
+
+    flags, shared = np.zeros(count, np.uint8), [(steps_on(own), HOLIDAY_EVIDENCE) for own in days_off]
+    for places, _ in shared:
+        flags[places] = 1
+    if grid.kind in (MONTHS, THIRTEENTHS):
+        effects = moving_effects(means, days, feasts, int(calendar.seasons[0]))
+    else:
+        around = range(-NEAR_DAYS, NEAR_DAYS + 1) if is_daily else (-7, 7) if grid.period < 14 * DAY else ()
+        events = shared * is_daily + [(steps_on(own), HOLIDAY_EVIDENCE) for own in feasts]
+        events += [
+            (steps_on(own + offset), HOLIDAY_EVIDENCE + 0.3 * min(abs(offset), NEAR_DAYS))
+            for own in feasts
+            for offset in around
+            if offset
+        ]
+        effects = _event_effects(means, count, events + (_dates(days[:-1], len(means)) if is_daily else []))
     if not effects.any() and not flags.any():
         return calendar
     return calendar._replace(first=first, stride=stride, events=effects.astype(np.float32), holidays=flags)
+
+
+def _dates(days: Ints, seen: int) -> list[tuple[Ints, float]]:
+    """Each date of the year and each day of the month, as far as the first `seen` days have them."""
+    dates = days.astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    into, left = ((dates - (months + np.timedelta64(k, "M"))).astype(np.int64) for k in (0, 1))
+    return [
+        (np.flatnonzero(keys == key), DATE_EVIDENCE)
+        for keys in (months.astype(np.int64) % 12 * 31 + into, np.where(left >= -3, left, into))
+        for key in np.unique(keys[:seen])
+    ]
 
 
 def _mean_deviations(
@@ -158,11 +175,11 @@ def _mean_deviations(
         counts, counts, np.nan
     )
     known = np.flatnonzero(counts)
-    for phase in range(week if week <= 12 else 0):
+    for phase in range(week if week <= 13 else 0):
         if len(own := known[known % week == phase]):
             means[own] -= np.median(means[own])
-    if is_daily or week > 12:
-        means[known] -= median_filter(means[known], 4 * week + 1 if is_daily else 9, mode="mirror")
+    if is_daily or week > 13:
+        means[known] -= running_median(means[known], 4 * week + 1 if is_daily else 9, "reflect")
     return means
 
 
