@@ -11,17 +11,18 @@ from harness.tables import DATA
 FOLDER = DATA / "forecast"
 # The published scores are at the deciles. The first and the last level give the 90% interval.
 LEVELS = np.array([0.05, *np.arange(1, 10) / 10, 0.95])
-# The score of each published task, and the best figure that others have reached on its windows.
+# The score of each published task, the lowest figure that fev-bench, GIFT-Eval or the Chronos benchmark lists for a
+# pretrained model on its windows, that model, and Chronos-2's figure.
 TO_BEAT = {
-    "hospital": ("SQL", 0.6860),
-    "walmart": ("SQL", 0.6478),
-    "pasta": ("SQL", 0.5567),
-    "epf_np": ("SQL", 0.6581),
-    "car_parts": ("WQL", 0.9660),
-    "m4_hourly": ("WQL", 0.0232),
-    "m3_quarterly": ("WQL", 0.0699),
-    "m3_yearly": ("WQL", 0.1264),
-    "nn5": ("WQL", 0.1429),
+    "hospital": ("SQL", 0.6732, "TabPFN-TS-3", 0.6860),
+    "walmart": ("SQL", 0.6478, "Chronos-2", 0.6478),
+    "pasta": ("SQL", 0.5470, "Toto-1.0", 0.5567),
+    "epf_np": ("SQL", 0.6120, "TiRex-2", 0.6581),
+    "car_parts": ("WQL", 0.9421, "TimesFM-2.5", 0.9660),
+    "m4_hourly": ("WQL", 0.02016, "TiRex", 0.02322),
+    "m3_quarterly": ("WQL", 0.06992, "TiRex", np.nan),
+    "m3_yearly": ("WQL", 0.1234, "TimesFM", np.nan),
+    "nn5": ("WQL", 0.1429, "TiRex", np.nan),
 }
 UNPUBLISHED = ("aus_retail", "orange_juice", "favorita_transactions")
 # The published scores of these tables were reached without their features.

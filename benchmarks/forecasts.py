@@ -9,7 +9,7 @@ import numpy as np
 import vinequant
 from benchmarks import forecast_peers
 from benchmarks.forecast_suite import LEVELS, TO_BEAT, UNPUBLISHED, Task
-from benchmarks.reporting import geometric_mean, on_all_cores, print_table
+from benchmarks.reporting import on_all_cores, print_table, with_averages
 
 PEERS = {"AutoETS": "auto_ets", "LightGBM on lags": "lightgbm_lags", "seasonal naive": "seasonal_naive"}
 # Totals over a window are taken for so many series, and totals over the series for so many times.
@@ -70,14 +70,15 @@ def two_places(*values):
 
 
 def report(found):
-    ratios = {name: found[name].scores[score] / best for name, (score, best) in TO_BEAT.items() if name in found}
-    rows = [
-        (name, TO_BEAT[name][0], found[name].scores[TO_BEAT[name][0]], TO_BEAT[name][1], f"{ratio:.2f}")
-        for name, ratio in ratios.items()
-    ]
+    rows, ratios = [], {}
+    for name, (score, best, model, chronos) in TO_BEAT.items():
+        if name in found:
+            ratios[name] = (loss := found[name].scores[score]) / best, loss / chronos
+            rows.append((name, score, loss, model, best, *two_places(*ratios[name])))
     if rows:
-        mean = ("geometric mean", "", "", "", f"{geometric_mean(list(ratios.values())):.2f}")
-        print_table(["published task", "score", "ours", "best published", "ratio"], [*rows, mean])
+        means = [(name, "", "", "", "", *own) for name, *own in with_averages(ratios)[-2:]]
+        header = ["published task", "score", "ours", "leading pretrained model", "its score", "ratio", "/ Chronos-2's"]
+        print_table(header, [*rows, *means])
     table = np.array([(own.scores["coverage"], *own[1:]) for own in found.values()])
     print_table(
         ["task", "90% coverage", "of a window's total", "of a total over series", "back-test loss / plain average's"],

@@ -18,7 +18,8 @@ import vinequant
 from vinequant.errors import InputError
 from vinequant.model import LEVELS, Numbers
 from vinequant.package.calls import columns_named, own_errors, plain_fields
-from vinequant.package.tables import Columns, columns_of, opened
+from vinequant.package.tables import Columns, columns_of, opened, survival_of
+from vinequant.regression.insight.scores import concordance
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.targets import MIN_ROWS
 
@@ -26,11 +27,13 @@ __all__ = ["VineQuantRegressor"]
 OPTIONS = ("preset", "effort", "vine", "lookahead", "max_features", "pair_copulas", "boost", "folds")
 FIELDS = ("features", "columns", "time", "horizon", "groups")
 FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent")
-TARGET_FIELDS = ("censored", "event", "censoring", "exposure")
+TARGET_FIELDS = ("censored", "event", "event_value", "censoring", "exposure")
 
 
 class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Quantile regression with vine copulas. X may hold labels, text, dates and gaps, and y several columns.
+
+    For lifetimes, y may be a structured array of the event and the time, as in scikit-survival.
 
     Parameters
     ----------
@@ -41,6 +44,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     features, columns, time, horizon, groups : fields of `POST /models`. An array's columns are named by position.
     series, holidays, past_features, step, aggregate, absent : its fields for forecasts.
     censored, event, censoring, exposure : its fields for the target, which name columns of X.
+    event_value : the cell of that column that means the event, if it is not true or 1.
     fields : any other fields.
     n_jobs : threads for the fit. None is 1 outside `joblib.parallel_config`, and -1 is all cores.
     random_state : the fit's seed. None is the seed 0, so a fit is always repeatable.
@@ -78,6 +82,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         event: str | int | None = None,
         censoring: str | None = None,
         exposure: str | int | None = None,
+        event_value: str | float | None = None,
         fields: Mapping[str, Any] | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
@@ -107,6 +112,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.event = event
         self.censoring = censoring
         self.exposure = exposure
+        self.event_value = event_value
         self.fields = fields
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -122,15 +128,16 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         table, fields = self._table(X, reset=True), self._fields()
         names, own = list(table.names), getattr(y, "name", None)
-        values = check_array(y, ensure_2d=False, dtype="numeric", input_name="y")
+        with own_errors():
+            survival = survival_of(y)
+        values = check_array(survival[1][1] if survival else y, ensure_2d=False, dtype="numeric", input_name="y")
         columns = columns_of(y if hasattr(y, "columns") else values)
         if len(values) < MIN_ROWS:
             shape = f"n_samples={len(values)} and n_features={len(names)}"
             raise InputError(f"Too few rows: the table has {shape}, and a model needs at least {MIN_ROWS}.")
         table.take_from_index(columns_named(fields))
-        target = [table.add(*column) for column in columns] or table.add(
-            own if isinstance(own, str) and own.strip() else "y", column_or_1d(values, warn=True)
-        )
+        name = own if isinstance(own, str) and own.strip() else "y"
+        target = y if survival else [table.add(*column) for column in columns] or table.add(name, column_or_1d(values))
         if sample_weight is not None:
             weights = np.full(len(values), sample_weight) if np.isscalar(sample_weight) else np.asarray(sample_weight)
             if not weights.any():
@@ -158,6 +165,16 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         lower, _, upper = self.model_.intervals(rows, coverage)
         return np.stack([lower, upper], axis=-1)
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R², or for a structured y Harrell's concordance index, as in scikit-survival."""
+        with own_errors():
+            survival = survival_of(y)
+        if not survival:
+            return float(super().score(X, y, sample_weight))
+        (_, events), (_, times) = survival
+        weights = np.ones(len(times)) if sample_weight is None else np.asarray(sample_weight, np.float64)
+        return concordance(times, events, self.predict(X), weights)
+
     @property
     def feature_importances_(self) -> Floats:
         """Each column's share of the rise in loss when it is shuffled."""
@@ -171,6 +188,7 @@ class VineQuantRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
+        tags.target_tags.multi_output = True
         return tags
 
     def _given(self, names: Sequence[str]) -> dict[str, Any]:

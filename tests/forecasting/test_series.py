@@ -229,3 +229,25 @@ def test_bad_fields_of_a_forecast_are_refused_with_their_cause(fields, pointer, 
     with pytest.raises(vinequant.InputError, match=words) as caught:
         quick(io.StringIO(sales(4).to_csv(index=False)), **fields)
     assert caught.value.pointer.startswith(pointer)
+
+
+@pytest.mark.parametrize("value", [0, 7.3, 1e6])
+def test_a_constant_series_quantiles_never_cross(value):
+    generator = np.random.default_rng(0)
+    table = histories.shops(generator, 2).assign(x=lambda rows: generator.normal(size=len(rows)))
+    model = quick(
+        table.assign(y=np.where(table.shop == "s1", value, table.y + 9 * table.x)), series=["shop"], horizon=4
+    )
+    assert np.diff(model.forecast(levels=np.linspace(0.001, 0.999, 999)).quantiles).min() >= 0
+
+
+@pytest.mark.parametrize("fields", [{}, {"past_features": ["x"]}], ids=["known", "past"])
+@pytest.mark.parametrize("rows", [slice(300, 301), slice(None)], ids=["one", "all"])
+def test_a_feature_beyond_single_precision_is_fitted_and_updated(fields, rows):
+    generator = np.random.default_rng(0)
+    table = histories.shops(generator, 4).assign(x=lambda own: generator.uniform(1, 2, len(own)))
+    table["y"] += 100 * table.x
+    table.iloc[rows, -1] *= 1e39
+    past, handed, asked = histories.split(table, 4, 1)
+    child = quick(past, series=["shop"], horizon=4, **fields).recalibrate(handed)
+    assert np.abs(child.intervals(asked).median / asked.y - 1).mean() < (0.12 if fields else 0.05)

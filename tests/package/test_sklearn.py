@@ -15,6 +15,7 @@ from vinequant.sklearn import VineQuantRegressor
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 UNDER_20_ROWS = [
     "check_n_features_in_after_fitting",
+    "check_regressor_multioutput",
     "check_regressors_no_decision_function",
     "check_sample_weight_equivalence_on_dense_data",
     "check_sample_weight_equivalence_on_sparse_data",

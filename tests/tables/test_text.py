@@ -6,11 +6,13 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import vinequant
 from harness.fitted import quick, submit
 from harness.series import codes, covered
+from vinequant.regression.model.text import words_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 EFFECTS = {"luxurious": 6, "renovated": 3, "quiet": 0, "sunny": 1, "cramped": -3, "<b>damp": -6}
@@ -142,3 +144,64 @@ def test_text_serves_later_rows_and_several_targets():
     assert np.mean((lower < table.y[600:]) & (table.y[600:] < upper)) > 0.8
     assert fitted.recalibrate(table[600:650]).forecast(steps=1).quantiles.shape == (1, 2, 3)
     assert "luxurious" in fitted.report()
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("C, C# and C++11", ["c", "c#", "and", "c++", "11"]),
+        ("rated BBB-, not A+", ["rated", "bbb-", "not", "a+"]),
+        ("tea+milk e-mail no#3 salt+", ["tea", "milk", "e", "mail", "no", "3", "salt"]),
+    ],
+)
+def test_signs_at_the_end_of_a_short_word_belong_to_it(text, words):
+    assert words_of(text) == words
+
+
+def test_c_and_its_namesakes_have_their_own_effects():
+    generator, pay = np.random.default_rng(0), {"C": 60, "C#": 90, "C++": 120}
+    names = generator.choice(list(pay), 600)
+    texts = [" ".join([*generator.choice(FILLERS, 3), name, *generator.choice(FILLERS, 2)]) for name in names]
+    model = quick({"text": texts, "y": [pay[name] + generator.normal() for name in names]})
+    assert model.intervals({"text": [f"old {name} town" for name in pay]}).median == pytest.approx([60, 90, 120], abs=8)
+
+
+@pytest.mark.parametrize("separator", ["|", ",", ";"])
+@pytest.mark.parametrize("names", [FILLERS * 2, [f"tag{at}" for at in range(26)]], ids=["words", "numbered"])
+def test_tags_are_text(separator, names):
+    generator = np.random.default_rng(0)
+    tags = [generator.choice(names, generator.integers(3, 7), replace=False) for _ in range(700)]
+    truth = np.array([10.0 * (names[3] in own) for own in tags])
+    table = pd.DataFrame({"tags": list(map(separator.join, tags)), "y": truth + generator.normal(size=700)})
+    model = quick(table[:600])
+    assert model.description.columns[0].type == "text"
+    assert np.abs(model.intervals(table[600:]).median - truth[600:]).mean() < 1
+
+
+def test_ids_with_bars_are_no_text():
+    ids = [hashlib.sha256(bytes([at])).hexdigest() for at in range(200)]
+    own = submit(listings(200).assign(text=[f"eu|{code[:8]}|{code[8:16]}" for code in ids]))
+    assert own.description.features == ["x"]
+
+
+def parquet(frame):
+    (frame.write_parquet if isinstance(frame, pl.DataFrame) else frame.to_parquet)(content := io.BytesIO())
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas, parquet, lambda frame: parquet(pl.from_pandas(frame))])
+def test_a_dictionary_holds_labels_unless_they_are_text_or_dates(form):
+    table = listings(200).assign(
+        store=[str(at % 30) for at in range(200)], day=pd.date_range("2024-01-01", periods=200).astype(str)
+    )
+    own = submit(form(table.astype(dict.fromkeys(["text", "store", "day"], "category"))))
+    assert [column.type for column in own.description.columns[:4]] == ["text", "continuous", "categorical", "datetime"]
+
+
+def test_numbers_that_pandas_saved_as_categories_are_labels_unless_they_are_the_target_or_declared():
+    table = listings(200).assign(store=np.arange(200) % 30, size=np.arange(200) % 7, y=lambda rows: rows.y.round())
+    content = parquet(table.astype(dict.fromkeys(["store", "size", "y"], "category")))
+    types = {
+        item.name: item.type for item in submit(content, columns={"size": {"type": "discrete"}}).description.columns
+    }
+    assert (types["store"], types["size"], types["y"]) == ("categorical", "discrete", "discrete")

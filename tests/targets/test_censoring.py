@@ -7,9 +7,10 @@ from scipy.stats import norm
 
 import vinequant
 from harness import histories
-from harness.fitted import quick
+from harness.fitted import quick, submit
 from harness.series import codes
 from harness.tables import csv
+from vinequant.sklearn import VineQuantRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 LEVELS = np.array([0.1, 0.5, 0.9])
@@ -116,3 +117,54 @@ def test_a_series_that_sells_out_is_forecast_as_demand():
 def test_bad_censoring_is_refused_with_its_cause(change, fields, words):
     with pytest.raises(vinequant.InputError, match=words):
         quick(lifetimes(60).assign(**change), **fields)
+
+
+@pytest.mark.parametrize(
+    ("dead", "alive", "named"),
+    [(2, 1, 2), (2.0, 1.0, "2"), ("Dead", "Alive", "dead"), ("1:DECEASED", "0:LIVING", "1:DECEASED"), (0, 1, 0)],
+)
+def test_the_event_may_have_any_code(dead, alive, named):
+    table = lifetimes(300)
+    coded = table.assign(open=[alive if is_open else dead for is_open in table.open]).rename(columns={"open": "status"})
+    plain, model = quick(table, censored="open"), quick(coded, event="status", event_value=named)
+    assert np.array_equal(model.quantiles(table), plain.quantiles(table))
+    assert model.evaluate(coded[:50])["crps"] == plain.evaluate(table[:50])["crps"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"event": "open"}, "`event_value`"),
+        ({"censored": "open"}, "`event_value`"),
+        ({"event": "open", "event_value": "Died"}, "only 'Dead', 'Alive'|only 'Alive', 'Dead'"),
+        ({"event_value": "Dead"}, "needs a column"),
+    ],
+)
+def test_a_code_that_is_not_named_rightly_is_refused_with_the_remedy(fields, words):
+    table = lifetimes(100)
+    with pytest.raises(vinequant.InputError, match=words):
+        quick(table.assign(open=np.where(table.open, "Alive", "Dead")), **fields)
+
+
+def test_the_estimator_takes_the_structured_target_of_scikit_survival():
+    table = lifetimes(400)
+    y = np.rec.fromarrays([~table.open, table.y], names=["Status", "Survival_in_days"])
+    estimator = VineQuantRegressor(options={"effort": "quick"}).fit(table[["x"]], y)
+    predicted = estimator.predict(table[["x"]])
+    assert np.array_equal(predicted, quick(table, censored="open").quantiles(table, 0.5)[:, 0])
+    first = ~table.open.to_numpy()[:, None] & (table.y.to_numpy()[:, None] < table.y.to_numpy())
+    assert estimator.score(table[["x"]], y) == pytest.approx(
+        np.mean((1 + np.sign(predicted - predicted[:, None]))[first]) / 2
+    )
+    assert estimator.model_.evaluate(table[["x"]], y)["coverage"] == pytest.approx(0.9, abs=0.05)
+
+
+@pytest.mark.parametrize("cell", ["< LOD", "<LOQ", "ND", "n.d.", "BDL", "below detection limit", "> ULOQ"])
+@pytest.mark.parametrize("count", [5, 70])
+def test_a_cell_that_does_not_say_its_limit_is_asked_for_it(cell, count):
+    table = lifetimes(100).assign(y=lambda rows: [cell] * count + rows.y[count:].round(2).astype(str).tolist())
+    content = table.to_csv(index=False).encode()
+    with pytest.raises(vinequant.InputError, match=r"as in `<0\.5`") as caught:
+        quick(content)
+    assert "missing_values" not in str(caught.value)
+    assert submit(content, format={"missing_values": [cell]}).description.rows == 100 - count

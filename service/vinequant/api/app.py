@@ -9,6 +9,7 @@ from typing import NoReturn
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import BaseRoute
 
 from vinequant.api.context import Context
 from vinequant.api.gateway import Gateway
@@ -56,13 +57,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         lifespan=lifespan,
         # These become the names of a generated client's methods.
         generate_unique_id_function=lambda route: route.name,
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         responses=documented(401, 403, 422, 503),
         exception_handlers={HTTPException: _pass_on, RequestValidationError: _pass_on},
     )
-    routes = list(app.routes)
+    routes: list[BaseRoute] = []
     for module in (models, preview, predictions, forecasts, recalibration, contents, aliases, pages, health):
         app.include_router(module.router)
         routes += module.router.routes

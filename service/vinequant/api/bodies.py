@@ -23,6 +23,8 @@ from vinequant.tables.sources import Upload
 
 Schema = TypeVar("Schema", bound=BaseModel)
 HEAVY_BYTES = 1 << 20
+# Where the scope has the size of the body, once that is read.
+BODY_BYTES = "vinequant.body_bytes"
 TEXT_OR_LIST = ("target", "time", "holidays")
 FILE_FIELDS = ("data", "artifact", "background")
 
@@ -33,14 +35,24 @@ async def read_body(context: Context, request: Request, headers: Headers, schema
     _admit(context, request, int(headers.get(b"content-length", 0)))
     content_type = headers.get(b"content-type", b"").lower()
     if content_type.startswith(b"multipart/form-data"):
-        return await run_in_threadpool(_from_form, await _read_form(context, request, headers), schema, context.limits)
+        parts = await _read_form(context, request, headers)
+        request.scope[BODY_BYTES] = sum(map(len, parts.values()))
+        return await run_in_threadpool(_from_form, parts, schema, context.limits)
     pieces = _content(context, request, headers) if b"content-encoding" in headers else _pieces(context, request)
-    text = b"".join([piece async for piece in pieces])
+    text = await _joined([piece async for piece in pieces])
+    request.scope[BODY_BYTES] = len(text)
     if b"json" not in content_type and not text[:100].lstrip().startswith(b"{"):
         raise HTTPException(415, "Send JSON, or a form with a file, as in `curl -F data=@table.csv`.")
     if len(text) < LARGE_BYTES:
         return validated(schema, parse_json(text, context.limits))
     return await run_in_threadpool(lambda: validated(schema, parse_json(text, context.limits)))
+
+
+async def _joined(pieces: list[bytes]) -> bytes:
+    """Joining hundreds of megabytes takes long, but releases the GIL."""
+    if len(pieces) > 1 and sum(map(len, pieces)) > HEAVY_BYTES:
+        return await run_in_threadpool(b"".join, pieces)
+    return b"".join(pieces)
 
 
 def _admit(context: Context, request: Request, size: int) -> None:
@@ -78,7 +90,7 @@ async def _content(context: Context, request: Request, headers: Headers) -> Asyn
     if encoding not in (b"gzip", b"x-gzip"):
         detail = f"The Content-Encoding {quoted(encoding.decode('latin-1'))} can't be read. Send gzip, or none."
         raise HTTPException(415, detail, {"Accept-Encoding": "gzip"})
-    packed = b"".join([piece async for piece in _pieces(context, request)])
+    packed = await _joined([piece async for piece in _pieces(context, request)])
     try:
         if (content := _unpacked_if_small(packed)) is None:
             context.admit_heavy(request.scope)
@@ -106,7 +118,7 @@ class _Form:
     """Collects a form's parts as the bytes that were sent, whether or not they have a file name."""
 
     def __init__(self) -> None:
-        self.parts: dict[str, bytes] = {}
+        self.parts: dict[str, list[bytes]] = {}
         self.is_complete = False
         self._head, self._pieces = bytearray(), list[bytes]()
 
@@ -132,7 +144,7 @@ class _Form:
             raise BadInput(f"The form has the part {quoted(name)} twice. Write a list as 0.05,0.5,0.95.", pointer="")
         if len(self.parts) >= MOST_FIELDS:
             raise HTTPException(400, f"The form can't be read. It has more than {MOST_FIELDS} parts.")
-        self.parts[name] = b"".join(self._pieces)
+        self.parts[name] = self._pieces
         self._head, self._pieces = bytearray(), []
 
     def _end(self) -> None:
@@ -151,9 +163,10 @@ async def _read_form(context: Context, request: Request, headers: Headers) -> di
         raise HTTPException(400, "The form can't be read. Its parts are malformed.") from None
     if not form.is_complete:
         raise HTTPException(400, "The form can't be read. It is cut off before its closing boundary. Send it again.")
-    if any(is_packed(form.parts.get(name, b"")) for name in FILE_FIELDS):
+    parts = {name: await _joined(pieces) for name, pieces in form.parts.items()}
+    if any(is_packed(parts.get(name, b"")) for name in FILE_FIELDS):
         context.admit_heavy(request.scope)
-    return form.parts
+    return parts
 
 
 def _from_form(parts: dict[str, bytes], schema: type[Schema], limits: Limits) -> Schema:

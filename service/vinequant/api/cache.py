@@ -102,7 +102,8 @@ class ModelCache:
 
     async def _load(self, model_id: str) -> Predictor:
         self._metrics.cache_misses.inc()
-        predictor = await run_in_threadpool(lambda: Predictor(model_id, load_artifact(self._repository, model_id)[0]))
+        artifact, _ = await run_in_threadpool(load_artifact, self._repository, model_id)
+        predictor = await run_in_threadpool(lambda: Predictor(model_id, artifact).prepared())
         self._models[model_id] = predictor
         # The newest stays even if it alone is too large: the request that wanted it holds it anyway.
         while self._size() > self._most_bytes and len(self._models) > 1:

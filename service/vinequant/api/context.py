@@ -37,7 +37,7 @@ class Context:
         self.limits = Limits(**{name: getattr(settings, f"max_{name}") for name in Limits.__dataclass_fields__})
         self.stopping = threading.Event()
         self.is_warm = False
-        self._heavy = 0
+        self._heavy = threading.Semaphore(settings.max_heavy_requests)
 
     def start_warming(self) -> None:
         """On a thread that nothing waits for as the process ends, since compiling can't be interrupted."""
@@ -67,18 +67,19 @@ class Context:
         return await self.cache.get(reference)
 
     def admit_heavy(self, scope: Scope) -> None:
-        """Give this request one of the places for those that may take much memory or time."""
-        if not scope.get(HEAVY):
-            if self._heavy >= self.settings.max_heavy_requests:
-                detail = (
-                    f"{self._heavy} large requests are in progress (VINEQUANT_MAX_HEAVY_REQUESTS). Try again shortly."
-                )
-                raise HTTPException(429, detail)
-            self._heavy += 1
-            scope[HEAVY] = True
+        """Give this request one of the places for those that may take much memory or time. Any thread may ask."""
+        if scope.get(HEAVY):
+            return
+        if not self._heavy.acquire(blocking=False):
+            most = self.settings.max_heavy_requests
+            raise HTTPException(
+                429, f"{most} large requests are in progress (VINEQUANT_MAX_HEAVY_REQUESTS). Try again shortly."
+            )
+        scope[HEAVY] = True
 
     def release_heavy(self, scope: Scope) -> None:
-        self._heavy -= scope.pop(HEAVY, False)
+        if scope.pop(HEAVY, False):
+            self._heavy.release()
 
 
 async def context_of(request: Request) -> Context:

@@ -11,7 +11,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from vinequant.api import parameters
 from vinequant.api.access import OPEN_PATHS, PREDICTION, Access, Headers
+from vinequant.api.admission import Abandoned
 from vinequant.api.context import Context
 from vinequant.api.paths import Paths
 from vinequant.api.problems import problem_response
@@ -23,6 +25,8 @@ METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 REQUEST_ID = re.compile(rb"[A-Za-z0-9._:-]{1,100}")
 NO_SNIFFING = (b"x-content-type-options", b"nosniff")
 LISTS = (b"prefer", b"accept")
+# The status that nginx logs for a request whose client has left. It is never sent.
+CLIENT_LEFT = 499
 CUT_OFF = "The service stopped before it could answer (VINEQUANT_DRAIN_SECONDS). Send the request again."
 
 
@@ -50,10 +54,14 @@ class Gateway:
             if not status:
                 status = message["status"]
                 message["headers"] = [*message["headers"], (b"x-request-id", request_id.encode()), NO_SNIFFING]
+                if scope.get(parameters.KEY):
+                    message["headers"] = parameters.with_header(message["headers"], scope)
             await send(message)
 
         try:
             self._access.check(scope["method"], path, headers)
+            if scope["query_string"] and (known := self._paths.parameters(scope)) is not None:
+                parameters.note_unknown(scope, known)
             if method == "POST" and (match := PREDICTION.fullmatch(path)) and match[2] in QUERIES:
                 # Routing and dependencies would cost more than predicting one row does.
                 route = f"/models/{{id}}/{match[2]}"
@@ -65,6 +73,8 @@ class Gateway:
             if status or not self._context.stopping.is_set():
                 raise
             await problem_response(HTTPException(503, CUT_OFF), request_id)(scope, receive, stamped)
+        except Abandoned:
+            status = CLIENT_LEFT
         except Exception as error:
             if status:
                 raise

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from starlette.routing import BaseRoute, Match, Route
+from fastapi.routing import APIRoute
+from starlette.routing import BaseRoute, Match
 from starlette.types import Scope
 
 
@@ -13,7 +14,7 @@ def _first_part(path: str) -> str:
 class Paths:
     def __init__(self, prefix: str, routes: Iterable[BaseRoute]) -> None:
         self._prefix = prefix
-        self._routes = [route for route in routes if isinstance(route, Route)]
+        self._routes = [route for route in routes if isinstance(route, APIRoute)]
         self._first_parts = {_first_part(route.path) for route in self._routes}
         self._is_ambiguous = _first_part(prefix) in self._first_parts
 
@@ -36,3 +37,8 @@ class Paths:
         matching = (route for route in self._routes if route.matches(scope)[0] != Match.NONE)
         methods = {method for route in matching for method in route.methods or ()}
         return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
+
+    def parameters(self, scope: Scope) -> list[str] | None:
+        """The query parameters that the request's route takes. None if it has no route."""
+        route = next((route for route in self._routes if route.matches(scope)[0] == Match.FULL), None)
+        return [field.alias for field in route.dependant.query_params] if route else None

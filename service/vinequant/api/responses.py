@@ -4,15 +4,19 @@ from typing import Any
 
 import orjson
 from starlette.responses import Response, StreamingResponse
+from starlette.types import Scope
 
+from vinequant.api.parameters import with_notices
 from vinequant.queries.rows import Result
 from vinequant.queries.writing import NUMPY, PIECE_VALUES, csv_pieces, json_pieces
 
 JSON, CSV = "application/json", "text/csv"
 
 
-def json_response(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(orjson.dumps(content, option=NUMPY), status, headers, JSON)
+def json_response(
+    content: dict[str, Any], scope: Scope, status: int = 200, headers: dict[str, str] | None = None
+) -> Response:
+    return Response(orjson.dumps(with_notices(content, scope), option=NUMPY), status, headers, JSON)
 
 
 def wants_csv(accept: bytes) -> bool:
@@ -26,7 +30,7 @@ def wants_csv(accept: bytes) -> bool:
     return qualities.get(CSV, 0) > 0 and qualities[CSV] >= qualities.get(JSON, 0)
 
 
-def answer(model_id: str, result: Result, as_csv: bool, values: int) -> Response:
+def answer(model_id: str, result: Result, as_csv: bool, values: int, scope: Scope) -> Response:
     if as_csv:
         # CSV has no place for warnings, so a header names their codes. No text of a user's is in either.
         codes = ", ".join(sorted({notice.code for notice in result.notices}))
@@ -34,6 +38,6 @@ def answer(model_id: str, result: Result, as_csv: bool, values: int) -> Response
         return StreamingResponse(csv_pieces(result), headers=headers, media_type=CSV)
     kept = {"kept": result.kept} if result.kept else {}
     content = {"model_id": model_id, **result.fields, **kept, "warnings": result.notices}
-    return (
-        json_response(content) if values <= PIECE_VALUES else StreamingResponse(json_pieces(content), media_type=JSON)
-    )
+    if values <= PIECE_VALUES:
+        return json_response(content, scope)
+    return StreamingResponse(json_pieces(with_notices(content, scope)), media_type=JSON)

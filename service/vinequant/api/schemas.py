@@ -1,6 +1,7 @@
 """The bodies of requests and answers. Their descriptions become the OpenAPI docs."""
 
 from datetime import UTC, datetime
+from operator import not_
 from typing import Annotated, Any, Self
 
 import orjson
@@ -9,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from vinequant.schema.description import Description, Effect, Label
 from vinequant.schema.requests import Body
+from vinequant.tables.errors import Notice
 from vinequant_store.repository import Record, Status
 
 Reference = Annotated[str, Path(alias="id", description="A model's id, or an alias.")]
@@ -23,7 +25,13 @@ class AliasTarget(Body):
     model_id: str = Field(description="A ready model.")
 
 
-class Effects(BaseModel):
+class Warned(BaseModel):
+    warnings: list[Notice] = Field(
+        default_factory=list, description="Of unknown query parameters. Absent if there are none.", exclude_if=not_
+    )
+
+
+class Effects(Warned):
     model_id: str
     levels: list[float]
     effects: list[Effect]
@@ -63,17 +71,17 @@ def model_json(record: Record) -> dict[str, Any]:
     return {**State.of(record).model_dump(mode="json"), **orjson.loads(record.description)}
 
 
-class Page(BaseModel):
+class Page(Warned):
     items: list[Model]
     next: str | None = Field(description="The `cursor` of the next page.")
 
 
-class Alias(BaseModel):
+class Alias(Warned):
     name: str
     model_id: str
 
 
-class Aliases(BaseModel):
+class Aliases(Warned):
     items: list[Alias]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 JSON_FIELDS = ("columns", "format", "options")
 PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
 FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent", "last_period", "steps")
-TARGET_FIELDS = ("censored", "event", "censoring", "exposure", "above", "given", "joint")
+TARGET_FIELDS = ("censored", "event", "event_value", "censoring", "exposure", "above", "given", "joint")
 OPTIONS = ("effort", "vine", "seed")
 
 
@@ -86,6 +86,7 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     fit.add_argument("--weights", metavar="COLUMN", help="a column of row weights")
     fit.add_argument("--censored", metavar="COLUMN", help="true or 1 where the target is only a bound")
     fit.add_argument("--event", metavar="COLUMN", help="true or 1 where the target is exact")
+    fit.add_argument("--event-value", metavar="CELL", help="the cell that means the event, such as 2 or Dead")
     fit.add_argument("--censoring", help="right or left: whether the true value is above a bound or below (right)")
     fit.add_argument("--exposure", metavar="COLUMN", help="what the target's mean is in proportion to")
     fit.add_argument("--time", type=_time, metavar="COLUMN", help="what orders the rows: a column, YEAR,MONTH or false")

@@ -39,8 +39,9 @@ def check_combination(fields: Training, has_marks: bool) -> None:
     for other in CONFLICTS["event"] if has_marks else ():
         if given[other] is not None:
             raise BadInput(f"The target has censored cells, which can't go with `{other}`.", pointer=f"/{other}")
-    if fields.censoring and fields.censored is None and fields.event is None:
-        raise BadInput("`censoring` needs a column in `censored` or `event`.", pointer="/censoring")
+    for field in ("censoring", "event_value"):
+        if given[field] is not None and fields.censored is None and fields.event is None:
+            raise BadInput(f"`{field}` needs a column in `censored` or `event`.", pointer=f"/{field}")
 
 
 def check_exposure(table: Table, roles: Roles, target: TypedColumn, usable: np.ndarray) -> None:

@@ -7,6 +7,7 @@ from vinequant.schema.requests import Training
 from vinequant.tables.columns import Declaration
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.table import Table
+from vinequant.tables.typed import declared_by_type
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,8 @@ class Roles:
         times = _choose(table, time if isinstance(time, list) else [], others, "/time")
         series = _choose(table, fields.series or [], [at for at in others if at not in times], "/series")
         groups = _choose(table, fields.groups or [], allowed, "/groups")
+        numeric = {*targets, weights, flags, exposure, *times, *past}
+        declared = {at: said for at, said in declared_by_type(table).items() if at not in numeric} | declared
         if groups and options and not options.folds:
             raise BadInput("New groups need validation. Set `options.folds` to 2 or more.", pointer="/groups")
         if groups and series:

@@ -19,8 +19,10 @@ from vinequant.regression.numerics.arrays import Floats
 from vinequant.schema.description import Description, FitOptions
 from vinequant.schema.requests import Training
 from vinequant.tables import wide
-from vinequant.tables.censoring import censoring_of, check_uncensored
+from vinequant.tables.cells import Cells
+from vinequant.tables.censoring import Flagging, censoring_of, check_event_value, check_uncensored
 from vinequant.tables.errors import BadInput, quoted
+from vinequant.tables.kinds.labels import label_of
 from vinequant.tables.limits import Limits
 from vinequant.tables.regular_rows import Log
 from vinequant.tables.sources import table_of
@@ -116,8 +118,11 @@ def _stacked(columns: list[TypedColumn], rows: int) -> Floats:
 
 def _prepare(table: Table, roles: Roles, fields: Training, limits: Limits) -> TrainingTable:
     options = fields.options or FitOptions()
-    side = -1 if fields.censoring == "left" else 1
-    table, sides = censoring_of(table, roles.target, roles.flags, fields.event is not None, side)
+    event = None if fields.event_value is None else label_of(fields.event_value)
+    if event is not None and roles.flags is not None:
+        check_event_value(Cells(table, roles.flags), event)
+    flagging = Flagging(fields.event is not None, -1 if fields.censoring == "left" else 1, event)
+    table, sides = censoring_of(table, roles.target, roles.flags, flagging)
     check_combination(fields, roles.flags is None and bool(sides.any()))
     reading = Reading.of(table, roles, options.preset is not None)
     timing = settle_time(table, reading.features, roles.time, fields, reading.rows)
@@ -140,6 +145,7 @@ def _prepare(table: Table, roles: Roles, fields: Training, limits: Limits) -> Tr
         weights=None if roles.weights is None else table.names[roles.weights],
         censored=flags if fields.event is None else None,
         event=None if fields.event is None else flags,
+        event_value=event,
         censoring=(fields.censoring or ("right" if flags or sides.sum() > 0 else "left"))
         if flags or sides.any()
         else None,

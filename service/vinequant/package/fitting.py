@@ -11,7 +11,7 @@ from vinequant.model import Model
 from vinequant.package import calls
 from vinequant.package.first_use import prepare_kernels
 from vinequant.package.frames import is_column, name_of
-from vinequant.package.tables import Columns, columns_of, extensible, opened, vector_of
+from vinequant.package.tables import Columns, columns_of, extensible, opened, survival_of, vector_of
 from vinequant.package.threads import InterruptibleThreads
 from vinequant.runtime.blas import ONE_BLAS_THREAD
 from vinequant.runtime.cgroups import default_threads
@@ -59,6 +59,13 @@ def _read(data: Any, given: dict[str, Any]) -> tuple[Training, TrainingTable]:
 
 def training_fields(data: Any, given: dict[str, Any]) -> Training:
     table, given = opened(data), dict(given)
+    if survival := survival_of(given.get("target")):
+        if given.get("event") is not None or given.get("censored") is not None:
+            raise InputError(
+                "The target has its own field of events. Leave `event` and `censored` out.", pointer="/event"
+            )
+        table = extensible(table, "target")
+        given["event"], given["target"] = (table.add(*column) for column in survival)
     for name, stem in (("target", "y"), *((name, name) for name in ("weights", "censored", "event", "exposure"))):
         value = given.get(name)
         if name == "target" and (columns := columns_of(value)):
@@ -106,7 +113,7 @@ def _add(table: Columns, stem: str, values: Any) -> str:
 
 
 def _declare_types(table: Columns, fields: dict[str, Any]) -> None:
-    """A frame's categories are declared, unless the caller has said what the column is."""
+    """A frame's ordered categories are declared, unless the caller has said what the column is."""
     said = fields.get("columns") or {}
     if isinstance(said, dict):
         roles = [fields.get(name) for name in calls.ONE_COLUMN]

@@ -75,23 +75,23 @@ def column_of(values: Any) -> pl.Series:
     return _from_array(values) if isinstance(values, np.ndarray) else _from_cells(values)
 
 
-def declaration_of(values: Any) -> dict[str, Any] | None:
-    """What a column's type says and its cells may not: that they are labels, and perhaps their order."""
+def is_categorical(values: Any) -> bool:
+    """Whether a column's type says that it holds labels, which its cells may not."""
     kind = getattr(values, "dtype", None)
-    if is_pandas(kind, "CategoricalDtype"):
-        return _declared(column_of(values.dtype.categories), values.dtype.ordered)
-    if (arrow := _arrow_of(values)) is not None and is_arrow(arrow.type, "DictionaryType"):
+    if (arrow := _arrow_of(values)) is not None:
+        return is_arrow(arrow.type, "DictionaryType")
+    return is_pandas(kind, "CategoricalDtype") or isinstance(kind, pl.Categorical | pl.Enum)
+
+
+def ordered_labels(values: Any) -> list[Any] | None:
+    """From the lowest, if a column's type gives them an order."""
+    if is_pandas(getattr(values, "dtype", None), "CategoricalDtype") and values.dtype.ordered:
+        labels = column_of(values.dtype.categories)
+    elif (arrow := _arrow_of(values)) is not None and getattr(arrow.type, "ordered", False):
         labels = column_of(arrow.combine_chunks().dictionary.unique().drop_null())
-        return None if is_arrow(arrow.type.value_type, "TimestampType") else _declared(labels, arrow.type.ordered)
-    return {"type": "categorical"} if isinstance(kind, pl.Categorical | pl.Enum) else None
-
-
-def _declared(labels: pl.Series, is_ordered: bool) -> dict[str, Any] | None:
-    if labels.dtype.is_temporal():
+    else:
         return None
-    if is_ordered and 0 < len(labels) <= MOST_LABELS:
-        return {"type": "ordinal", "levels": labels.to_list()}
-    return {"type": "categorical"}
+    return labels.to_list() if len(labels) <= MOST_LABELS and not labels.dtype.is_temporal() else None
 
 
 def _arrow_of(values: Any) -> Any:

@@ -16,11 +16,12 @@ from vinequant.package.frames import (
     TEMPORAL,
     cell_of,
     column_of,
-    declaration_of,
     is_arrow,
+    is_categorical,
     is_column,
     is_pandas,
     name_of,
+    ordered_labels,
 )
 from vinequant.schema.description import Description
 from vinequant.tables.errors import BadInput, quoted
@@ -64,8 +65,9 @@ class Columns:
             )
 
     def declarations(self) -> dict[str, dict[str, Any]]:
-        found = zip(self.names, map(declaration_of, self.values), strict=True)
-        return {name: declaration for name, declaration in found if declaration and name.strip()}
+        """Of the categories that have an order."""
+        found = zip(self.names, map(ordered_labels, self.values), strict=True)
+        return {name: {"type": "ordinal", "levels": levels} for name, levels in found if levels and name.strip()}
 
     def typed(self) -> Typed:
         columns = [column_of(values) for values in self.values]
@@ -73,7 +75,10 @@ class Columns:
             if len(column) != len(columns[0]):
                 first = f"{quoted(self.names[0])} has {len(columns[0]):,}"
                 raise BadInput(f"Column {quoted(name)} has {len(column):,} values, but {first}.", column=name)
-        return Typed(self.names, columns, self.row_index)
+        categories = (
+            name.strip() for name, values in zip(self.names, self.values, strict=True) if is_categorical(values)
+        )
+        return Typed(self.names, columns, self.row_index, tuple(categories))
 
 
 def content_of(source: Any) -> bytes | None:
@@ -245,6 +250,11 @@ def query_source(data: Any, description: Description, wanted: Collection[str], t
     if target is not None:
         table = extensible(table, "target")
         names = description.targets or [description.target]
+        if survival := survival_of(target):
+            if not description.event or description.event_value:
+                raise BadInput("The model was not fitted to such a target. Give the times alone.", pointer="/target")
+            table.add(description.event, survival[0][1])
+            target = survival[1][1]
         columns = columns_of(target) or [("", vector_of(target, "target"))]
         if len(columns) != len(names):
             raise BadInput(f"`target` has {len(columns)} columns, but the model has {len(names)}.", pointer="/target")
@@ -262,6 +272,17 @@ def columns_of(values: Any) -> list[tuple[str, Any]]:
         return []
     table = opened(values)
     return [("y" * name.isdecimal() + name, own) for name, own in zip(table.names, table.values, strict=True)]
+
+
+def survival_of(values: Any) -> list[tuple[str, Any]]:
+    """The names and values of the event and the time, if these are a structured array as scikit-survival has them."""
+    names = values.dtype.names if isinstance(values, np.ndarray) else None
+    if not names:
+        return []
+    if sorted(values.dtype[name].kind == "b" for name in names) != [False, True]:
+        detail = "A structured target needs two fields: the event, which is true or false, and the time."
+        raise BadInput(detail, pointer="/target")
+    return [(name, values[name]) for name in sorted(names, key=lambda name: values.dtype[name].kind != "b")]
 
 
 def vector_of(values: Any, name: str) -> Any:

@@ -8,18 +8,20 @@ from typing import Any, cast
 from pydantic import BaseModel
 
 from vinequant.queries import evaluation, explanation, joint, predictions, schemas, totals
+from vinequant.queries.cost import Demand
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.targets import Targets, side_by_side
 from vinequant.regression.insight.scores import PIT_BINS
 from vinequant.regression.insight.totals import FEWEST_DRAWS
 from vinequant.regression.model.distribution import NODES
+from vinequant.regression.model.targets import CONDITIONAL_DRAWS
 from vinequant.tables.table import Table
 
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """`width` gives the values in a row's answer, and `effort` the further quantiles that computing them takes.
+    """`demand` gives what its fields ask of each row.
 
     `compute` answers for one target. `jointly` answers for several, which by default stand side by side; without
     `compute` it answers for one too. If a query refuses more work than one request should take, `unbounded` is the same
@@ -31,15 +33,23 @@ class Query:
     answer: type[BaseModel]
     compute: Callable[[Rows, Any], Result] | None = None
     jointly: Callable[[Targets, Any], Result] | None = None
-    width: Callable[[Any], int]
-    effort: Callable[[Predictor, Any], int] = lambda predictor, fields: 0
+    demand: Callable[[Predictor, Any], Demand]
     needs_table: Callable[[Any], bool] = lambda fields: False
     unbounded: Callable[[Rows, Any], Result] | None = None
+
+    def demand_of(self, predictor: Predictor, fields: Any) -> Demand:
+        """With what the rows' conditions take."""
+        demand = self.demand(predictor, fields)
+        if not fields.has_conditions:
+            return demand
+        return demand._replace(
+            quantiles=demand.quantiles + CONDITIONAL_DRAWS * bool(fields.given), chances=demand.chances + 2
+        )
 
     def ask(self, predictor: Predictor, table: Table, fields: Any, bounded: bool = True) -> Result:
         compute = self.compute if bounded else self.unbounded or self.compute
         kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
-        targets = Targets.of(predictor, table, fields, bounded)
+        targets = Targets.of(predictor, table, fields, self.demand_of(predictor, fields), bounded)
         if self.jointly and not (compute and targets.is_picked):
             return self.jointly(targets, fields)._replace(kept=kept)
         results = [cast(Callable[[Rows, Any], Result], compute)(rows, fields) for rows in targets.rows]
@@ -52,7 +62,7 @@ def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, A
         fields=schemas.ValueQuery,
         answer=answer,
         compute=compute,
-        width=lambda fields: len(fields.values or [0]),
+        demand=lambda _, fields: Demand(count := len(fields.values or [0]), chances=2 * count),
         needs_table=lambda fields: not fields.values,
     )
 
@@ -65,7 +75,7 @@ QUERIES = {
         fields=schemas.QuantileQuery,
         answer=schemas.Quantiles,
         compute=predictions.quantiles,
-        width=lambda fields: len(fields.levels),
+        demand=lambda _, fields: Demand(len(fields.levels)),
     ),
     "intervals": Query(
         summary="The central prediction interval",
@@ -73,7 +83,7 @@ QUERIES = {
         jointly=joint.intervals,
         answer=schemas.Intervals,
         compute=predictions.intervals,
-        width=lambda fields: 3,
+        demand=lambda _, fields: Demand(3),
     ),
     "cdf": _at_values("The probability of a value or less", schemas.Cdf, predictions.cdf),
     "density": _at_values("The density, or an atom's probability", schemas.Density, predictions.density),
@@ -82,16 +92,14 @@ QUERIES = {
         fields=schemas.ProbabilityQuery,
         answer=schemas.Probability,
         jointly=joint.probability,
-        width=lambda fields: 1,
-        effort=lambda predictor, fields: 2 + 100 * bool(predictor.artifact.others),
+        demand=lambda predictor, _: Demand(1, 100 * bool(predictor.artifact.others), chances=4),
     ),
     "mean": Query(
         summary="Mean and standard deviation",
         fields=schemas.RowQuery,
         answer=schemas.Mean,
         compute=predictions.mean,
-        width=lambda fields: 2,
-        effort=lambda predictor, fields: len(NODES),
+        demand=lambda _, fields: Demand(2, len(NODES)),
     ),
     "samples": Query(
         summary="Random draws",
@@ -99,7 +107,7 @@ QUERIES = {
         answer=schemas.Samples,
         compute=totals.samples,
         jointly=joint.samples,
-        width=lambda fields: fields.n,
+        demand=lambda _, fields: Demand(fields.n),
         needs_table=lambda fields: fields.joint,
     ),
     "total": Query(
@@ -107,8 +115,7 @@ QUERIES = {
         fields=totals.TotalQuery,
         answer=totals.Total,
         jointly=joint.total,
-        width=lambda fields: len(fields.levels),
-        effort=lambda predictor, fields: FEWEST_DRAWS // 4,
+        demand=lambda _, fields: Demand(len(fields.levels), FEWEST_DRAWS // 4),
         needs_table=lambda fields: True,
     ),
     "evaluate": Query(
@@ -117,8 +124,7 @@ QUERIES = {
         answer=schemas.Evaluation,
         compute=evaluation.evaluate,
         jointly=joint.evaluate,
-        width=lambda fields: len(fields.levels) + 4 + PIT_BINS,
-        effort=lambda predictor, fields: len(NODES),
+        demand=lambda _, fields: Demand(len(fields.levels) + 4 + PIT_BINS, len(NODES), chances=2),
         needs_table=lambda fields: True,
     ),
     "explain": Query(
@@ -127,8 +133,7 @@ QUERIES = {
         answer=explanation.Explanation,
         compute=explanation.explain,
         jointly=joint.explain,
-        width=lambda fields: len(fields.levels),
-        effort=explanation.effort,
+        demand=explanation.demand,
         needs_table=lambda fields: True,
         unbounded=partial(explanation.explain, bounded=False),
     ),

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from vinequant.queries.cost import LIBRARY_FACTOR, ROW, Demand, slowdown
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
-from vinequant.queries.schemas import Answer, QuantileQuery
+from vinequant.queries.schemas import Answer, Numbers, QuantileQuery
 from vinequant.regression.dataset import LEARNED_MISSING
 from vinequant.regression.forecasting.explanation import PARTS, explain_forecasts
 from vinequant.regression.forecasting.timeline import with_columns
@@ -33,8 +34,6 @@ BACKGROUND_LIMITS = Limits(
 MOST_WORK, MOST_CONTRIBUTIONS = 200_000_000, 20_000_000
 # The further work of calling the model for a row, and of averaging a mixed row over a gap that the model hasn't learnt.
 ROW_WORK, GAP_WORK = 200, 1200
-# Parametric pairs are evaluated one at a time by their library, which takes this many times as long.
-PARAMETRIC_FACTOR = 20
 
 
 class ExplanationQuery(QuantileQuery):
@@ -49,8 +48,8 @@ class ExplanationQuery(QuantileQuery):
 class Explanation(Answer):
     levels: list[float]
     features: list[str] = Field(description="With a time also `(history)`, `(season)` and `(holiday)`.")
-    base: list[float] = Field(description="The background's mean quantile at each level.")
-    contributions: list[list[list[float]]] = Field(
+    base: Numbers = Field(description="The background's mean quantile at each level.")
+    contributions: list[list[Numbers]] = Field(
         description="By row, feature and level. `base` plus a row's contributions is its quantile."
     )
 
@@ -88,10 +87,10 @@ def explain(rows: Rows, query: ExplanationQuery, bounded: bool = True) -> Result
     return Result(fields, table, rows.notices + remarks + predictor.level_notices(query.levels))
 
 
-def effort(predictor: Predictor, query: ExplanationQuery) -> int:
-    """The quantiles that a row takes. A caller's background is not read yet, and counts as the largest."""
+def demand(predictor: Predictor, query: ExplanationQuery) -> Demand:
+    """A caller's background is not read yet, and counts as the largest."""
     backgrounds = len(LEVELS) if query.background is None else MOST_BACKGROUND * len(LEVELS)
-    return plan_for(len(predictor.model.features), backgrounds).size * len(query.levels)
+    return Demand(count := len(query.levels), plan_for(len(predictor.model.features), backgrounds).size * (count + ROW))
 
 
 def _background(predictor: Predictor, query: ExplanationQuery) -> tuple[Floats, list[Notice]]:
@@ -137,8 +136,8 @@ def _check_size(rows: Rows, background: Floats, plan: Plan, levels: int) -> None
     # A mixed row holds any one feature of each of its two rows half of the time.
     gaps = (_has_slow_gap(predictor, rows.x).mean() + _has_slow_gap(predictor, background).mean()) / 2
     each = plan.size * (plan.features + levels + GAP_WORK * float(gaps)) + ROW_WORK
-    each *= PARAMETRIC_FACTOR if description.options.pair_copulas == "parametric" else 1
-    each *= predictor.model.monotone.size if predictor.model.monotone else 1
+    # The limit is for vines, and an exposure has none to evaluate.
+    each *= slowdown(predictor) / (LIBRARY_FACTOR if predictor.model.exposure else 1)
     most = math.floor(min(MOST_WORK / each, MOST_CONTRIBUTIONS / ((len(description.features) + 1) * levels)))
     if len(rows.x) > most:
         remedy = f"Send at most {most:,} such rows at a time, or" if most else "Send"

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field, StrictBool, StrictInt
+from pydantic import Field, StrictBool, StrictInt
 
+from vinequant.queries.cost import Demand, cost_of
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result
-from vinequant.queries.schemas import Levels
+from vinequant.queries.schemas import Levels, Numbers, OfTargets
 from vinequant.queries.series_rows import SeriesRows
 from vinequant.queries.targets import side_by_side
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.supervision import announce, checkpoint
 from vinequant.schema.requests import TableBody
 from vinequant.tables import time_layouts, times
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, listed
@@ -26,6 +28,8 @@ from vinequant.tables.series import MOST_SERIES, SeriesKeys
 from vinequant.tables.table import Table
 
 MOST_STEPS, MOST_ROWS = 100_000, 100_000_000
+# Making a row, with its time and its keys, takes about as long as so many quantiles.
+ROW_WORK = 20
 Cell = str | StrictBool | StrictInt | float | None
 Pick = dict[str, Cell] | list[Cell] | Cell
 
@@ -45,15 +49,13 @@ class ForecastQuery(TableBody):
     )
 
 
-class Forecast(BaseModel):
-    model_id: str
+class Forecast(OfTargets):
     levels: list[float]
     steps: int
     keys: dict[str, list[str | float | None]] = Field(
         description="The columns of the series and of the time, as the table wrote them, by series and step."
     )
-    quantiles: list[list[float]] = Field(description="A list for each row of `keys`, in the order of `levels`.")
-    warnings: list[Notice]
+    quantiles: list[Numbers] = Field(description="A list for each row of `keys`, in the order of `levels`.")
 
 
 def _series_rows(predictor: Predictor) -> SeriesRows:
@@ -72,6 +74,10 @@ def _steps(rows: SeriesRows, query: ForecastQuery) -> int:
     if (steps := query.steps or rows.forecaster.observed.horizon) > MOST_STEPS:
         raise TooLarge(f"`steps` is {steps:,}, and may be at most {MOST_STEPS:,}.", pointer="/steps")
     return steps
+
+
+def demand(query: ForecastQuery) -> Demand:
+    return Demand(len(query.levels), ROW_WORK)
 
 
 def count(predictor: Predictor, query: ForecastQuery) -> int:
@@ -98,9 +104,10 @@ def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) ->
     time = readers[lead].time if written is None else times.followed(readers[lead].time, written)
     schedule = members[lead].artifact.schedule(time)
     wanted = schedule.after(lasts, steps)
+    checkpoint()
     columns = {**dict(_labels(*chosen[0], steps)), **schedule.written(wanted)}
     results = [
-        _of_target(member, keys, series, schedule, wanted, table, query.levels)
+        _of_target(member, keys, series, schedule, wanted, table, query)
         for member, (keys, series) in zip(members, chosen, strict=True)
     ]
     result = results[0] if is_picked else side_by_side(predictor.artifact.description.targets or [], results)
@@ -137,20 +144,24 @@ def _of_target(
     schedule: Schedule,
     wanted: Steps,
     table: Table | None,
-    levels: list[float],
+    query: ForecastQuery,
 ) -> Result:
     forecaster, steps = _series_rows(predictor).forecaster, len(wanted.wall) // len(series)
+    checkpoint()
     x = forecaster.rows_at(np.repeat(known := _known(forecaster, series), steps), wanted.wall)
     rows = SeriesRows(predictor.artifact, forecaster, keys, may_lack=True)
     notices = [] if table is None else _fill(x, np.repeat(series, steps), rows, table, schedule, wanted)
+    announce(cost_of(predictor, demand(query), len(x), x).work)
+    checkpoint()
     forecaster.add_neighbours(x)
-    notices = [*predictor.checked(x, notices)[1], *_lacking(x, rows), *predictor.level_notices(levels)]
+    checkpoint()
+    notices = [*predictor.checked(x, notices)[1], *_lacking(x, rows), *predictor.level_notices(query.levels)]
     if len(unknown := np.flatnonzero(known == UNKNOWN_SERIES)):
         names = ", ".join(keys.name(int(series[at])) for at in unknown[:3])
         message = f"The model has never seen the series {names}. The answer is a wide one, from those that are like it."
         notices.append(Notice("unseen_series", message, keys.columns[0].name, (unknown[:LISTED_ROWS] * steps).tolist()))
-    found = predictor.quantiles_of(x, np.array(levels))
-    return Result({"quantiles": found}, lambda: ([f"q{level}" for level in levels], found), notices)
+    found = predictor.quantiles_of(x, np.array(query.levels))
+    return Result({"quantiles": found}, lambda: ([f"q{level}" for level in query.levels], found), notices)
 
 
 def _picked(keys: SeriesKeys, picks: list[Pick]) -> tuple[SeriesKeys, Ints]:

@@ -28,8 +28,7 @@ SCORED_DRAWS, SCORED_ROWS, ALL_DRAWS = 256, 5000, 200_000
 
 
 def _at_levels(rows: Rows, levels: Floats) -> Floats:
-    found = rows.predictor.model.in_chunks(rows.x, levels.shape[1], lambda some, part: some.quantiles(levels[part]))
-    return np.concatenate(found)
+    return rows.predictor.model.to_values(rows.x, levels.copy())
 
 
 def _marginal_coverages(targets: Targets, coverage: float) -> Floats:

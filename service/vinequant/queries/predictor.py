@@ -2,7 +2,7 @@
 
 from copy import copy
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.storage import model_to_parts
 from vinequant.runtime.cgroups import default_threads
 from vinequant.schema.artifact import Artifact
-from vinequant.tables.censoring import censoring_of
+from vinequant.tables.censoring import Flagging, censoring_of
 from vinequant.tables.errors import BadInput, Notice, listed, quoted
 from vinequant.tables.queries import FeatureReader
 from vinequant.tables.table import Table
@@ -25,7 +25,7 @@ from vinequant.tables.targets import outcomes, read_weights
 OBJECT_FACTOR = 6
 # A forecaster's cleaned history, its states and its batched trees take about this many times its stored arrays.
 FORECASTER_FACTOR = 3
-PART_ROWS = 1024
+PART_ROWS, PART_VALUES = 1024, 200_000
 
 
 @cache
@@ -70,6 +70,17 @@ class Predictor:
         """One for each target."""
         return [self, *self._others]
 
+    def prepared(self) -> Self:
+        """With all that its first row would otherwise wait for, which for many series takes seconds."""
+        for artifact in (member.artifact for member in self.members):
+            for text in artifact.texts.values():
+                text.value("")
+            if forecaster := artifact.forecaster:
+                artifact.keys.find(np.zeros((1, len(artifact.keys.columns))))
+                artifact.keys.find_one([])
+                forecaster.are_slow(forecaster.next_rows(np.zeros(1, np.int64), 1))
+        return self
+
     def place_of(self, target: str, pointer: str) -> int:
         """Among the members. Raises BadInput."""
         names = [member.artifact.description.target for member in self.members]
@@ -104,9 +115,10 @@ class Predictor:
 
     def quantiles_of(self, x: Floats, levels: Floats) -> Floats:
         """A large batch is shared among the cores."""
-        if len(x) < 2 * PART_ROWS:
+        size = min(max(PART_VALUES // len(levels), 1), PART_ROWS)
+        if len(x) < 2 * size:
             return self.model.quantiles(x, levels)
-        parts = [x[start : start + PART_ROWS] for start in range(0, len(x), PART_ROWS)]
+        parts = [x[start : start + size] for start in range(0, len(x), size)]
         return np.concatenate(_threads().map(lambda part: self.model.quantiles(part, levels), parts))
 
     def level_notices(self, levels: list[float]) -> list[Notice]:
@@ -131,9 +143,12 @@ class Predictor:
     def targets(self, table: Table, may_lack: bool) -> tuple[Floats, Ints]:
         """The rows' own values of the target, and their sides of censoring."""
         description = self.artifact.description
-        name, side = description.censored or description.event, -1 if description.censoring == "left" else 1
+        name = description.censored or description.event
         flags = table.index.find(name) if name and table.index.has(name) else None
-        table, sides = censoring_of(table, table.index.find(description.target), flags, bool(description.event), side)
+        flagging = Flagging(
+            bool(description.event), -1 if description.censoring == "left" else 1, description.event_value
+        )
+        table, sides = censoring_of(table, table.index.find(description.target), flags, flagging)
         return outcomes(self.reader.cells(table, description.target), description.target_column, may_lack), sides
 
     def weights(self, table: Table, name: str | None) -> Floats:

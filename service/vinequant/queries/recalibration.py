@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from vinequant.queries.cost import Demand, cost_of
 from vinequant.queries.evaluation import outcomes_of
 from vinequant.queries.joint import joint_scores
 from vinequant.queries.keys import groups_of
@@ -23,6 +24,7 @@ from vinequant.regression.legacy.recalibration import with_trend_corrected
 from vinequant.regression.legacy.trend_model import TrendModel
 from vinequant.regression.model.fitted import Model
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
+from vinequant.regression.numerics.supervision import announce
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.description import Description, Label
 from vinequant.schema.requests import HistoryBody
@@ -35,6 +37,8 @@ from vinequant.tables.table import Table
 from vinequant.tables.wide import long_form
 
 RECORDED_BATCHES = 60
+# A row is scored, and compared with its distribution. Storing so many of a model's bytes is a unit of work too.
+DEMAND, BYTES_A_UNIT = Demand(0, quantiles=100, chances=2), 50
 # A child's warnings are those of the fit, and these of its own batch.
 OWN_WARNINGS = (
     *("repeated_rows", "rows_within_span", "batch_without_target", "batch_aggregated", "batch_zeros_added"),
@@ -52,6 +56,8 @@ class Recalibration(HistoryBody):
 
 def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Limits) -> Artifact:
     """Of several targets, each learns from the rows that have it. Raises BadInput."""
+    # A child is written whole, however few its new rows are.
+    announce(cost_of(predictor, DEMAND, table.rows).work + predictor.size / BYTES_A_UNIT)
     if not (copula := predictor.artifact.copula):
         return _of_target(predictor, table, body, limits)
     members = predictor.members
@@ -62,7 +68,9 @@ def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Li
     )
     record = first.summary.track_record
     if all(are_given) and record != predictor.artifact.summary.track_record and not first.description.aggregate:
-        scores = joint_scores(Targets.of(predictor, table, Conditions.model_validate({"data": None}), False), 0.9, None)
+        scores = joint_scores(
+            Targets.of(predictor, table, Conditions.model_validate({"data": None}), DEMAND, False), 0.9, None
+        )
         record = [*record[:-1], record[-1].model_copy(update={"joint": scores or None})]
     return replace(first, summary=first.summary.model_copy(update={"track_record": record})).joined(others, copula)
 
@@ -84,6 +92,7 @@ def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: 
         x = predictor.read(table)[0]
         known, y, weights, notices = outcomes_of(Rows(predictor, x, [], table), None)
         x, known, y, weights = x[known[weights > 0]], known[weights > 0], y[weights > 0], weights[weights > 0]
+    announce(cost_of(predictor, DEMAND, len(x), x).work)
     notices = [
         replace(item, code="batch_without_target") if item.code == "missing_target" else item for item in notices
     ]

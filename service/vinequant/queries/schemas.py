@@ -1,8 +1,8 @@
 """What each query takes and gives. The descriptions become the OpenAPI docs."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt
+from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt, create_model
 
 from vinequant.schema.requests import MOST_TARGETS, TableBody
 from vinequant.tables.errors import Notice
@@ -20,6 +20,8 @@ Level = Annotated[
     float, AfterValidator(_between_0_and_1), Field(json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1})
 ]
 Levels = Annotated[list[Level], Field(min_length=1, max_length=MOST_VALUES, fail_fast=True)]
+# With several targets, an entry that is a number for one target is a list instead.
+Numbers = list[float | list[float]]
 Seed = Annotated[StrictInt, Field(ge=0, lt=2**63)]
 
 
@@ -80,38 +82,41 @@ class EvaluationQuery(QuantileQuery, IntervalQuery):
     )
 
 
-class Answer(BaseModel):
+class OfTargets(BaseModel):
     model_id: str
     targets: list[str] | None = Field(None, description="If there are several. Each row then has an entry for each.")
-    kept: dict[str, list[str | None]] | None = Field(None, description="The columns named in `keep`, if any.")
     warnings: list[Notice]
+
+
+class Answer(OfTargets):
+    kept: dict[str, list[str | None]] | None = Field(None, description="The columns named in `keep`, if any.")
 
 
 class Quantiles(Answer):
     levels: list[float]
-    quantiles: list[list[float]] = Field(description="A list for each row, in the order of `levels`.")
+    quantiles: list[Numbers] = Field(description="A list for each row, in the order of `levels`.")
 
 
 class Intervals(Answer):
     coverage: float
-    lower: list[float]
-    median: list[float]
-    upper: list[float]
+    lower: Numbers
+    median: Numbers
+    upper: Numbers
 
 
 class Cdf(Answer):
     values: list[float] | None
-    cdf: list[list[float]]
+    cdf: list[Numbers]
 
 
 class Density(Answer):
     values: list[float] | None
-    density: list[list[float]] = Field(description="At an atom, and for a discrete target, the value's probability.")
+    density: list[Numbers] = Field(description="At an atom, and for a discrete target, the value's probability.")
 
 
 class Mean(Answer):
-    mean: list[float]
-    std: list[float]
+    mean: Numbers
+    std: Numbers
 
 
 class Probability(Answer):
@@ -119,7 +124,7 @@ class Probability(Answer):
 
 
 class Samples(Answer):
-    samples: list[list[float]]
+    samples: list[Numbers]
 
 
 class Check(BaseModel):
@@ -155,7 +160,7 @@ class Scores(BaseModel):
     crps: float
 
 
-class Evaluation(Answer):
+class TargetScores(BaseModel):
     rows: int = Field(description="The rows that were scored.")
     levels: list[float]
     pinball: list[float] = Field(description="The mean loss at each level.")
@@ -167,3 +172,21 @@ class Evaluation(Answer):
     pit_histogram: list[float] = Field(description="The share of rows in each tenth of their own distribution.")
     drift: Drift
     by: list[Scores] | None = Field(None, description="With `by`, in the order in which its values first appear.")
+
+
+def _optional(model: type[BaseModel]) -> type[BaseModel]:
+    """With the same fields, none of which is required."""
+    fields: dict[str, Any] = {
+        name: (field.annotation, Field(None, description=field.description))
+        for name, field in model.model_fields.items()
+    }
+    return create_model(f"Optional{model.__name__}", **fields)
+
+
+class Evaluation(_optional(TargetScores), Answer):  # type: ignore[misc]
+    """For one target its scores. For several, each one's are in `scores`."""
+
+    scores: list[TargetScores] | None = Field(None, description="In the order of `targets`.")
+    energy_score: float | None = Field(None, description="Of the rows that have all targets.")
+    variogram_score: float | None = None
+    joint_coverage: float | None = Field(None, description="The share of those rows within their box.")

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from vinequant.queries.conditions import above, knowing
+from vinequant.queries.cost import Demand, cost_of
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.schemas import Conditions
 from vinequant.regression.model.conditioned import Knowledge
 from vinequant.regression.model.targets import CONDITIONAL_DRAWS, SHARES, TargetCopula
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.supervision import announce, checkpoint
 from vinequant.tables.errors import BadInput, Notice, TooLarge, listed, quoted
 from vinequant.tables.table import Table
 
@@ -33,7 +35,7 @@ class Targets:
     is_bounded: bool
 
     @classmethod
-    def of(cls, predictor: Predictor, table: Table, query: Conditions, bounded: bool) -> "Targets":
+    def of(cls, predictor: Predictor, table: Table, query: Conditions, demand: Demand, bounded: bool) -> "Targets":
         """Raises BadInput."""
         members, copula = predictor.members, predictor.artifact.copula
         known = list(dict.fromkeys(predictor.place_of(name, "/given") for name in query.given or ()))
@@ -45,6 +47,7 @@ class Targets:
         if query.above is not None and (known or len(places) > 1):
             raise BadInput("`above` is for one target. Pick it with `target`, and leave `given` out.", pointer="/above")
         rows = {at: Rows(members[at], *members[at].read(table), table) for at in [*places, *known]}
+        announce(max(cost_of(own.predictor, demand, table.rows, own.x).work for own in rows.values()))
         asked, conditional = [above(rows[at], query.above) for at in places], None
         if copula and known:
             check_work(copula, table.rows * CONDITIONAL_DRAWS, bounded)
@@ -72,6 +75,7 @@ class Targets:
 
     def draws(self, row: int) -> Floats:
         """Many draws of the targets' levels, with a column for each."""
+        checkpoint()
         if self.conditional:
             return self.conditional[row]
         if not self.copula:

@@ -1,11 +1,11 @@
 """The queries about rows drawn together."""
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from vinequant.queries.keys import copula_of, groups_of, keys_of
 from vinequant.queries.rows import Result, Rows
-from vinequant.queries.schemas import Conditions, Levels, SampleQuery, Seed
+from vinequant.queries.schemas import Conditions, Levels, Numbers, OfTargets, SampleQuery, Seed
 from vinequant.regression.insight.totals import FEWEST_DRAWS, Statistic, joint_samples, total_quantiles
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.tables.errors import Notice, TooLarge, listed
@@ -23,13 +23,11 @@ class TotalQuery(Conditions):
     )
 
 
-class Total(BaseModel):
-    model_id: str
+class Total(OfTargets):
     statistic: Statistic
     levels: list[float]
     keys: list[str | None] = Field(description="The values of `by` as text, in their order. Without `by`, one null.")
-    quantiles: list[list[float]] = Field(description="A list for each key, in the order of `levels`.")
-    warnings: list[Notice]
+    quantiles: list[Numbers] = Field(description="A list for each key, in the order of `levels`.")
 
 
 def keys_and_notices(rows: Rows, query: TotalQuery, bounded: bool) -> tuple[str, list[str | None], Ints, list[Notice]]:
@@ -63,8 +61,7 @@ def samples(rows: Rows, query: SampleQuery) -> Result:
     if query.joint:
         found, notices = joint_samples(model, rows.x, copula_of(rows), query.n, generator), dependence_notices(rows)
     else:
-        parts = model.in_chunks(rows.x, query.n, lambda some, _: some.quantiles(generator.random((some.rows, query.n))))
-        found, notices = np.concatenate(parts), []
+        found, notices = model.to_values(rows.x, generator.random((len(rows.x), query.n))), []
     return sample_result(found, rows.notices + notices)
 
 

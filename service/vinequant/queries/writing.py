@@ -26,16 +26,20 @@ def _pieces(array: Floats) -> Iterator[bytes]:
         yield orjson.dumps(np.ascontiguousarray(array[start : start + rows]), option=NUMPY)[1:-1]
 
 
-def json_pieces(content: dict[str, Any]) -> Iterator[bytes]:
-    for at, (name, value) in enumerate(content.items()):
-        yield (b"," if at else b"{") + orjson.dumps(name) + b":"
-        if isinstance(value, np.ndarray):
-            for number, piece in enumerate(_pieces(value)):
-                yield (b"," if number else b"[") + piece
-            yield b"]"
-        else:
-            yield orjson.dumps(value, option=NUMPY)
-    yield b"}"
+def json_pieces(content: Any) -> Iterator[bytes]:
+    if isinstance(content, dict) and content:
+        for at, (name, value) in enumerate(content.items()):
+            yield (b"," if at else b"{") + orjson.dumps(name) + b":"
+            yield from json_pieces(value)
+        yield b"}"
+    elif isinstance(content, np.ndarray | list) and len(content):
+        starts = range(0, len(content), PIECE_VALUES)
+        lists = (orjson.dumps(content[start : start + PIECE_VALUES], option=NUMPY)[1:-1] for start in starts)
+        for at, piece in enumerate(_pieces(content) if isinstance(content, np.ndarray) else lists):
+            yield (b"," if at else b"[") + piece
+        yield b"]"
+    else:
+        yield orjson.dumps(content, option=NUMPY)
 
 
 def _text_cell(text: str) -> str:

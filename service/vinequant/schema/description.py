@@ -90,6 +90,7 @@ class Description(BaseModel):
     weights: str | None = None
     censored: str | None = None
     event: str | None = None
+    event_value: str | None = if_set("The cell that means the event, if one was named.")
     censoring: Literal["right", "left"] | None = Field(None, description="Null unless some rows were censored.")
     exposure: str | None = None
     time: str | list[str] | None = Field(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt, ValidationError
 
 from vinequant.schema.description import FitOptions, Label
 from vinequant.tables.columns import Declaration
@@ -56,6 +56,9 @@ class Training(HistoryBody):
     weights: str | None = Field(None, description="A column of row weights.")
     censored: str | None = Field(None, description="A column that is true or 1 where the target is only a bound.")
     event: str | None = Field(None, description="In place of `censored`: true or 1 where the target is exact.")
+    event_value: str | StrictBool | StrictInt | StrictFloat | None = Field(
+        None, description="The cell of that column that means the event, such as 2 or `Dead`. Others are censored."
+    )
     censoring: Literal["right", "left"] | None = Field(
         None, description="Whether a censored row's true value is above its target, the default, or below."
     )

@@ -10,6 +10,7 @@ import numpy as np
 from vinequant.regression.dataset import DAY
 from vinequant.regression.model.text import LONGEST, TextModel
 from vinequant.regression.numerics.arrays import Flags, Floats
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.tables import dates, times
 from vinequant.tables.cells import Cells, is_missing, missing_codes
 from vinequant.tables.columns import LARGEST, Column
@@ -139,9 +140,13 @@ class Texts(Feature):
 
     def read(self, cells: Cells) -> tuple[Floats, Found]:
         texts = cells.labels()
-        values, missing = each(texts.str.slice(0, LONGEST), self._model.value).to_numpy(), texts.is_null().to_numpy()
+        values, missing = each(texts.str.slice(0, LONGEST), self._value).to_numpy(), texts.is_null().to_numpy()
         cut = (texts.str.len_chars() > LONGEST).fill_null(False).to_numpy()
         return values, {Finding.MISSING: missing, Finding.UNKNOWN_WORDS: np.isnan(values) & ~missing, Finding.CUT: cut}
+
+    def _value(self, text: str) -> float:
+        checkpoint()
+        return self._model.value(text)
 
     def read_one(self, value: Any) -> tuple[float, int]:
         if value is None:

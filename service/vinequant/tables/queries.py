@@ -9,6 +9,7 @@ import numpy as np
 
 from vinequant.regression.model.text import TextModel
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.tables.cells import Cells
 from vinequant.tables.columns import Column
 from vinequant.tables.errors import BadInput, Notice, quoted
@@ -75,6 +76,7 @@ class FeatureReader:
         x, notices = np.empty((table.rows, len(self._required))), [*table.notices, *_skipped(table)]
         taken: dict[str, str] = {}
         for at, feature in enumerate(self._required):
+            checkpoint()
             name = feature.column.name
             if at in self._optional and not table.index.has(name):
                 x[:, at] = np.nan

@@ -27,6 +27,7 @@ class Typed:
     names: list[str] | None
     columns: list[pl.Series]
     row_index: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
 
 
 def table_of(data: Any, format: Format | None, limits: Limits, features: list[str] | None = None) -> Table:
@@ -42,4 +43,5 @@ def _typed_table(data: Typed, format: Format, features: list[str]) -> Table:
     names = features if data.names is None else data.names
     if len(names) != len(data.columns):
         raise BadInput(f"The rows have {len(data.columns)} values, but the model's `features` lists {len(names)}.")
-    return Table(names, data.columns, len(data.columns[0]) if names else 0, format, row_index=data.row_index)
+    rows = len(data.columns[0]) if names else 0
+    return Table(names, data.columns, rows, format, row_index=data.row_index, categories=data.categories)

@@ -1,7 +1,6 @@
 """A table as it was sent: named columns whose types are not yet settled."""
 
 import difflib
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ import polars as pl
 from vinequant.tables.errors import BadInput, Notice, listed, quoted
 from vinequant.tables.formats import DETECT, Decimal, Format
 from vinequant.tables.kinds.numerals import evidence_in
+from vinequant.tables.kinds.spelling import composed
 
 # Enough cells of a column to show which decimal mark a file uses.
 EVIDENCE_ROWS = 2000
@@ -21,7 +21,7 @@ LISTED_EMPTY = 10_000
 
 
 def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
+    return " ".join(composed(name).split()).casefold()
 
 
 class Names:
@@ -70,7 +70,8 @@ class Table:
 
     `empty_rows` were skipped. A second row of the header gives `units` or `aliases`, by column. `unreadable` has the
     faults that matter only if their column is used. `reread` gives the text of a column that was read as numbers.
-    The columns of a frame's `row_index` may be a time or name a series, but are no features.
+    The columns of a frame's `row_index` may be a time or name a series, but are no features. The `categories`
+    are the columns whose type in the source says that they hold labels, whatever their cells look like.
     """
 
     names: list[str]
@@ -87,6 +88,7 @@ class Table:
     of_records: bool = False
     reread: Callable[[int], pl.Series] | None = None
     row_index: Sequence[str] = ()
+    categories: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         names = [name.strip() for name in self.names]

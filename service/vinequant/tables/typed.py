@@ -8,6 +8,7 @@ import polars as pl
 from vinequant.regression.dataset import FEW_VALUES, REPEATS, Kind
 from vinequant.regression.model.text import FEWEST_ROWS, LONGEST
 from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.tables import dates
 from vinequant.tables.cells import Cells
 from vinequant.tables.columns import LARGEST, MOST_LABELS, Column, Declaration
@@ -17,6 +18,7 @@ from vinequant.tables.kinds import codes, epochs, prose
 from vinequant.tables.kinds.labels import Levels, label_of, respellings
 from vinequant.tables.notation import Notation
 from vinequant.tables.quantities import each, read_quantities
+from vinequant.tables.table import Table
 from vinequant.tables.times import read_times
 
 Rows = np.ndarray | slice
@@ -63,6 +65,7 @@ def read_column(
     cells: Cells, declared: Declaration | None, rows: Rows, target: Floats | None = None, local_time: bool = True
 ) -> TypedColumn:
     """The column's type and its values in these rows. Their `target` shows whether two spellings are one label."""
+    checkpoint()
     said = declared or Declaration()
     if said.type in ("categorical", "ordinal") or said.levels:
         column = _labels(cells, said, rows, target)
@@ -77,6 +80,16 @@ def read_column(
     else:
         column = _inferred(cells, rows, target, local_time)
     return replace(column, declared=declared)
+
+
+def declared_by_type(table: Table) -> dict[int, Declaration]:
+    """The table's `categories` are labels, unless they hold dates or text, which a dictionary may only be packing."""
+    found = {}
+    for at in (at for at, name in enumerate(table.names) if name in table.categories and name not in table.unreadable):
+        cells = Cells(table, at)
+        if not (cells.is_time or (cells.is_text and (content_of(cells)[0] == "times" or prose.is_text(cells.raw)))):
+            found[at] = Declaration(type="categorical")
+    return found
 
 
 def _has_clocks(cells: Cells) -> bool:

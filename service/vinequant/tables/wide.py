@@ -5,6 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
+from vinequant.regression.numerics.supervision import announce
 from vinequant.tables.cells import Cells
 from vinequant.tables.errors import BadInput, Notice, listed, quoted
 from vinequant.tables.kinds import numerals
@@ -58,6 +59,7 @@ def long_form(table: Table, target: str, limits: Limits) -> tuple[Table, list[st
         return table, None
     others = [at for at, name in enumerate(wide.names) if at not in places and not SUMMARY.match(name)]
     limits.check_shape(wide.rows * len(places), len(others) + 2)
+    announce(wide.rows * len(places) * (len(others) + 2))
     values = [wide.as_written(at, wide.columns[at]) for at in places]
     if len({column.dtype for column in values}) > 1:
         values = [

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request
 from starlette.concurrency import run_in_threadpool
 
+from vinequant.api import parameters
 from vinequant.api.bodies import read_body
 from vinequant.api.context import Shared
 from vinequant.api.openapi import request_body
@@ -26,12 +27,13 @@ async def set_alias(context: Shared, request: Request, name: Name) -> Alias:
     body = await read_body(context, request, dict(request.scope["headers"]), AliasTarget)
     model_id = await run_in_threadpool(context.repository.set_alias, name, body.model_id)
     context.cache.forget(name)
-    return Alias(name=name, model_id=model_id)
+    return Alias(name=name, model_id=model_id, warnings=parameters.notices(request.scope))
 
 
 @router.get("/aliases")
-def list_aliases(context: Shared) -> Aliases:
-    return Aliases(items=[Alias(name=name, model_id=target) for name, target in context.repository.aliases().items()])
+def list_aliases(context: Shared, request: Request) -> Aliases:
+    items = [Alias(name=name, model_id=target) for name, target in context.repository.aliases().items()]
+    return Aliases(items=items, warnings=parameters.notices(request.scope))
 
 
 @router.delete("/aliases/{name}", status_code=204, responses=documented(404))

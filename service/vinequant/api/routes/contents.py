@@ -5,6 +5,7 @@ from dataclasses import replace
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from vinequant.api import parameters
 from vinequant.api.bodies import read_body
 from vinequant.api.cache import load_artifact
 from vinequant.api.context import Context, Shared
@@ -47,7 +48,7 @@ def _import(context: Context, body: Import) -> Record:
 async def import_model(context: Shared, request: Request) -> Response:
     """Make a ready model from an artifact. It gets a new id."""
     body = await read_body(context, request, dict(request.scope["headers"]), Import)
-    return located(context, await run_in_threadpool(_import, context, body))
+    return located(context, request, await run_in_threadpool(_import, context, body))
 
 
 @router.get(
@@ -67,14 +68,19 @@ async def get_vine(context: Shared, reference: Reference, target: str | None = N
     With several targets it is their vine, in their order, unless `target` picks the vine of one.
     """
     predictor = await context.predictor(reference)
-    if target is None and predictor.artifact.copula:
-        return Response(predictor.artifact.copula.vine.to_json(), media_type=JSON)
+    if target is None and (copula := predictor.artifact.copula):
+        return Response(await run_in_threadpool(lambda: copula.vine.to_json()), media_type=JSON)
     vine = predictor.member(target).model.vine
     return Response(await run_in_threadpool(lambda: to_vinecop(vine).to_json()), media_type=JSON)
 
 
 @router.get("/models/{id}/effects", responses=documented(404, 409))
-async def get_effects(context: Shared, reference: Reference, target: str | None = None) -> Effects:
+async def get_effects(context: Shared, request: Request, reference: Reference, target: str | None = None) -> Effects:
     """The training rows' fitted quantiles, smoothed over each feature. Most important first."""
     predictor = (await context.predictor(reference)).member(target)
-    return Effects(model_id=predictor.id, levels=EFFECT_LEVELS.tolist(), effects=predictor.artifact.effects)
+    return Effects(
+        model_id=predictor.id,
+        levels=EFFECT_LEVELS.tolist(),
+        effects=predictor.artifact.effects,
+        warnings=parameters.notices(request.scope),
+    )

@@ -1,19 +1,18 @@
 """The route that answers for each series' next steps."""
 
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
 
+from vinequant.api.admission import admit, supervised
 from vinequant.api.bodies import read_body
 from vinequant.api.context import Shared
 from vinequant.api.openapi import request_body
 from vinequant.api.responses import answer, wants_csv
-from vinequant.api.routes.predictions import RESPONSES, admit
+from vinequant.api.routes.predictions import RESPONSES
 from vinequant.api.schemas import Reference
-from vinequant.queries.forecast import Forecast, ForecastQuery, count, forecast
+from vinequant.queries.cost import cost_of
+from vinequant.queries.forecast import Forecast, ForecastQuery, count, demand, forecast
 
 router = APIRouter(tags=["prediction"])
-# A row of a forecast takes about as long as so many quantiles.
-ROW_EFFORT = 20
 
 
 @router.post(
@@ -29,12 +28,12 @@ async def forecast_series(context: Shared, request: Request, reference: Referenc
     has_body = int(headers.get(b"content-length", 0)) or b"transfer-encoding" in headers
     query = await read_body(context, request, headers, ForecastQuery) if has_body else ForecastQuery.model_validate({})
     rows = count(predictor, query)
-    admit(context, request, rows, len(query.levels) * len(predictor.members), ROW_EFFORT)
+    admit(context, request, cost := cost_of(predictor, demand(query), rows))
 
     def respond() -> Response:
         table = None if query.data is None else predictor.reader.table_of(query.data, query.format, context.limits)
         result = forecast(predictor, table, query)
         context.metrics.observe_rows(rows, result.notices)
-        return answer(predictor.id, result, wants_csv(headers.get(b"accept", b"")), rows * len(query.levels))
+        return answer(predictor.id, result, wants_csv(headers.get(b"accept", b"")), cost.values, request.scope)
 
-    return await run_in_threadpool(respond)
+    return await supervised(context, request, respond)

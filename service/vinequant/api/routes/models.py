@@ -4,11 +4,13 @@ import asyncio
 import re
 import time
 from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from vinequant.api.admission import supervised
 from vinequant.api.bodies import read_body
 from vinequant.api.context import Context, Shared
 from vinequant.api.idempotency import IdempotencyKey, of_training
@@ -45,9 +47,9 @@ async def _after_waiting(context: Context, request: Request, record: Record, pre
     return record
 
 
-def located(context: Context, record: Record) -> Response:
+def located(context: Context, request: Request, record: Record) -> Response:
     headers = {"Location": f"{context.settings.root_path}/models/{record.id}"}
-    return json_response(model_json(record), 202 if record.status in ACTIVE else 201, headers)
+    return json_response(model_json(record), request.scope, 202 if record.status in ACTIVE else 201, headers)
 
 
 def _submit(context: Context, body: Training, key: str | None) -> Record:
@@ -74,15 +76,16 @@ async def create_model(
 ) -> Response:
     """Check a table, store it, and queue its fit."""
     body = await read_body(context, request, dict(request.scope["headers"]), Training)
-    record = await run_in_threadpool(_submit, context, body, idempotency_key)
+    record = await supervised(context, request, partial(_submit, context, body, idempotency_key))
     del body
     context.release_heavy(request.scope)
-    return located(context, await _after_waiting(context, request, record, prefer))
+    return located(context, request, await _after_waiting(context, request, record, prefer))
 
 
 @router.get("/models", response_model=Page)
 def list_models(
     context: Shared,
+    request: Request,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next` of the page before.")] = None,
     status: Status | None = None,
@@ -90,19 +93,19 @@ def list_models(
 ) -> Response:
     """Newest first."""
     records, following = context.repository.page(limit, int(cursor) if cursor else None, status, name)
-    return json_response({"items": list(map(model_json, records)), "next": following and str(following)})
+    return json_response({"items": list(map(model_json, records)), "next": following and str(following)}, request.scope)
 
 
 @router.get("/models/{id}", response_model=Model, responses=documented(404))
 async def get_model(context: Shared, request: Request, reference: Reference, prefer: Prefer = "") -> Response:
     record = await run_in_threadpool(context.repository.get, reference)
-    return json_response(model_json(await _after_waiting(context, request, record, prefer)))
+    return json_response(model_json(await _after_waiting(context, request, record, prefer)), request.scope)
 
 
 @router.post("/models/{id}/cancel", response_model=Model, responses=documented(404, 409))
-def cancel_fit(context: Shared, reference: Reference) -> Response:
+def cancel_fit(context: Shared, request: Request, reference: Reference) -> Response:
     """Stop a queued or running fit."""
-    return json_response(model_json(context.repository.cancel(reference)))
+    return json_response(model_json(context.repository.cancel(reference)), request.scope)
 
 
 @router.delete("/models/{id}", status_code=204, responses=documented(404, 409))

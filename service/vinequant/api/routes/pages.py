@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
 from starlette.concurrency import run_in_threadpool
-from starlette.responses import FileResponse, HTMLResponse
+from starlette.responses import FileResponse, HTMLResponse, JSONResponse
 
 from vinequant.api.context import Shared
 from vinequant.api.problems import documented
@@ -65,3 +65,9 @@ def docs_page(context: Shared) -> HTMLResponse:
 @router.get("/docs/{name}", include_in_schema=False)
 def docs_file(name: Literal["swagger-ui-bundle.js", "swagger-ui.css"]) -> FileResponse:
     return FileResponse(str(resources.files("fastapi_offline") / "static" / name))
+
+
+@router.get("/openapi.json", include_in_schema=False)
+def get_schema(request: Request) -> JSONResponse:
+    """FastAPI's own route would work the schema out on the event loop."""
+    return JSONResponse(request.app.openapi())

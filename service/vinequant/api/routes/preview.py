@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
-from starlette.concurrency import run_in_threadpool
 
+from vinequant.api import parameters
+from vinequant.api.admission import supervised
 from vinequant.api.bodies import read_body
 from vinequant.api.context import Shared
 from vinequant.api.openapi import TRAINING_EXAMPLE, request_body
@@ -23,7 +24,7 @@ from vinequant.tables.errors import BadInput, Notice, TooLarge
 from vinequant.tables.limits import Limits
 from vinequant.tables.sources import table_of
 from vinequant.tables.table import Table
-from vinequant.tables.typed import TypedColumn, read_column
+from vinequant.tables.typed import TypedColumn, declared_by_type, read_column
 
 router = APIRouter(tags=["models"])
 SHOWN_ROWS, SHOWN_LETTERS = 5, 100
@@ -58,7 +59,8 @@ class Preview(BaseModel):
 async def preview_table(context: Shared, request: Request) -> Preview:
     """How a table is read, and with `target` what `POST /models` would say to the same fields. Nothing is stored."""
     body = await read_body(context, request, dict(request.scope["headers"]), PreviewQuery)
-    return await run_in_threadpool(_preview, body, context.limits)
+    preview = await supervised(context, request, lambda: _preview(body, context.limits))
+    return preview.model_copy(update={"warnings": preview.warnings + parameters.notices(request.scope)})
 
 
 def _preview(query: PreviewQuery, limits: Limits) -> Preview:
@@ -96,7 +98,7 @@ def _preview(query: PreviewQuery, limits: Limits) -> Preview:
 
 def _read_columns(table: Table, query: PreviewQuery, skipped: set[str]) -> list[TypedColumn]:
     """Those that can be read. The fault of any other matters only to an upload that uses it."""
-    declared, columns = {}, []
+    declared, columns = declared_by_type(table), []
     for name, declaration in (query.columns or {}).items():
         with suppress(BadInput):
             declared[table.index.find(name)] = declaration

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
+from vinequant.api.admission import supervised
 from vinequant.api.bodies import read_body
 from vinequant.api.context import Context, Shared
 from vinequant.api.idempotency import IdempotencyKey, of_request
@@ -14,11 +15,10 @@ from vinequant.api.schemas import Model, Reference
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.recalibration import Recalibration, child_of
 from vinequant.tables.errors import TooLarge
-from vinequant.tables.table import Table
 from vinequant_store.repository import ALIAS_PATTERN, Idempotency, Record
 
 router = APIRouter(tags=["models"])
-HEAVY_ROWS, MOST_ROWS = 5000, 1_000_000
+MOST_ROWS = 1_000_000
 EXAMPLE = {"data": [{"distance_km": 12, "stops": 2, "minutes": 41}], "alias": "live"}
 
 
@@ -28,9 +28,10 @@ class RecalibrationBody(Recalibration):
     )
 
 
-def _store(
-    context: Context, parent: Predictor, table: Table, body: RecalibrationBody, key: Idempotency | None
-) -> Record:
+def _store(context: Context, parent: Predictor, body: RecalibrationBody, key: Idempotency | None) -> Record:
+    table = parent.reader.table_of(body.data, body.format, context.limits)
+    if table.rows > MOST_ROWS:
+        raise TooLarge(f"A batch has at most {MOST_ROWS:,} rows. Send the latest, or fit a new model.")
     child = child_of(parent, table, body, context.limits)
     return context.repository.add_child(
         parent=parent.id,
@@ -60,15 +61,10 @@ async def recalibrate_model(
         else None
     )
     if key and (earlier := await run_in_threadpool(context.repository.repeated, key)):
-        return located(context, earlier)
+        return located(context, request, earlier)
     # The cache may hold an alias's last target, or a model that another process has deleted.
     parent = await context.predictor((await run_in_threadpool(context.repository.get, reference)).id)
-    table = await run_in_threadpool(parent.reader.table_of, body.data, body.format, context.limits)
-    if table.rows > MOST_ROWS:
-        raise TooLarge(f"A batch has at most {MOST_ROWS:,} rows. Send the latest, or fit a new model.")
-    if table.rows > HEAVY_ROWS:
-        context.admit_heavy(request.scope)
-    record = await run_in_threadpool(_store, context, parent, table, body, key)
+    record = await supervised(context, request, lambda: _store(context, parent, body, key))
     if body.alias is not None:
         context.cache.forget(body.alias)
-    return located(context, record)
+    return located(context, request, record)

@@ -8,6 +8,7 @@ from vinequant.regression.model.encoding import Encoding, encode
 from vinequant.regression.model.regressor import Regressor, regress
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.compiling import kernel
+from vinequant.regression.numerics.supervision import checkpoint
 
 # The steps around a row whose effects may add to its own. A last coefficient is for all series at its step.
 AROUND = ((-1,), (1,), (-3, -2, 2, 3), (-6, -5, -4, 4, 5, 6))
@@ -34,7 +35,11 @@ class FeatureEffects(NamedTuple):
 
     def with_spreads(self, x: Floats) -> Floats:
         chunks = (np.ascontiguousarray(x[start : start + CHUNK_ROWS]) for start in range(0, len(x), CHUNK_ROWS))
-        return np.hstack([np.empty((2, 0)), *(own_effects(self, chunk) for chunk in chunks)])
+        found = [np.empty((2, 0))]
+        for chunk in chunks:
+            checkpoint()
+            found.append(own_effects(self, chunk))
+        return np.hstack(found)
 
     def added(self, series: Ints, steps: Ints, own: Floats) -> Floats:
         """By the other rows among these."""
@@ -60,6 +65,7 @@ def differences_around(series: Ints, steps: Ints, effects: Floats) -> Floats:
     for offsets in AROUND:
         sums, counts = np.zeros(len(steps)), np.zeros(len(steps))
         for offset in offsets:
+            checkpoint()
             place = np.searchsorted(distinct, distinct + offset).clip(max=len(distinct) - 1)[places]
             other = order[np.searchsorted(keys[order], series * len(distinct) + place).clip(max=len(keys) - 1)]
             is_there = (series[other] == series) & (steps[other] == steps + offset)

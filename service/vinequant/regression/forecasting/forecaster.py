@@ -21,13 +21,14 @@ from vinequant.regression.model.conditional import LatentRows, VineRows
 from vinequant.regression.model.dependence import Dependence, ErrorCopula
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.encoding import NEW_LABEL
-from vinequant.regression.model.imputation import DRAWS, Imputer
+from vinequant.regression.model.imputation import DRAWS, GROUP_ROWS, Imputer
 from vinequant.regression.model.kernel import OutputMap
 from vinequant.regression.model.mixture import MixedRows
 from vinequant.regression.model.vine_model import chunks_of
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import specialised
 from vinequant.regression.numerics.curves import Curves
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.regression.vines.vine import Chain, Vine
 
 # A series that was never seen lies about one that was, by this share of the spread between those like it.
@@ -140,6 +141,10 @@ class Forecaster:
             return np.array([x.item(TIME) >= self.ends.item(int(x.item(SERIES)))])
         return np.asarray(x[:, TIME] >= self.ends[x[:, SERIES].astype(np.int64)])
 
+    def are_slow(self, x: Floats) -> Flags:
+        """The rows that are mixtures, or that need an earlier state than their series' last."""
+        return self._are_incomplete(x) | self._are_seen(x)
+
     def add_neighbours(self, x: Floats) -> None:
         """Let the later ones among these rows know of each other."""
         if len(x) > 1 and self.effects.neighbours.any():
@@ -154,7 +159,7 @@ class Forecaster:
         quantiles = np.empty((len(x), len(levels)))
         for chunk in chunks_of(x, len(levels)):
             rows = x[chunk]
-            is_plain = self.is_compiled and not (self._are_incomplete(rows) | self._are_seen(rows)).any()
+            is_plain = self.is_compiled and not self.are_slow(rows).any()
             quantiles[chunk] = self._kernel(rows, levels) if is_plain else self.distribution(rows).quantiles(levels)
         return quantiles
 
@@ -162,7 +167,9 @@ class Forecaster:
         incomplete, parts = self._are_incomplete(x), list[tuple[Ints, LatentRows]]()
         if len(rows := np.flatnonzero(~incomplete)):
             parts.append((rows, self._rows_of(x[rows])))
-        if len(rows := np.flatnonzero(incomplete)):
+        for start in range(0, len(mixed := np.flatnonzero(incomplete)), GROUP_ROWS):
+            checkpoint()
+            rows = mixed[start : start + GROUP_ROWS]
             copies = self._rows_of(completed(self, x[rows]))
             between = copies.centres.reshape(-1, DRAWS).std(axis=1) * (x[rows, SERIES] == UNKNOWN_SERIES)
             deviation = np.diff(self.output_map.residual(np.array([-1.67, 1.67])))[0] / 2

@@ -6,6 +6,15 @@ import numpy as np
 
 from vinequant.regression.numerics.arrays import Floats, Ints, Singles
 
+LARGEST_FEATURE = 1e30
+
+
+def kept_features(*parts: Floats) -> Singles:
+    """Side by side, in single precision. A value that is too large for that counts as a gap."""
+    features = np.column_stack(parts)
+    features[np.abs(features) > LARGEST_FEATURE] = np.nan
+    return features.astype(np.float32)
+
 
 class Observations(NamedTuple):
     """Rows on the latent scale. `effects` are their features', and `features` has those whose past is kept."""

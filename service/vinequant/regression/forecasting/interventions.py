@@ -16,6 +16,7 @@ from vinequant.regression.forecasting.states import LOADING_DEVIATION, Panel, si
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import kernel
 from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.numerics.supervision import checkpoint
 
 # A step is between the medians of so many values on each side, and must be so many of its standard deviations.
 THRESHOLDS = {8: 6.0, 3: 6.5, 1: 8.0}
@@ -48,6 +49,7 @@ def find_interventions(panel: Panel, year: int) -> list[Intervention]:
     values = cleaned(history, found).values
     sizes, period = sizes_of(panel._replace(history=history._replace(values=values))), int(panel.calendar.seasons[0])
     for series in np.flatnonzero(suspects(history.offsets, values, period)).tolist():
+        checkpoint()
         cells = slice(*history.offsets[series : series + 2])
         steps = history.firsts[series] + np.arange(cells.stop - cells.start)
         effects = sizes[series] * (panel.calendar.event_at(steps) + history.effects[cells])

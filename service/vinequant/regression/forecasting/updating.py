@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vinequant.regression.forecasting.forecaster import Forecaster
-from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.history import History, Observations, kept_features
 from vinequant.regression.forecasting.interventions import looks_unfinished
 from vinequant.regression.forecasting.states import sizes_of
 from vinequant.regression.forecasting.stray_values import stray_among
@@ -34,7 +34,7 @@ def updated(
     remembered = np.vstack([features.remembered, np.full((count - old, len(features.static)), np.nan)])
     remembered[series[series >= old]] = x[series >= old][:, features.static]
     features = features._replace(remembered=remembered)
-    own = np.column_stack([x[:, features.known], past]).astype(np.float32)
+    own = kept_features(x[:, features.known], past)
     rows = Observations(
         series,
         steps,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vinequant.regression.model.distribution import NODE_MASSES, NODES, Distribution
-from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.arrays import Flags, Floats
 
 LEVELS = np.array([0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975])
 PIT_BINS = 10
@@ -84,3 +84,13 @@ def variogram_score(y: Floats, draws: Floats) -> Floats:
         expected = np.sqrt(np.abs(draws[:, :, :at] - draws[:, :, at, None])).mean(axis=1)
         total += np.square(np.sqrt(np.abs(y[:, :at] - y[:, at, None])) - expected).sum(axis=1)
     return total
+
+
+def concordance(times: Floats, events: Flags, predicted: Floats, weights: Floats) -> float:
+    """Of the pairs in which one row is known to have ended first, the share that is predicted so. A tie counts half."""
+    agreeing = pairs = 0.0
+    for row in np.flatnonzero(events):
+        later = (times > times[row]) | ((times == times[row]) & ~events)
+        own = weights[row] * weights[later]
+        agreeing, pairs = agreeing + own @ (1 + np.sign(predicted[later] - predicted[row])) / 2, pairs + own.sum()
+    return float(agreeing / pairs) if pairs else 0.5

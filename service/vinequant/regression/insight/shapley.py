@@ -17,6 +17,7 @@ import numpy as np
 
 from vinequant.regression.insight.coalitions import best_coalitions
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.supervision import checkpoint
 
 # Up to this many features, all coalitions are evaluated, however large the background is.
 EXACT_FEATURES = 8
@@ -147,6 +148,7 @@ def shapley_values(
         own, chosen, coefficients = plan.mixtures(np.arange(start, min(start + chunk, plan.size)))
         others = background[chosen]
         for row, total in zip(x, values, strict=True):
+            checkpoint()
             # Each feature's coefficients sum to 0, so taking the base off changes nothing but the rounding.
             total += coefficients.T @ (function(np.where(own, row, others)) - base)
     return base, values

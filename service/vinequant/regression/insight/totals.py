@@ -9,6 +9,7 @@ from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.model.fitted import Model
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.normal import ndtr
+from vinequant.regression.numerics.supervision import checkpoint
 
 Statistic = Literal["sum", "mean", "max", "min"]
 COMBINATIONS: dict[str, np.ufunc] = {"sum": np.add, "mean": np.add, "max": np.maximum, "min": np.minimum}
@@ -24,7 +25,7 @@ def joint_samples(model: Model, x: Floats, copula: ErrorCopula, count: int, gene
     levels, order = np.empty((len(x), count)), copula.in_order(np.zeros(len(x), np.int64))
     for row, scores in zip(order, copula.draws(order, count, generator), strict=True):
         levels[row] = ndtr(scores)
-    return np.concatenate(model.in_chunks(x, count, lambda distribution, some: distribution.quantiles(levels[some])))
+    return model.to_values(x, levels)
 
 
 def total_quantiles(
@@ -68,6 +69,7 @@ def joint_levels(
 
 def quantile_tables(model: Model, x: Floats, order: Ints) -> Iterator[Floats]:
     for start in range(0, len(order), CHUNK_ROWS):
+        checkpoint()
         yield from model.quantiles(x[order[start : start + CHUNK_ROWS]], ndtr(SCORES))
 
 

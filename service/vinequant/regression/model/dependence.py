@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.supervision import checkpoint
 
 SAMPLE_ROWS = 400
 # A part of the error is drawn anew once this share of its memory has passed.
@@ -82,6 +83,7 @@ class ErrorCopula:
         precision = np.float64 if isinstance(self.dependence, PortableDependence) else np.float32
         everyone, paths = _Path(shared, self.rates, count, precision), dict[int, _Path]()
         for at, (group, time) in enumerate(zip(groups, times, strict=True)):
+            checkpoint()
             scores = noise * generator.standard_normal(count) + everyone.at(time, generator)
             if own.any():
                 path = paths.pop(group, None) or _Path(own, self.rates, count, precision)

@@ -19,7 +19,10 @@ from vinequant.regression.model.memory import Memory
 from vinequant.regression.model.monotone import Monotone, Rearranged
 from vinequant.regression.model.vine_model import Answer, VineModel, chunks_of
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.regression.vines.vine import Vine
+
+CHUNK_LEVELS = 20_000
 
 
 class Later(Protocol):
@@ -29,6 +32,8 @@ class Later(Protocol):
     def is_compiled(self) -> bool: ...
 
     def is_later(self, x: Floats) -> Flags: ...
+
+    def are_slow(self, x: Floats) -> Flags: ...
 
     def quantiles(self, x: Floats, levels: Floats) -> Floats: ...
 
@@ -92,6 +97,11 @@ class Model:
     def is_later(self, x: Floats) -> Flags:
         return self.later.is_later(x) if self.later else np.zeros(len(x), bool)
 
+    def are_slow(self, x: Floats) -> Flags:
+        """The rows that take far longer than others, mostly because they lack something."""
+        within = self.within.are_slow(x[:, : len(self.features)])
+        return np.where(self.later.is_later(x), self.later.are_slow(x), within) if self.later else within
+
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
         if self.monotone or self.exposure:
             return np.concatenate(self.in_chunks(x, len(levels), lambda some, _: some.quantiles(levels)))
@@ -131,4 +141,16 @@ class Model:
 
     def in_chunks(self, x: Floats, width: int, answer: Callable[[Distribution, slice], Answer]) -> list[Answer]:
         """Answer for a few rows at a time, where each row takes `width` values."""
-        return [answer(self.distribution(x[chunk]), chunk) for chunk in chunks_of(x, width)]
+        # SciPy's distributions take far longer for a value than a vine does.
+        chunks = chunks_of(x, width * (10 if self.exposure else 1))
+        return [answer(self.distribution(x[chunk]), chunk) for chunk in chunks]
+
+    def to_values(self, x: Floats, levels: Floats) -> Floats:
+        """Replace each row's own levels by its quantiles there. A row may have millions."""
+        for chunk in chunks_of(x, levels.shape[1]):
+            distribution = self.distribution(x[chunk])
+            for start in range(0, levels.shape[1], CHUNK_LEVELS):
+                checkpoint()
+                some = levels[chunk, start : start + CHUNK_LEVELS]
+                some[:] = distribution.quantiles(some)
+        return levels

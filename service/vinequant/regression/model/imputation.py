@@ -10,6 +10,7 @@ import numpy as np
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import kernel
 from vinequant.regression.numerics.normal import ndtr, ndtri
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.regression.vines.margins import random_ranks
 
 DRAWS = 32
@@ -83,6 +84,7 @@ class Imputer(NamedTuple):
         for group in groups:
             plan = self.plan(unknown[group[0]].copy())
             for start in range(0, len(group), GROUP_ROWS):
+                checkpoint()
                 yield group[start : start + GROUP_ROWS], plan
 
     def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:

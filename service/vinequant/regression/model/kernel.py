@@ -158,7 +158,8 @@ def latent_quantiles(member: Member, x: Floats, given: Floats, asked: Floats) ->
     if is_stretched:
         for at in range(len(values) - 1):
             for row in range(len(x)):
-                values[at, row] += (stretches[row] - 1) * (values[at, row] - values[-1, row])
+                if stretches[row] != 1:
+                    values[at, row] = values[-1, row] + stretches[row] * (values[at, row] - values[-1, row])
     return values[: len(asked) - 1], unknown
 
 

@@ -89,18 +89,21 @@ def pooled(quantiles: Floats, columns: Ints, stretches: Floats) -> Floats:
         while run < DRAWS * KNOTS:
             merge_runs(keys[side], keys[1 - side], run)
             side, run = 1 - side, 2 * run
-        below, own = 0.0, knots[row]
+        below, highest_value, own = 0.0, -math.inf, knots[row]
         for place in range(len(values)):
             draw, at = keys[side, place] // PLACES % DRAWS, keys[side, place] % PLACES
             below += MASSES[index(at)]
-            values[place] = quantiles[index(at), index(own_columns[index(draw)])]
+            # Values that differ only in the bits that the keys gave up may be out of order.
+            highest_value = max(highest_value, quantiles[index(at), index(own_columns[index(draw)])])
+            values[place] = highest_value
             levels[place] = below - MASSES[index(at)] / 2
         for at in range(KNOTS):
             own[at] = MIXTURE_LEVELS[at]
         interpolate(levels, values, own)
         median = own[KNOTS // 2]
-        for at in range(KNOTS):
-            own[at] += (stretches[row] - 1) * (own[at] - median)
+        if stretches[row] != 1:
+            for at in range(KNOTS):
+                own[at] = median + stretches[row] * (own[at] - median)
     return knots
 
 

@@ -13,10 +13,11 @@ import numpy as np
 from vinequant.regression.model.distribution import Distribution
 from vinequant.regression.numerics.arrays import Floats, Ints, joined, offsets_of
 from vinequant.regression.numerics.curves import LOGIT_REACH, expit, logit
+from vinequant.regression.numerics.supervision import checkpoint
 
 # The points along each axis, by the number of monotone features.
 POINTS = {1: 32, 2: 16, 3: 9, 4: 6}
-CHUNK_VALUES, BISECTIONS, DENSITY_STEP = 1_000_000, 40, 0.02
+CHUNK_VALUES, BISECTIONS, DENSITY_STEP = 200_000, 40, 0.02
 QuantileFunction = Callable[[Floats], Floats]
 
 
@@ -84,15 +85,19 @@ class Rearranged(Distribution):
     def _each(self, values: Floats, answer: Callable[[QuantileFunction, Floats], Floats]) -> Floats:
         values, size = np.broadcast_to(values, (self.rows, values.shape[-1])), self.monotone.size
         count, found = max(CHUNK_VALUES // (size * (values.shape[1] + self.x.shape[1])), 1), np.empty(values.shape)
+        width = max(CHUNK_VALUES // size, 1)
         for start in range(0, self.rows, count):
-            some = slice(start, start + count)
-            found[some] = answer(self._quantile_function(self.x[some]), values[some])
+            quantiles = self._quantile_function(self.x[start : start + count])
+            for first in range(0, values.shape[1], width):
+                some = slice(start, start + count), slice(first, first + width)
+                found[some] = answer(quantiles, values[some])
         return found
 
     def _quantile_function(self, x: Floats) -> QuantileFunction:
         free = self.free(self.monotone.on_grid(x))
 
         def quantiles(levels: Floats) -> Floats:
+            checkpoint()
             on_grid = free.quantiles(levels.repeat(self.monotone.size, axis=0))
             found = self.monotone.rearranged(x, on_grid, self.is_discrete and not self.is_whole)
             return np.ceil(found - 0.5) + 0.0 if self.is_whole else found

@@ -8,6 +8,7 @@ import numpy as np
 
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.normal import constant_levels, ndtr, ndtri
+from vinequant.regression.numerics.supervision import checkpoint
 
 # Chances rest on the first number of draws, and those given some targets on the second number for each row.
 DRAWS, CONDITIONAL_DRAWS = 16_384, 512
@@ -80,6 +81,7 @@ class TargetCopula:
 
         Each target's levels at SHARES, as a row; and draws of the targets' new levels, with a column for each.
         """
+        checkpoint()
         count, others = len(self.correlations), np.setdiff1d(np.arange(len(self.correlations)), known)
         slopes = np.linalg.solve(self.correlations[np.ix_(known, known)], self.correlations[np.ix_(known, others)])
         covariance = self.correlations[np.ix_(others, others)] - self.correlations[np.ix_(others, known)] @ slopes

@@ -26,7 +26,10 @@ FEWEST_PIECES = 0.6
 # Scripts without spaces have a word for each character. Their pairs are then words as those of other scripts are.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff"
 _BETWEEN = "\\s\x00-@\\[-`{-\xbf\u2000-\u206f\u3000-\u303f\uff00-\uff0f\uff1a-\uff20\ud800-\udfff"
-WORD = re.compile(f"[^{_BETWEEN}{_UNSPACED}]{{1,30}}|[0-9]{{1,12}}(?:\\.[0-9]{{1,6}})?|[{_UNSPACED}%$]")
+_LETTER = f"[^{_BETWEEN}{_UNSPACED}]"
+# Signs at the end of a short word belong to it, as in C++, C#, A+ and BBB-.
+_SIGNED = f"{_LETTER}{{1,3}}(?:\\+\\+|[+#](?![+#0-9]|{_LETTER})|-(?=[\\s,;|)]|$))"
+WORD = re.compile(f"{_SIGNED}|{_LETTER}{{1,30}}|[0-9]{{1,12}}(?:\\.[0-9]{{1,6}})?|[{_UNSPACED}%$]")
 
 
 def words_of(text: str) -> list[str]:
@@ -78,7 +81,9 @@ class TextModel:
         """NaN for a text of which it knows nothing."""
         if (value := self._frequent.get(text)) is not None:
             return value
-        places, written = self._places, words_of(text)
+        places = self._places
+        # A word is taken without its signs if the model doesn't know it with them, as one of format 3 never does.
+        written = [word if word in places else word.rstrip("+#-") for word in words_of(text)]
         words, pairs = dict.fromkeys(written), dict.fromkeys(map(" ".join, pairwise(written)))
         rows = [at for at in map(places.get, words) if at is not None]
         known, pieces = len(rows), 0.0

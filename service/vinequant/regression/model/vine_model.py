@@ -1,6 +1,6 @@
 """A vine with all that leads to it from the features, and from it to the target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, TypeVar, cast
@@ -31,6 +31,7 @@ from vinequant.regression.model.mixture import (
 )
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.compiling import specialised
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.regression.vines.vine import Chain, Vine
 
 Answer = TypeVar("Answer")
@@ -41,10 +42,12 @@ CHUNK_ROWS = 1000
 ANY_PLAN = Plan(np.empty((1, 1)), np.empty(1, bool), np.empty((1, 1)), np.empty((1, 1)), *np.empty((2, 1)))
 
 
-def chunks_of(x: Floats, width: int) -> list[slice]:
+def chunks_of(x: Floats, width: int) -> Iterator[slice]:
     """A few rows at a time, where each row takes `width` values."""
     size = min(max(CHUNK_VALUES // (width + x.shape[1]), 1), CHUNK_ROWS)
-    return [slice(start, start + size) for start in range(0, max(len(x), 1), size)]
+    for start in range(0, max(len(x), 1), size):
+        checkpoint()
+        yield slice(start, start + size)
 
 
 class Partner(NamedTuple):
@@ -151,6 +154,10 @@ class VineModel:
 
     def unknown(self, x: Floats) -> Flags:
         return unknown_features(self._unlearnt, self.has_labels, self._for_kernels(x))
+
+    def are_slow(self, x: Floats) -> Flags:
+        """The rows that are mixtures."""
+        return np.asarray(self.unknown(x).any(axis=1))
 
     def _for_kernels(self, x: Floats) -> Floats:
         if x.shape[1] != len(self.features):

@@ -3,7 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
+
+from vinequant.regression.numerics.supervision import checkpoint
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,9 +29,11 @@ class Threads:
                     at, item = waiting.popleft()
                 except IndexError:
                     return
+                checkpoint()
                 results[at] = function(item)
 
-        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(waiting)) - 1)] if self._pool else []
+        count = min(self.count, len(waiting)) - 1
+        helpers = [self._pool.submit(copy_context().run, work) for _ in range(count)] if self._pool else []
         try:
             work()
         finally:

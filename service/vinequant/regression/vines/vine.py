@@ -8,6 +8,7 @@ import numpy as np
 
 from vinequant.regression.numerics.arrays import Bytes, Floats, Ints, joined, offsets_of
 from vinequant.regression.numerics.compiling import kernel
+from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.regression.vines.options import VineKind
 from vinequant.regression.vines.pairs import grid
 from vinequant.regression.vines.pairs.copulas import GridPair, Pair
@@ -32,6 +33,7 @@ class Vine:
             return conditioned
         anchors: list[Floats] = []
         for step, links in enumerate(self.links):
+            checkpoint()
             values = predictors[step]
             turned = [values]
             for anchor, link in zip(anchors, links, strict=True):
@@ -49,6 +51,7 @@ class Vine:
             invert(self.chain, conditioned, values)
             return values
         for given, pair in zip(conditioned[::-1], self.pairs[::-1], strict=True):
+            checkpoint()
             values = pair.hinv(np.tile(given, len(values)), values.ravel()).reshape(values.shape)
         return values
 
@@ -56,6 +59,7 @@ class Vine:
         """The conditional distribution function and density at `values`, which is shaped as `levels` is."""
         flat, density = values.ravel(), np.ones(values.size)
         for given, pair in zip(conditioned, self.pairs, strict=True):
+            checkpoint()
             repeated = np.tile(given, len(values))
             density *= pair.density(repeated, flat)
             flat = pair.hfunc(repeated, flat)

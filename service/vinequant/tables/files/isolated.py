@@ -36,7 +36,7 @@ STOPPED = (
     "The file may well be sound. Try again, or send it as CSV."
 )
 # What a table holds beside its columns, as far as JSON can carry it unchanged.
-PLAIN_PARTS = ("names", "rows", "detected", "empty_rows", "units", "aliases", "unreadable")
+PLAIN_PARTS = ("names", "rows", "detected", "empty_rows", "units", "aliases", "unreadable", "categories")
 
 
 def read_isolated(kind: str, content: bytes, format: Format, limits: Limits) -> Table:

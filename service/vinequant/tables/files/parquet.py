@@ -2,6 +2,7 @@
 
 import io
 
+import orjson
 import polars as pl
 
 from vinequant.tables.formats import Format
@@ -31,7 +32,24 @@ def read_parquet(content: bytes, format: Format, limits: Limits) -> Table:
     texts = (column.str.len_bytes().cast(pl.Int64).sum() for column in columns if column.dtype == pl.String)
     limits.check_unpacked(int(sum(texts)))
     faults = {name.strip(): fault for name, fault in unreadable.items()}
-    return Table(list(schema), columns, rows, format, {"type": "parquet"}, unreadable=faults)
+    labelled = {name for name, kind in schema.items() if kind in (pl.Categorical, pl.Enum)} | _pandas_categories(
+        content
+    )
+    categories = [name.strip() for name in schema if name in labelled]
+    return Table(list(schema), columns, rows, format, {"type": "parquet"}, unreadable=faults, categories=categories)
+
+
+def _pandas_categories(content: bytes) -> set[str]:
+    """Only pandas' own note tells a dictionary of numbers from plain numbers. One with an order is used by its rank."""
+    try:
+        columns = orjson.loads(pl.read_parquet_metadata(io.BytesIO(content))["pandas"])["columns"]
+        return {
+            column["field_name"]
+            for column in columns
+            if column["pandas_type"] == "categorical" and not column["metadata"]["ordered"]
+        }
+    except (KeyError, TypeError, orjson.JSONDecodeError):
+        return set()
 
 
 def _plain(column: pl.Series) -> pl.Series:

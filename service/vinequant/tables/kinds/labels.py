@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables.kinds.spelling import narrow
+from vinequant.tables.kinds.spelling import composed, narrow
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.A)
 # Codes such as 007, 1.10, +44 and 12E3 would lose something as numbers.
@@ -25,7 +25,7 @@ FALSE_SPLIT = 0.002
 
 def label_of(value: str | float) -> str:
     """One spelling for all the ways to send a label: 1, 1.0 and "1" are the same, and so are true and "TRUE"."""
-    text = unicodedata.normalize("NFC", str(value)).replace("\xa0", " ").strip()
+    text = composed(str(value)).replace("\xa0", " ").strip()
     if text.lower() in ("true", "false"):
         return text.lower()
     return text if _CODE.fullmatch(text) else as_number(text)

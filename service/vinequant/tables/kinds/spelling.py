@@ -1,6 +1,7 @@
 """What all kinds of cell share: the words for missing, wide characters, and the hints in a column's name."""
 
 import re
+import unicodedata
 
 import polars as pl
 
@@ -22,6 +23,9 @@ _NARROW = {
 }
 _TRANSLATION = str.maketrans(_NARROW)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
+# Unicode's stream-safe text has no more combining marks in a row. They are among what is no letter, digit or space.
+LONGEST_RUN = 30
+_MARKS = re.compile(rf"([^\w\s\x00-\u02ff]{{{LONGEST_RUN + 1}}})")
 
 
 def narrow(cell: str) -> str:
@@ -41,3 +45,9 @@ def words_in(name: str) -> list[str]:
 def spread(cells: pl.Series, count: int) -> pl.Series:
     """About so many cells from all over a column. The step is odd, so that it skips no half of alternating rows."""
     return cells.gather_every(len(cells) // count | 1)
+
+
+def composed(text: str) -> str:
+    """In Unicode's form NFC. That sorts each run of combining marks in quadratic time, so a long run is cut up."""
+    pieces = [text] if len(text) <= LONGEST_RUN or text.isascii() else _MARKS.split(text)
+    return "".join([unicodedata.normalize("NFC", piece) for piece in pieces])

@@ -9,7 +9,7 @@ from vinequant.regression.dataset import LEARNED_MISSING, Dataset, Feature
 from vinequant.regression.forecasting.forecaster import Features, Forecaster, may_be_unfinished, steps_a_year
 from vinequant.regression.forecasting.frequency import find_season
 from vinequant.regression.forecasting.grid import NUMBERS
-from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.history import History, Observations, kept_features
 from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, looks_unfinished
 from vinequant.regression.forecasting.states import sizes_of
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, stray_among
@@ -130,7 +130,7 @@ def _whole_study(data: Dataset, timeline: Timeline, order: Ints, options: Option
     early = np.flatnonzero(steps[:STUDIED_ROWS] <= (cutoffs_of(steps[:STUDIED_ROWS]) or [steps.max()])[0])
     seasons, is_whole = timeline.grid.seasons, is_count(data.response)
     known = timeline.known if timeline.is_series else timeline.known[:0]
-    features = np.column_stack([data.x[np.ix_(order, known)], timeline.past[order]]).astype(np.float32)
+    features = kept_features(data.x[np.ix_(order, known)], timeline.past[order])
     rows = Observations(series, steps, y, data.weights[order] / data.weights.mean(), np.zeros(len(y)), features)
     if timeline.grid.kind == NUMBERS:
         history = History.of(rows.take(early), timeline.count, LONGEST_WINDOW)
