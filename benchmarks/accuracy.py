@@ -1,5 +1,9 @@
-"""The default options against forests and boosting on the suite: losses, and the time to fit on equal threads."""
+"""The default options against forests and boosting on the suite: losses, and the time to fit on equal threads.
 
+With `--times` it runs only the methods that are timed, and prints only that table.
+"""
+
+import sys
 import time
 import warnings
 from functools import partial
@@ -25,6 +29,7 @@ OPTIONS = {
 }
 COMPARED, TIMED = ("ours", "quick", *PEERS), ("ours", "quick", "thorough", "CatBoost")
 ON_FIRST_SPLIT = ("thorough", "plain vine", "VineRegressor", "paper preset")
+Results = dict[tuple[str, int, str], tuple[float, ...]]
 
 
 def measure(name: str, seed: int, method: str, threads: Threads = ONE_THREAD) -> tuple[float, ...]:
@@ -51,17 +56,19 @@ def jobs_of(methods: set[str]) -> list[tuple[str, int, str]]:
     return [(name, *run) for name in SUITE for run in runs]
 
 
-def results() -> dict[tuple[str, int, str], tuple[float, ...]]:
-    threads, untimed = Threads(CORES), jobs_of({*COMPARED, *ON_FIRST_SPLIT} - {*TIMED})
-    found = dict(zip(untimed, on_all_cores(measure, untimed), strict=True))
+def timed_results() -> Results:
+    threads = Threads(CORES)
     for method in TIMED:
         measure("mcycle", 0, method, threads)
-    return found | {job: measure(*job, threads) for job in jobs_of({*TIMED})}
+    return {job: measure(*job, threads) for job in jobs_of({*TIMED})}
 
 
-def report(found: dict[tuple[str, int, str], tuple[float, ...]]) -> None:
-    def mean(name: str, method: str, splits: int = SPLITS) -> np.ndarray:
-        return np.mean([found[name, seed, method] for seed in range(splits)], axis=0)
+def mean_of(found: Results, name: str, method: str, splits: int = SPLITS) -> np.ndarray:
+    return np.mean([found[name, seed, method] for seed in range(splits)], axis=0)
+
+
+def report_losses(found: Results) -> None:
+    mean = partial(mean_of, found)
 
     def over_best(title: str, column: int, methods: tuple[str, ...], splits: int) -> None:
         best = {name: min(mean(name, peer, splits)[column] for peer in PEERS) for name in SUITE}
@@ -73,7 +80,10 @@ def report(found: dict[tuple[str, int, str], tuple[float, ...]]) -> None:
     covered = [f"{np.mean([mean(name, method)[2] for name in SUITE]):.1%}" for method in COMPARED]
     print_table(["mean coverage of 95% intervals", *COMPARED], [("", *covered)])
     over_best("pinball loss, first split", 0, ("ours", *ON_FIRST_SPLIT), 1)
-    rows = {}
+
+
+def report_times(found: Results) -> None:
+    mean, rows = partial(mean_of, found), {}
     for name in SUITE:
         ours, quick, theirs = (mean(name, method) for method in ("ours", "quick", "CatBoost"))
         thorough = mean(name, "thorough", 1)[3] / mean(name, "CatBoost", 1)[3]
@@ -83,4 +93,7 @@ def report(found: dict[tuple[str, int, str], tuple[float, ...]]) -> None:
 
 
 if __name__ == "__main__":
-    report(results())
+    report_times(timed := timed_results())
+    if "--times" not in sys.argv:
+        untimed = jobs_of({*COMPARED, *ON_FIRST_SPLIT} - {*TIMED})
+        report_losses(timed | dict(zip(untimed, on_all_cores(measure, untimed), strict=True)))

@@ -1,4 +1,4 @@
-"""What a newcomer waits for, and warm fits and predictions, beside release 1.1.0. Each has a fresh clone."""
+"""What a newcomer waits for, and warm fits and predictions, beside release 1.2.0. Each has a fresh clone."""
 
 import json
 import os
@@ -11,16 +11,23 @@ from contextlib import suppress
 from pathlib import Path
 
 import httpx
+import psutil
 
 from benchmarks.reporting import duration, geometric_mean, print_table
 from benchmarks.suite import SUITE, csv_of, frame_of, split_of
 from harness.databases import free_port
-from harness.processes import Process
+from harness.processes import Process, Server, wait_for
 from harness.tables import ROOT
 
-RELEASES = ("HEAD", "2e925f1")
+RELEASES = ("HEAD", "1faf0f2")
 ROW = {"distance_km": 12, "stops": 2, "vehicle": "bike", "rain": True}
 FIT = f"import vinequant; m = vinequant.fit('examples/deliveries.csv', 'minutes'); m.quantiles({ROW}); m.save('m')"
+FORECAST = """
+import datetime, math, vinequant
+days = [datetime.date(2024, 1, 1) + datetime.timedelta(day) for day in range(400)]
+sold = [50 + 8 * (day % 7 == 5) + 3 * math.sin(day * day) for day in range(400)]
+vinequant.fit({"day": days, "sold": sold}, "sold", horizon=7).forecast()
+"""
 # The interpreter's own tidying up, after the answer, is not waited for.
 LOAD = f"import os, vinequant; vinequant.load('m').quantiles({ROW}); os._exit(0)"
 # It answers each line of its input with the seconds of a fit, of one row, and of 10,000.
@@ -56,6 +63,14 @@ class Clone:
     def install(self) -> float:
         self.seconds(sys.executable, "-m", "venv", ".venv")
         return self.seconds(self.python, "-m", "pip", "install", "--quiet", "-c", "constraints.txt", ".")
+
+    def idle_bytes(self) -> int:
+        """Of a service that has fitted nothing. A page that its processes share counts once."""
+        with Server(command=[str(self.python.with_name("vinequant"))], env=self.environment) as server:
+            family = wait_for(lambda: server.family("jobs.child") and server.family())
+            processes = [psutil.Process(server.process.pid), *family]
+            wait_for(lambda: sum(process.cpu_percent(0.5) for process in processes) < 10)
+            return sum(process.memory_full_info().pss for process in processes)
 
     def readme_answer(self) -> float:
         port, start, table = free_port(), time.perf_counter(), (ROOT / "examples/deliveries.csv").read_bytes()
@@ -99,15 +114,19 @@ if __name__ == "__main__":
         waits = {
             "a first fit and answer": fits,
             "the same with `pip install .`": list(map(sum, zip(installs, fits, strict=True))),
+            "a first forecast": [own.seconds(own.python, "-c", FORECAST) for own in clones],
             "`make run`, to the README's answer": [
                 Clone(Path(root, f"run {own}"), own).readme_answer() for own in RELEASES
             ],
             "a new process, load and first answer": list(map(statistics.median, zip(*loads, strict=True))),
         }
         rows = [(name, *map(duration, both), f"{both[0] / both[1]:.2f}") for name, both in waits.items()]
-        print_table(["the wait for", "ours", "release 1.1.0", "ratio"], rows)
+        print_table(["the wait for", "ours", "release 1.2.0", "ratio"], rows)
+        ours, theirs = (own.idle_bytes() for own in clones)
+        row = ("all processes", f"{ours / 1e6:.0f} MB", f"{theirs / 1e6:.0f} MB", f"{ours / theirs:.2f}")
+        print_table(["memory of an idle `serve`", "ours", "release 1.2.0", "ratio"], [row])
         columns = zip(
             ("a fit", "one row", "10,000 rows"), zip(*warm_ratios(clones, Path(root)), strict=True), strict=True
         )
         rows = [(name, f"{geometric_mean(own):.2f}", f"{statistics.median(own):.2f}") for name, own in columns]
-        print_table(["warm, over release 1.1.0's time", "geometric mean", "median"], rows)
+        print_table(["warm, over release 1.2.0's time", "geometric mean", "median"], rows)

@@ -15,8 +15,6 @@ from benchmarks import forecast_peers
 from benchmarks.forecast_suite import LEVELS, Task
 from benchmarks.forecasts import fit
 from benchmarks.reporting import duration, print_table
-from vinequant.queries.warming import warm_serving
-from vinequant.regression.training.warming import warm_fitting
 
 STEPS = 1000
 RAISED_LIMITS = ("ROWS", "CELLS", "BODY_BYTES", "UNPACKED_BYTES")
@@ -62,8 +60,6 @@ def at_scale(count):
     """Seconds of the fit, of one day's update and of a forecast of all series, and the peak in GB with the table."""
     os.environ.update({f"VINEQUANT_MAX_{name}": str(10**10) for name in RAISED_LIMITS})
     warnings.simplefilter("ignore")
-    warm_fitting()
-    warm_serving()
     table, day = daily_sales(count, 0, STEPS), daily_sales(count, STEPS, 1)
     model, fitting = timed(lambda: vinequant.fit(table, "y", series=["item"], horizon=14, threads=1))
     child, updating = timed(lambda: model.recalibrate(day))
@@ -83,8 +79,6 @@ def scale_row(count):
 
 
 if __name__ == "__main__":
-    warm_fitting()
-    warm_serving()
     header = ["daily series of 1,000 steps", "fit", "peak memory", "a day's update / fit", "forecast of all / fit"]
     print_table(header, map(scale_row, [3000, 30_000]))
     header = ["a fit and its forecasts", "ours", "AutoETS", "ratio", "Chronos-2"]

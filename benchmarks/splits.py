@@ -9,7 +9,6 @@ import pandas as pd
 import vinequant
 from benchmarks.reporting import on_all_cores
 from harness.tables import DATA
-from vinequant.package.first_use import prepare_kernels
 
 SPLITS = 5
 
@@ -27,7 +26,6 @@ def timed(work):
 
 
 def timed_fit(table, target, **fields):
-    prepare_kernels()
     return timed(lambda: vinequant.fit(table, target, threads=1, **{"time": False, **fields}))
 
 

@@ -14,7 +14,7 @@ import httpx
 import psutil
 
 COMMAND = [str(Path(sys.executable).with_name("vinequant"))]
-# A first start compiles the kernels, on a machine that may be busy.
+# The machine may be busy.
 PATIENCE = 120
 
 

@@ -11,7 +11,6 @@ from hypothesis import HealthCheck, settings
 from harness import databases
 from harness.processes import Server
 from harness.tables import DATA, QUICK, csv, linear
-from vinequant.package.first_use import prepare_kernels
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -34,10 +33,6 @@ def pytest_collection_modifyitems(items):
         for at in range(4)
         for item in (*longest[at::4], *others[at * len(others) // 4 : (at + 1) * len(others) // 4])
     ]
-
-
-def pytest_sessionstart(session):
-    prepare_kernels()
 
 
 @pytest.fixture(scope="session")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from vinequant.package.fitting import fit
 
 __all__ = ["InputError", "Model", "VinequantWarning", "fit", "load"]
-# These take NumPy, polars and numba with them, so they are imported when they are first used.
+# These take NumPy and polars with them, so they are imported when they are first used.
 _MODULES = {"fit": "vinequant.package.fitting", "load": "vinequant.model", "Model": "vinequant.model"}
 
 

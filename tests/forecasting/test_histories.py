@@ -17,7 +17,7 @@ from harness.histories import (
     past_shock,
     shops,
 )
-from vinequant.regression.forecasting.interventions import median_steps
+from vinequant.regression.numerics.core import median_steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 

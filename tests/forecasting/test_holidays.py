@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from harness.fitted import quick, submit, warned
 from harness.series import codes
-from vinequant.regression.forecasting.decomposition import running_median
+from vinequant.regression.numerics.medians import running_median
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 FEDERAL = holidays.country_holidays("US", years=range(2022, 2026), categories=["government"])

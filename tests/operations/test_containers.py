@@ -1,36 +1,17 @@
-"""What a container changes: its limits, its kernels, and how it is stopped."""
+"""What a container changes: its limits, and the settings of earlier images."""
 
-import os
 import re
-import subprocess
-import sys
 
 import kubernetes_validate
 import pytest
 import yaml
 
-from harness.processes import Process, Server, wait_for
-from harness.tables import ROOT, linear, split
-from vinequant.queries.catalogue import QUERIES
-from vinequant.regression.numerics.machine_code import ORDINARY_FEATURES, ORDINARY_PROCESSOR, is_ordinary_processor
+from harness.processes import Server
+from harness.tables import QUICK, ROOT, linear, split
 from vinequant.runtime import cgroups
 from vinequant.runtime.settings import MIB, Settings
 
 CORES = cgroups.usable_cores(ROOT / "nowhere")
-KERNEL = """
-from vinequant.regression.numerics.compiling import compiling_alone, kernel
-
-@kernel
-def plus(first, second):
-    return first + second
-
-@kernel
-def double(value):
-    return plus(value, value)
-
-with compiling_alone("test"):
-    print(double(21), "loaded" if double.stats.cache_hits else "compiled")
-"""
 
 
 @pytest.mark.parametrize(
@@ -70,70 +51,12 @@ def test_defaults_follow_the_cgroup_and_a_given_setting_does_not(monkeypatch):
     assert settings.max_body_bytes == 999 * MIB
 
 
-def run_kernel(cache, **more):
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), **more}
-    return subprocess.check_output([sys.executable, "-c", KERNEL], env=environment, text=True).strip()
-
-
-def test_a_damaged_kernel_is_compiled_again(tmp_path):
-    assert run_kernel(tmp_path) == "42 compiled"
-    (path,) = tmp_path.glob("*/*double*.nbc")
-    content = bytearray(path.read_bytes())
-    content[len(content) // 10] ^= 1
-    path.write_bytes(content)
-    assert [run_kernel(tmp_path), run_kernel(tmp_path)] == ["42 compiled", "42 loaded"]
-
-
-def test_a_terminal_is_told_of_compiling_and_a_pipe_is_not(tmp_path):
-    def told(cache, reading, writing):
-        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / cache)}
-        subprocess.run([sys.executable, "-c", KERNEL], env=environment, stderr=writing, check=True)
-        os.write(writing, b"end")
-        return b"compiling" in os.read(reading, 1000)
-
-    assert [told("a", *os.openpty()), told("a", *os.openpty()), told("b", *os.pipe())] == [True, False, False]
-
-
-def test_a_kernel_is_loaded_though_another_process_compiled_the_one_that_it_calls(tmp_path):
-    assert run_kernel(tmp_path) == "42 compiled"
-    (path,) = tmp_path.glob("*/*plus*.nbc")
-    path.unlink()
-    assert [run_kernel(tmp_path), run_kernel(tmp_path)] == ["42 loaded"] * 2
-
-
-def test_built_kernels_are_loaded_where_the_processor_can_run_them(tmp_path):
-    if not is_ordinary_processor():
-        pytest.skip(f"this processor can't run {ORDINARY_PROCESSOR} code")
-    built, own = tmp_path / "built", tmp_path / "own"
-    assert run_kernel(built, NUMBA_CPU_NAME=ORDINARY_PROCESSOR, NUMBA_CPU_FEATURES="") == "42 compiled"
-    assert run_kernel(own, VINEQUANT_BUILT_KERNELS=str(built)) == "42 loaded"
-    # numba then hides AVX, as an older processor would.
-    if ORDINARY_FEATURES:
-        assert run_kernel(own, VINEQUANT_BUILT_KERNELS=str(built), NUMBA_ENABLE_AVX="0") == "42 compiled"
-        assert [len(list(folder.glob("*/test.done"))) for folder in (built, own)] == [1, 1]
-        assert {path.name for path in built.iterdir()}.isdisjoint(path.name for path in own.iterdir())
-
-
-def test_sigterm_does_not_wait_for_the_compiler(tmp_path):
-    with Process("serve", "--port", "0", "--no-worker", env={"NUMBA_CACHE_DIR": str(tmp_path)}) as server:
-        wait_for(lambda: list(tmp_path.glob("*/*.lock")))
-        assert server.terminate() == 0
-    assert not list(tmp_path.glob("*/prediction.done"))
-
-
-@pytest.mark.slow
-def test_with_the_images_kernels_nothing_is_compiled(tmp_path):
-    (step,) = re.findall(r"^RUN \S+python (-m vinequant.commands.precompile) ", (ROOT / "Dockerfile").read_text(), re.M)
-    built, own, table = tmp_path / "built", tmp_path / "own", linear(3000)
-    subprocess.run([sys.executable, *step.split(), built], check=True)
-    before = sorted(built.rglob("*"))
-    with Server(built_kernels=built, env={"NUMBA_CACHE_DIR": str(own)}) as server:
-        for options in ({"boost": True}, {"boost": False, "vine": "D"}, {"preset": "paper"}):
-            model = server.fit(split(**table), options=options)
-            for route in QUERIES:
-                rows = [{"a": 0, "b": 0, "c": 0, "y": 0}, {"a": None, "b": 1, "c": 0, "y": 1}]
-                server.ask(model, route, rows, **({"lower": 0} if route == "probability" else {}))
-    assert (list(own.rglob("*.nbc")), sorted(built.rglob("*"))) == ([], before)
+def test_the_settings_of_earlier_images_are_accepted_and_ignored(tmp_path):
+    earlier = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1", "VINEQUANT_BUILT_KERNELS": "/nowhere"}
+    with Server(env=earlier) as server:
+        model = server.fit(split(**linear()), options=QUICK)
+        assert server.ask(model, "mean", {"a": 1, "b": 0, "c": 0})["mean"] == [pytest.approx(2, abs=0.5)]
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_manuals_kubernetes_example_matches_the_schema_and_names_real_settings():

@@ -26,7 +26,7 @@ LEASE = {"lease_seconds": 4, "fit_threads": 1}
 ROW = {"a": 0, "b": 0, "c": 0}
 # The manual promises 10, and a machine that runs other tests gets some more.
 OUTAGE_SECONDS = 15
-IDLE_STAGES = ("queued", "starting", "loading the kernels")
+IDLE_STAGES = ("queued", "starting", "loading the libraries")
 WIDE = csv(**{f"x{at}": column for at, column in enumerate(np.random.default_rng(0).normal(size=(40, 500)))})
 
 

@@ -1,6 +1,8 @@
 """Installed outside the checkout, the package does the main job."""
 
+import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -10,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.processes import Process, Server, wait_for
+from harness.processes import Server
 from harness.tables import ROOT
 
 TABLE = (ROOT / "examples" / "deliveries.csv").read_bytes()
@@ -30,13 +32,13 @@ def copy(names, folder):
             shutil.copy(ROOT / name, folder)
 
 
-def installed(requirement, folder):
+def installed(requirement, folder, **settings):
     """The command of a new environment, which borrows this one's dependencies but can't see the checkout."""
     venv.create(folder, symlinks=True)
     (packages,) = folder.glob("lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", "--no-cache-dir"]
-    run(folder / "bin" / "python", "-m", "pip", "install", "-q", *offline, requirement, cwd=folder)
+    options = ["--no-deps", "--ignore-installed", "--no-cache-dir"]
+    run(folder / "bin" / "python", "-m", "pip", "install", "-q", *options, requirement, cwd=folder, **settings)
     return [str(folder / "bin" / "vinequant")], packages
 
 
@@ -46,7 +48,12 @@ def files_in(folder):
 
 def package_files(folder):
     roots = {name: ROOT / root if folder == ROOT else folder for root, name in PACKAGES.items()}
-    paths = ((root, path) for name, root in roots.items() for path in files_in(root / name) if path.suffix != ".pyc")
+    paths = (
+        (root, path)
+        for name, root in roots.items()
+        for path in files_in(root / name)
+        if path.suffix not in (".pyc", ".so")
+    )
     return {path.relative_to(root): path.read_bytes() for root, path in paths}
 
 
@@ -60,47 +67,47 @@ def do_the_main_job(server):
         assert server.http.get(path).status_code == 200
 
 
+def without_compilers(folder):
+    """An environment whose PATH has every program of this machine but those that compile and link."""
+    folder.mkdir()
+    for program in Path("/usr/bin").iterdir():
+        if not re.search(r"\+\+|gcc|clang|^(cc|c89|c99|ld|ar|as|ranlib|cmake|ninja)\b|-linux-gnu-", program.name):
+            (folder / program.name).symlink_to(program)
+    return {name: value for name, value in os.environ.items() if name != "CXX"} | {"PATH": str(folder)}
+
+
 @pytest.mark.slow
-def test_a_wheel_compiles_once_before_it_is_ready_and_never_writes_to_its_install(tmp_path):
-    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
-    command, packages = installed(next(tmp_path.glob("*.whl")), tmp_path / "environment")
+def test_a_wheel_installs_without_a_compiler_and_never_writes_to_its_install(tmp_path):
+    run(sys.executable, "-m", "build", "--no-isolation", "--skip-dependency-check", "--outdir", tmp_path, ROOT)
+    wheel, environment = next(tmp_path.glob("*.whl")), without_compilers(tmp_path / "programs")
+    command, packages = installed(wheel, tmp_path / "environment", env=environment)
     assert package_files(packages) == package_files(ROOT)
-    cache, before = tmp_path / "kernels", files_in(packages)
-    settings = {"command": command, "env": {"NUMBA_CACHE_DIR": str(cache)}}
-    with Server(**settings):
-        wait_for(lambda: list(cache.glob("*/fitting.done")))
-        compiled = files_in(cache)
-    assert any(path.suffix == ".nbc" for path in compiled)
-    with Server(**settings) as server:
+    before = files_in(packages)
+    with Server(command=command) as server:
         do_the_main_job(server)
-    assert files_in(cache) == compiled
     assert files_in(packages) == before
 
 
-def test_a_git_url_installs_the_same_files(tmp_path, need, sqlite):
+@pytest.mark.slow
+def test_a_git_url_is_built_on_a_machine_without_a_compiler(tmp_path, need):
     need(shutil.which("git"), "git is not installed")
     (source := tmp_path / "source").mkdir()
-    copy([*PACKAGES, "pyproject.toml", "README.md", "LICENSE", ".gitignore"], source)
+    copy([*PACKAGES, "core", "pyproject.toml", "README.md", "LICENSE", ".gitignore"], source)
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test", "--no-gpg-sign"]):
         run("git", "-c", "user.name=test", "-c", "user.email=test@example.org", *step, cwd=source)
-    command, packages = installed(f"git+{source.as_uri()}", tmp_path / "environment")
+    environment = without_compilers(tmp_path / "programs")
+    command, packages = installed(f"git+{source.as_uri()}", tmp_path / "environment", env=environment)
     assert package_files(packages) == package_files(ROOT)
     assert all(path.name.startswith("vinequant") for path in packages.iterdir() if path.is_dir())
-    with Process("migrate", command=command, database=sqlite) as migration:
-        assert migration.process.wait() == 0
-
-
-@pytest.mark.slow
-def test_the_dockerfiles_install_does_the_main_job(tmp_path):
-    build_stage = (ROOT / "Dockerfile").read_text().split("\nFROM ")[0]
-    (source := tmp_path / "source").mkdir()
-    copy([name for line in re.findall(r"^COPY (.*) \S+$", build_stage, re.M) for name in line.split()], source)
-    (script,) = re.findall(r"^RUN python (.*)$", build_stage, re.M)
-    prefix = Path(tmp_path, "vinequant")
-    run("sh", "-c", f"{sys.executable} {script.replace('/opt/vinequant', str(prefix))}", cwd=source)
-    shutil.rmtree(source)
-    with Server(command=[str(prefix / "bin" / "vinequant")], env={"NUMBA_CACHE_DIR": str(tmp_path)}) as server:
+    with Server(command=command) as server:
         do_the_main_job(server)
+
+
+def test_missing_headers_are_named_with_their_package(monkeypatch, tmp_path):
+    backend = runpy.run_path(ROOT / "core" / "build_backend.py")
+    monkeypatch.setattr(sysconfig, "get_path", lambda name: tmp_path)
+    with pytest.raises(SystemExit, match=rf"python3\.{sys.version_info.minor}-dev on Debian"):
+        backend["get_requires_for_build_wheel"]()
 
 
 def test_the_package_imports_beside_files_named_like_its_folders(tmp_path):

@@ -116,7 +116,7 @@ import os, sys
 sys.modules.update(dict.fromkeys(["pandas", "sklearn", "fastapi", "starlette", "sqlalchemy", "dbos", "uvicorn"]))
 before = dict(os.environ)
 import vinequant
-assert not {{"numpy", "numba", "polars", "pydantic"}} & set(sys.modules) and os.environ == before
+assert not {{"numpy", "polars", "pydantic"}} & set(sys.modules) and os.environ == before
 model = vinequant.fit({str(DELIVERIES)!r}, "minutes", options={QUICK})
 model.report(), model.quantiles({str(DELIVERIES)!r})
 """

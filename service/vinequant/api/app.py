@@ -6,6 +6,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import NoReturn
 
+# A first row with a blank would otherwise import this on the event loop.
+import scipy.special  # noqa: F401
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
@@ -28,6 +30,7 @@ from vinequant.api.routes import (
     recalibration,
 )
 from vinequant.runtime import logs
+from vinequant.runtime.processes import finish_starting
 from vinequant.runtime.settings import Settings
 
 DESCRIPTION = (
@@ -45,7 +48,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        context.start_warming()
+        finish_starting()
+        logs.event("ready")
         yield
         context.database.engine.dispose()
 

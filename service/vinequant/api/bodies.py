@@ -30,8 +30,6 @@ FILE_FIELDS = ("data", "artifact", "background")
 
 
 async def read_body(context: Context, request: Request, headers: Headers, schema: type[Schema]) -> Schema:
-    if not context.is_warm:
-        await context.warming()
     _admit(context, request, int(headers.get(b"content-length", 0)))
     content_type = headers.get(b"content-type", b"").lower()
     if content_type.startswith(b"multipart/form-data"):

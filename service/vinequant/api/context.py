@@ -1,8 +1,5 @@
 """What the routes of one app share."""
 
-import asyncio
-import logging
-import os
 import threading
 from typing import Annotated
 
@@ -14,9 +11,6 @@ from vinequant.api.cache import ModelCache
 from vinequant.api.metrics import Metrics
 from vinequant.jobs.queue import Sender
 from vinequant.queries.predictor import Predictor
-from vinequant.queries.warming import warm_serving
-from vinequant.runtime import logs
-from vinequant.runtime.processes import finish_starting
 from vinequant.runtime.settings import Settings
 from vinequant.tables.limits import Limits
 from vinequant_store.database import Database
@@ -24,7 +18,6 @@ from vinequant_store.fits import Fits
 from vinequant_store.repository import Repository
 
 HEAVY = "vinequant.heavy"
-WARMING_POLL_SECONDS = 0.05
 
 
 class Context:
@@ -36,34 +29,9 @@ class Context:
         self.cache = ModelCache(self.repository, settings.cache_bytes, self.metrics)
         self.limits = Limits(**{name: getattr(settings, f"max_{name}") for name in Limits.__dataclass_fields__})
         self.stopping = threading.Event()
-        self.is_warm = False
         self._heavy = threading.Semaphore(settings.max_heavy_requests)
 
-    def start_warming(self) -> None:
-        """On a thread that nothing waits for as the process ends, since compiling can't be interrupted."""
-        threading.Thread(target=self._load_kernels, daemon=True).start()
-
-    def _load_kernels(self) -> None:
-        try:
-            warm_serving()
-        except Exception as error:
-            # A process that will never be ready is of more use dead: something will start another.
-            logs.event("the kernels can't be loaded", logging.ERROR, **logs.trace_of(error))
-            os._exit(1)
-        finish_starting()
-        self.is_warm = True
-        logs.event("ready")
-
-    async def warming(self) -> None:
-        """Waits for the kernels."""
-        while not self.is_warm:
-            if self.stopping.is_set():
-                raise HTTPException(503, "The service is stopping. Send the request again.")
-            await asyncio.sleep(WARMING_POLL_SECONDS)
-
     async def predictor(self, reference: str) -> Predictor:
-        if not self.is_warm:
-            await self.warming()
         return await self.cache.get(reference)
 
     def admit_heavy(self, scope: Scope) -> None:

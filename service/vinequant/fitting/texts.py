@@ -10,8 +10,8 @@ from vinequant.regression.dataset import Dataset
 from vinequant.regression.learners.blend import RIDGE_SIZE
 from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.task import FeatureMask, scaling_of
-from vinequant.regression.model.regressor import scale_inputs
 from vinequant.regression.model.text import TextModel
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.splits import Fold, folds_of
 from vinequant.regression.training.inputs import derive_inputs
@@ -63,7 +63,7 @@ def _of_other_features(data: Dataset, target: Floats, generator: np.random.Gener
     own = data._replace(x=data.x[:, others], features=tuple(data.features[at] for at in others))
     inputs = derive_inputs(own, Supervision(target, data.weights, generator.integers(FOLDS, size=len(target))), False)
     used = np.flatnonzero(inputs.masks & FeatureMask.RIDGE)[:RIDGE_SIZE]
-    design = scale_inputs(scaling_of(inputs.values, used, inputs.masks), inputs.values)
+    design = core.scale_inputs(scaling_of(inputs.values, used, inputs.masks), inputs.values)
     return np.asarray(
         design @ robust_ridge(design, target - target.mean(), data.weights, 0.01 + len(used) / len(target))
     )

@@ -15,7 +15,6 @@ from vinequant.fitting.texts import with_scores
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import HOUR, Dataset
 from vinequant.regression.forecasting.training.fitting import ForecasterFit, fit_forecaster
-from vinequant.regression.forecasting.warming import warm_forecasting
 from vinequant.regression.insight import importance as insight
 from vinequant.regression.insight.effects import effects_of
 from vinequant.regression.model.fitted import Model
@@ -92,7 +91,6 @@ def _fitted(name: str | None, table: TrainingTable, options: Options, threads: T
         )
     if not placement:
         return _of_span(name, description, table.data, options, threads, progress.listener)
-    warm_forecasting()
     features = _forecast_features(description, placement, options)
     own = table.data
     if len(features) < len(own.features):

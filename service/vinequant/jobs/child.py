@@ -40,18 +40,11 @@ class Channel:
 def serve(channel: Channel, thread_count: int) -> None:
     from vinequant.fitting.training import train
     from vinequant.fitting.training_table import TrainingTable
-    from vinequant.regression.forecasting.warming import warm_forecasting
-    from vinequant.regression.model.warming import warm_prediction
     from vinequant.regression.numerics.threads import Threads
-    from vinequant.regression.training.warming import warm_fitting
     from vinequant.schema.artifact import Artifact
     from vinequant.schema.description import Description
     from vinequant_store.container import DamagedFile
 
-    # On a first start the API compiles those of predictions meanwhile.
-    warm_fitting()
-    warm_forecasting()
-    warm_prediction()
     threads = Threads(thread_count)
     # Predictions on the same machine go first. Threads are made later, and take this over.
     os.nice(NICENESS)

@@ -1,4 +1,4 @@
-"""The worker's hold on its child process: keeping one warm, and ending it when a fit must stop."""
+"""The worker's hold on its child process: keeping one started, and ending it when a fit must stop."""
 
 import signal
 import subprocess
@@ -70,7 +70,7 @@ class Fitter:
         try:
             while not self._is_ready:
                 self._is_ready = bool(self._receive())
-                if not go_on(0.0, "loading the kernels"):
+                if not go_on(0.0, "loading the libraries"):
                     raise FitStopped
             job = {"model_id": attempt.model_id, "name": attempt.name, "description": description}
             self._connection.send_bytes(orjson.dumps(job))

@@ -9,7 +9,6 @@ from vinequant.fitting.training import train
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.model import Model
 from vinequant.package import calls
-from vinequant.package.first_use import prepare_kernels
 from vinequant.package.frames import is_column, name_of
 from vinequant.package.tables import Columns, columns_of, extensible, opened, survival_of, vector_of
 from vinequant.package.threads import InterruptibleThreads
@@ -41,7 +40,6 @@ def fit(
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"`threads` is {threads!r}, but must be a whole number of 1 or more.")
     request, table = _read(data, {"target": target, **fields})
-    prepare_kernels()
     pool = InterruptibleThreads(int(threads or default_threads()))
     with ONE_BLAS_THREAD.held():
         artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))

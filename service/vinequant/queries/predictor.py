@@ -55,11 +55,11 @@ class Predictor:
         chains = [own.vine.chain for own in members if own.vine.chain]
         forests = [learnt.terms.forest for own in members for learnt in (own.input_map.centre, own.input_map.spread)]
         arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
-        # Each pair may come to hold a table of its own beside its part of the chain.
+        # Each pair may come to hold a table beside its part of the chain, and each forest a layout for batches.
         self.size: int = (
             arrays * (FORECASTER_FACTOR if forecaster else 1)
-            + sum(2 * chain.tables.nbytes + chain.guesses.nbytes for chain in chains)
-            + sum(array.nbytes for forest in forests for array in forest.batched)
+            + sum(2 * chain.nbytes for chain in chains)
+            + sum(forest.nodes.nbytes for forest in forests)
             + OBJECT_FACTOR * len(description.model_dump_json())
             + sum(text.size for text in artifact.texts.values())
             + sum(other.size for other in self._others)

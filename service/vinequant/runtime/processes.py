@@ -63,7 +63,7 @@ def end(process: subprocess.Popen[bytes]) -> int:
 
 
 def exit_now() -> NoReturn:
-    """An orderly exit would wait for threads that compile, or that work for a request which has been cut off."""
+    """An orderly exit would wait for threads that work for a request which has been cut off."""
     os._exit(0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 import polars as pl
 
-from vinequant.tables import json_scan
+from vinequant.regression.numerics import core
 from vinequant.tables.errors import BadInput, TooLarge
 from vinequant.tables.limits import Limits
 
@@ -33,12 +33,12 @@ class Rows:
 def parse_json(text: bytes, limits: Limits) -> Any:
     if len(text) < LARGE_BYTES and text.count(b"[") + text.count(b"{") <= limits.json_depth:
         return _loads(text)
-    depth, values, start, end = json_scan.survey(np.frombuffer(text, np.uint8))
+    depth, values, start, end = core.survey_json(np.frombuffer(text, np.uint8))
     if depth > limits.json_depth:
         raise TooLarge.past("The depth of the JSON", limits.json_depth, "MAX_JSON_DEPTH")
     if end - start >= LARGE_BYTES and (rows := _like_rows(text, start, end, limits)):
         rest = text[:start] + b"[]" + text[end:]
-        _check_count(json_scan.survey(np.frombuffer(rest, np.uint8))[1], limits)
+        _check_count(core.survey_json(np.frombuffer(rest, np.uint8))[1], limits)
         document = _loads(rest)
         for holder in (document, document.get("data")) if isinstance(document, dict) else ():
             if isinstance(holder, dict) and holder.get("data") == []:
@@ -69,15 +69,15 @@ def _loads(text: bytes) -> Any:
 
 def _like_rows(text: bytes, start: int, end: int, limits: Limits) -> Rows | None:
     out, kinds = np.empty(end - start, np.uint8), np.zeros(limits.columns + 1, np.uint8)
-    size, rows, width, first_end = json_scan.rows_as_csv(np.frombuffer(text, np.uint8)[start:end], out, kinds)
+    size, rows, width, first_end = core.json_rows_as_csv(np.frombuffer(text, np.uint8)[start:end], out, kinds)
     limits.check_shape(rows, width)
     if not rows:
         return None
     first = _loads(text[start + 1 : start + first_end])
     # A column of both numbers and text needs care for each cell, and so does a key that comes twice.
-    if len(first) != width or (kinds == json_scan.NUMBERS | json_scan.OTHERS).any():
+    if len(first) != width or (kinds == core.JSON_NUMBERS | core.JSON_OTHERS).any():
         return None
-    schema = {str(at): pl.String if kinds[at] == json_scan.OTHERS else pl.Float64 for at in range(width)}
+    schema = {str(at): pl.String if kinds[at] == core.JSON_OTHERS else pl.Float64 for at in range(width)}
     try:
         frame = pl.read_csv(out[:size].tobytes(), has_header=False, schema=schema)
     except pl.exceptions.PolarsError:

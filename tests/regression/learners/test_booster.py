@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from sklearn.ensemble import GradientBoostingRegressor
 
 from vinequant.regression.learners.bins import Bins
-from vinequant.regression.learners.booster import Booster, Settings
-from vinequant.regression.learners.growing import Shape
+from vinequant.regression.learners.booster import Booster, Settings, Shape
 from vinequant.regression.model.regressor import Terms
 
 SQUARED = 1e12

@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 from harness.tables import ROOT
-from vinequant.regression.model.imputation import DRAWS, LEVELS, Imputer, completed
-from vinequant.regression.model.mixture import KNOTS, MASSES, MIXTURE_LEVELS, pooled
+from vinequant.regression.model.imputation import DRAWS, LEVELS, Imputer
+from vinequant.regression.numerics.core import MIXTURE_LEVELS, completed, pooled
 from vinequant.schema.artifact import Artifact
 
 STORED = ["v1/boosted", "v1/d_vine", "v2/averaged", "v2/labels", "v2/later", "v2/child", "v2/atoms"]
+# Each knot but the two at the ends stands for the normal scores that are nearest to its own.
+KNOTS, MASSES = 43, np.pad(np.diff(ndtr([-np.inf, *np.arange(-4.875, 5, 0.25), np.inf])), 1) / DRAWS
 
 
 @settings(max_examples=40)

@@ -27,3 +27,18 @@ def test_an_error_on_any_thread_reaches_the_caller(in_caller):
 
     with pytest.raises(ZeroDivisionError):
         Threads(2).map(work, range(2))
+
+
+def test_a_caller_that_waits_helps_with_the_work_within_its_own():
+    outer, inner, caller = (
+        threading.Barrier(2, timeout=60),
+        threading.Barrier(2, timeout=60),
+        threading.current_thread(),
+    )
+    threads = Threads(2)
+
+    def work(_):
+        outer.wait()
+        return [] if threading.current_thread() is caller else threads.map(lambda _: inner.wait(), range(2))
+
+    assert sorted(map(sorted, threads.map(work, range(2)))) == [[], [0, 1]]

@@ -1,6 +1,6 @@
 """For orchestrators and monitoring."""
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.responses import PlainTextResponse
 
@@ -18,9 +18,7 @@ async def is_alive() -> Health:
 
 @router.get("/readyz")
 def is_ready(context: Shared) -> Health:
-    """The kernels are loaded and the database answers. Needs no key."""
-    if not context.is_warm:
-        raise HTTPException(503, "The kernels are loading. A first start compiles them, which takes up to a minute.")
+    """The database answers. Needs no key."""
     context.repository.is_active("")
     return Health(status="ready")
 

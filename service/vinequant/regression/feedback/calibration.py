@@ -22,6 +22,14 @@ def _prior(first: Floats, second: Floats, overfit: float) -> Floats:
     return covariance
 
 
+def _share_below(start: Floats, end: Floats, weights: Floats, levels: Floats) -> Floats:
+    """Of all rows together. Most lie wholly between two levels, and need only be counted."""
+    first, last = np.searchsorted(levels, [start, end], "right")
+    spans = first < last
+    whole = np.bincount(first, weights * ~spans, len(levels) + 1).cumsum()[:-1]
+    return np.asarray(whole + weights[spans] @ share_below(start[spans], end[spans], levels))
+
+
 def fit_calibration(start: Floats, end: Floats, weights: Floats, overfit: float, rows: float | None = None) -> Curve:
     """From the logit of a wanted level to that of the level which delivers it.
 
@@ -34,8 +42,7 @@ def fit_calibration(start: Floats, end: Floats, weights: Floats, overfit: float,
     wanted = CHECKED[ndtr(-np.abs(CHECKED)) * rows >= 1]
     if not len(wanted):
         return IDENTITY
-    reached = np.einsum("r,rl", weights / weights.sum(), share_below(start, end, ndtr(SEARCHED)))
-    levels = ndtr(wanted)
+    reached, levels = _share_below(start, end, weights / weights.sum(), ndtr(SEARCHED)), ndtr(wanted)
     observed = np.interp(levels, reached, SEARCHED) - wanted
     densities = np.exp(-0.5 * wanted**2) / np.sqrt(2 * np.pi)
     noise = (np.minimum.outer(levels, levels) - np.outer(levels, levels)) / (rows * np.outer(densities, densities))

@@ -6,7 +6,6 @@ import numpy as np
 
 from vinequant.regression.forecasting.grid import Grid
 from vinequant.regression.numerics.arrays import Bytes, Floats, Ints, Singles
-from vinequant.regression.numerics.compiling import inlined
 
 # Events are kept for so many years past the table's end.
 YEARS_AHEAD = 30
@@ -42,22 +41,3 @@ class Calendar(NamedTuple):
 def steps_a_day(grid: Grid) -> int:
     """1 unless a day has a whole number of several."""
     return grid.seasons[0] if grid.seasons and grid.period < 86_400 and 86_400 % grid.period == 0 else 1
-
-
-@inlined
-def profile_of(calendar: Calendar, group: int, step: int) -> float:
-    first, second = calendar.seasons[0], calendar.seasons[1]
-    effect: float = calendar.profiles[group, step % first] + calendar.profiles[group, first + step % second]
-    return effect
-
-
-@inlined
-def event_of(calendar: Calendar, step: int) -> float:
-    place = (step - calendar.first) // calendar.stride
-    return float(calendar.events[place]) if 0 <= place < len(calendar.events) else 0.0
-
-
-@inlined
-def is_holiday(calendar: Calendar, step: int) -> float:
-    place = (step - calendar.first) // calendar.stride
-    return float(calendar.holidays[place]) if 0 <= place < len(calendar.holidays) else 0.0

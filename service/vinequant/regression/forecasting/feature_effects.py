@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.model.encoding import Encoding, encode
-from vinequant.regression.model.regressor import Regressor, regress
+from vinequant.regression.model.encoding import Encoding
+from vinequant.regression.model.regressor import Regressor
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.regression.numerics.compiling import kernel
 from vinequant.regression.numerics.supervision import checkpoint
 
 # The steps around a row whose effects may add to its own. A last coefficient is for all series at its step.
@@ -34,27 +34,15 @@ class FeatureEffects(NamedTuple):
         return np.asarray(self.with_spreads(x)[0])
 
     def with_spreads(self, x: Floats) -> Floats:
-        chunks = (np.ascontiguousarray(x[start : start + CHUNK_ROWS]) for start in range(0, len(x), CHUNK_ROWS))
         found = [np.empty((2, 0))]
-        for chunk in chunks:
+        for start in range(0, len(x), CHUNK_ROWS):
             checkpoint()
-            found.append(own_effects(self, chunk))
+            found.append(core.own_effects(self, x[start : start + CHUNK_ROWS]))
         return np.hstack(found)
 
     def added(self, series: Ints, steps: Ints, own: Floats) -> Floats:
         """By the other rows among these."""
         return self.neighbours @ differences_around(series, steps, own) if self.neighbours.any() else np.zeros(len(own))
-
-
-@kernel
-def own_effects(effects: FeatureEffects, x: Floats) -> Floats:
-    inputs, out = np.zeros((len(effects.encoding.sources), len(x))), np.zeros((2, len(x)))
-    if len(inputs):
-        encode(effects.encoding, x, x, inputs)
-        regress(effects.regressor, inputs, out[0])
-        if len(effects.spread.scaling.inputs):
-            regress(effects.spread, inputs, out[1])
-    return out
 
 
 def differences_around(series: Ints, steps: Ints, effects: Floats) -> Floats:

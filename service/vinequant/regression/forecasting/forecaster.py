@@ -1,16 +1,15 @@
 """A fitted forecaster: the distribution of any later row."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import NamedTuple, cast
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from vinequant.regression.dataset import DAY
 from vinequant.regression.forecasting.cases import Covariates
 from vinequant.regression.forecasting.completions import completed
-from vinequant.regression.forecasting.ensemble import Ensemble, Parts, forecast_quantiles, locate
+from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
 from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, without_last_step
@@ -22,14 +21,14 @@ from vinequant.regression.model.dependence import Dependence, ErrorCopula
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.model.imputation import DRAWS, GROUP_ROWS, Imputer
-from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.maps import OutputMap
 from vinequant.regression.model.mixture import MixedRows
 from vinequant.regression.model.vine_model import chunks_of
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
-from vinequant.regression.numerics.compiling import specialised
 from vinequant.regression.numerics.curves import Curves
 from vinequant.regression.numerics.supervision import checkpoint
-from vinequant.regression.vines.vine import Chain, Vine
+from vinequant.regression.vines.vine import Vine
 
 # A series that was never seen lies about one that was, by this share of the spread between those like it.
 NEW_SERIES_SMOOTHING = 0.6
@@ -61,6 +60,24 @@ class Features(NamedTuple):
     @property
     def statics(self) -> Floats:
         return np.ascontiguousarray(self.remembered[:, self.indicators[:, 0]] == self.indicators[:, 1], np.float64)
+
+
+class Parts(NamedTuple):
+    """A forecaster as the core takes it. It has so many `features`, and a `year` so many steps."""
+
+    features: int
+    known: Ints
+    labelled: Ints
+    year: float
+    grid: Grid
+    panel: Panel
+    states: States
+    effects: FeatureEffects
+    covariates: Covariates
+    ensemble: Ensemble
+    ranks: Curves
+    chain: core.Chain | None
+    output_map: OutputMap
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -153,14 +170,19 @@ class Forecaster:
             x[rows, NEIGHBOURS] = self.effects.added(series, steps, self.effects.own(x[rows])) if len(rows) else 0.0
 
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
-        x, levels = np.ascontiguousarray(x), np.ascontiguousarray(levels, np.float64)
-        if self.is_compiled and len(x) == 1 and self._is_plain(x[0].tolist()):
-            return self._kernel(x, levels)
+        levels = np.asarray(levels, np.float64)
+        if self.is_compiled and len(x) == 1 and (missing := self._missing_in(x[0].tolist())) is not None:
+            if not missing:
+                return self.compiled.quantiles(x, levels)
+            (pattern := np.zeros(x.shape[1] + TIME, bool))[missing] = True
+            return self.compiled.mixed_quantiles(self.imputer.plan(pattern), x, levels)
         quantiles = np.empty((len(x), len(levels)))
         for chunk in chunks_of(x, len(levels)):
             rows = x[chunk]
             is_plain = self.is_compiled and not self.are_slow(rows).any()
-            quantiles[chunk] = self._kernel(rows, levels) if is_plain else self.distribution(rows).quantiles(levels)
+            quantiles[chunk] = (
+                self.compiled.quantiles(rows, levels) if is_plain else self.distribution(rows).quantiles(levels)
+            )
         return quantiles
 
     def distribution(self, x: Floats) -> VineDistribution:
@@ -217,12 +239,15 @@ class Forecaster:
         is_new = (x[:, self.features.labelled] == NEW_LABEL).any(axis=1)
         return np.asarray(is_blank | is_new | (x[:, SERIES] == UNKNOWN_SERIES))
 
-    def _is_plain(self, row: list[float]) -> bool:
-        """The same for a lone row, without arrays, which would take as long as its prediction."""
+    def _missing_in(self, row: list[float]) -> list[int] | None:
+        """A lone row's unknown features, without arrays, which would take as long as its prediction.
+
+        None if its series' last state doesn't serve it.
+        """
         uncertain, labelled = self._watched
         if row[SERIES] == UNKNOWN_SERIES or row[TIME] < self._unseen_from.item(int(row[SERIES])):
-            return False
-        return all(row[at] == row[at] for at in uncertain) and all(row[at] != NEW_LABEL for at in labelled)
+            return None
+        return [at for at in uncertain if row[at] != row[at]] + [at for at in labelled if row[at] == NEW_LABEL]
 
     @cached_property
     def _watched(self) -> tuple[list[int], list[int]]:
@@ -236,18 +261,29 @@ class Forecaster:
         pairs, which = np.unique([series % len(self.states.series), origins], axis=1, return_inverse=True)
         return states_at(self.panel, *pairs), which.ravel()
 
-    def _parts(self, states: States) -> Parts:
-        known = self.features.known
-        return Parts(self.grid, self.panel, states, self.effects, known, self.covariates, self.ensemble, self.ranks)
-
     @cached_property
-    def _kernel(self) -> Callable[[Floats, Floats], Floats]:
-        fixed = self._parts(self.states), cast(Chain, self.vine.chain), self.output_map
-        return partial(specialised(forecast_quantiles, *fixed, np.empty((1, 1)), np.empty(1)), *fixed)
+    def compiled(self) -> core.Forecaster:
+        year = self.panel.calendar.seasons.max() if self.grid.kind == NUMBERS else YEAR / self.grid.length
+        parts = Parts(
+            features=len(self.imputer.quantiles),
+            known=self.features.known,
+            labelled=self.features.labelled,
+            year=float(year),
+            grid=self.grid,
+            panel=self.panel,
+            states=self.states,
+            effects=self.effects,
+            covariates=self.covariates,
+            ensemble=self.ensemble,
+            ranks=self.ranks,
+            chain=self.vine.chain,
+            output_map=self.output_map,
+        )
+        return core.Forecaster(parts)
 
     def _rows_of(self, x: Floats) -> VineRows:
         states, which = self._states_for(x)
-        predictors, centres, widths = locate(self._parts(states), np.ascontiguousarray(x), which)
+        predictors, centres, widths = self.compiled.locate(x, None if states is self.states else states, which)
         calibration, residual = self.output_map.calibration, self.output_map.residual
         return VineRows(self.vine, self.vine.condition(predictors), centres, widths, calibration, residual)
 

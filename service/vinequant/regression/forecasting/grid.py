@@ -1,14 +1,12 @@
 """The steps of time: from a time to the number of its step, and back."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from vinequant.regression.dataset import DAY, HOUR
-from vinequant.regression.model.encoding import days_into_month
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.regression.numerics.compiling import inlined, kernel
 
 NUMBERS, SECONDS, MONTHS, THIRTEENTHS = range(4)
 WEEK, YEAR = 7 * DAY, 365.2425 * DAY
@@ -16,7 +14,7 @@ MONTH = YEAR / 12
 # Weeks run from Monday to Sunday, and 1970 began on a Thursday.
 FIRST_MONDAY = 4 * DAY
 LAST_DAY = -1.0
-FARTHEST_STEP = 2.0**50
+FARTHEST_STEP = core.FARTHEST_STEP
 ALL_OPEN = np.zeros(1, np.int64)
 
 
@@ -58,7 +56,7 @@ class Grid(NamedTuple):
         return sorted({round(count) for count in steps if count > 1.9 and abs(count - round(count)) < 0.01})[:2]
 
     def steps_of(self, times: Floats) -> Ints:
-        return steps_of(self, np.ascontiguousarray(times, np.float64))
+        return core.steps_of(self, np.asarray(times, np.float64))
 
     def beginnings(self, steps: Ints) -> Floats:
         cycles, slots = np.divmod(steps, len(self.slots))
@@ -96,29 +94,3 @@ class Grid(NamedTuple):
 
 def _seconds(counts: Ints, unit: str) -> Floats:
     return counts.astype(f"datetime64[{unit}]").astype("datetime64[s]").astype(np.float64)
-
-
-@inlined
-def step_of(grid: Grid, time: float) -> int:
-    if grid.kind >= MONTHS:
-        first_day = time // DAY - days_into_month(time // DAY)
-        month = math.floor(first_day * DAY / MONTH + 0.5)
-        place = (month - grid.start) / grid.size
-        if grid.kind == THIRTEENTHS:
-            in_january = month // 12 * YEAR // DAY + 15
-            place = month // 12 * 13 + min((time // DAY - in_january + days_into_month(in_january)) // 28, 12)
-    else:
-        place = (time - grid.start) / grid.size + 1e-9
-    period = math.floor(min(max(place, -FARTHEST_STEP), FARTHEST_STEP))
-    step = period // grid.cycle * len(grid.slots) - 1
-    for slot in grid.slots:
-        step += slot <= period % grid.cycle
-    return step
-
-
-@kernel
-def steps_of(grid: Grid, times: Floats) -> Ints:
-    steps = np.empty(len(times), np.int64)
-    for row in range(len(times)):
-        steps[row] = steps[row - 1] if row and times[row] == times[row - 1] else step_of(grid, times[row])
-    return steps

@@ -10,12 +10,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vinequant.regression.forecasting.decomposition import running_median
 from vinequant.regression.forecasting.history import History
-from vinequant.regression.forecasting.states import LOADING_DEVIATION, Panel, sizes_of
-from vinequant.regression.numerics.arrays import Flags, Floats, Ints
-from vinequant.regression.numerics.compiling import kernel
+from vinequant.regression.forecasting.states import Panel, sizes_of
+from vinequant.regression.numerics import core
+from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.numerics.medians import running_median
 from vinequant.regression.numerics.supervision import checkpoint
 
 # A step is between the medians of so many values on each side, and must be so many of its standard deviations.
@@ -48,7 +48,7 @@ def find_interventions(panel: Panel, year: int) -> list[Intervention]:
     history, found = panel.history, list(_launches(panel))
     values = cleaned(history, found).values
     sizes, period = sizes_of(panel._replace(history=history._replace(values=values))), int(panel.calendar.seasons[0])
-    for series in np.flatnonzero(suspects(history.offsets, values, period)).tolist():
+    for series in core.suspects(history.offsets, values, period, SUSPECT).tolist():
         checkpoint()
         cells = slice(*history.offsets[series : series + 2])
         steps = history.firsts[series] + np.arange(cells.stop - cells.start)
@@ -91,28 +91,6 @@ def _launches(panel: Panel) -> Iterator[Intervention]:
             yield Intervention("launch", series, int(history.firsts[series]), int(history.firsts[series]) + run - 1)
 
 
-@kernel
-def suspects(offsets: Ints, values: Floats, period: int) -> Flags:
-    """The series with a step that stands out among their changes over one season, or over one step."""
-    found = np.zeros(len(offsets) - 1, np.bool_)
-    for series in range(len(found)):
-        own = values[offsets[series] : offsets[series + 1]]
-        for lag in (1, period):
-            for width in (1, 3, 8):
-                largest, total, count, running = 0.0, 0.0, 0, 0.0
-                reach = -(-width // lag) * lag
-                for at in range(reach, len(own)):
-                    change = own[at] - own[at - reach]
-                    running += change if change == change else 0.0
-                    change = own[at - width] - own[at - width - reach] if at - width >= reach else 0.0
-                    running -= change if change == change else 0.0
-                    largest, total, count = max(largest, abs(running)), total + abs(running), count + 1
-                found[series] |= (
-                    largest * count > SUSPECT * total * (1 + 0.3 * (width == 1)) * min(count / (12 * reach), 1) ** 0.5
-                )
-    return found
-
-
 def _without_season(steps: Ints, values: Floats, period: int) -> tuple[Floats, float]:
     """By medians, if there are three cycles. Also how much smaller that leaves errors than they are."""
     cycles = len(values) / period
@@ -126,23 +104,6 @@ def _without_season(steps: Ints, values: Floats, period: int) -> tuple[Floats, f
         middles = ranked[np.maximum(counts - 1, 0) // 2, np.arange(period)] + ranked[counts // 2, np.arange(period)]
         left = values - middles[phases] / 2
     return left, math.sqrt((cycles + 1) / (cycles - 1.5))
-
-
-@kernel
-def median_steps(values: Floats, width: int) -> Floats:
-    """At each value, the median from it on less that before it. Near the ends those are of three values at least."""
-    medians, ranked, steps = np.empty(len(values) + width), np.empty(width), np.empty(len(values))
-    for end in range(len(medians)):
-        count = 0
-        for value in values[max(end - width, 0) : end]:
-            place, count = count, count + 1
-            while place and ranked[place - 1] > value:
-                ranked[place], place = ranked[place - 1], place - 1
-            ranked[place] = value
-        medians[end] = (ranked[(count - 1) // 2] + ranked[count // 2]) / 2 if count >= min(width, 3) else math.nan
-    for at in range(len(values)):
-        steps[at] = medians[at + width] - medians[at]
-    return steps
 
 
 def _deviation(steps: Floats) -> float:
@@ -178,14 +139,14 @@ class _Search:
         for width, threshold in THRESHOLDS.items():
             if len(values) < 12 * width:
                 continue
-            is_known = ~np.isnan(steps := median_steps(values, width))
+            is_known = ~np.isnan(steps := core.median_steps(values, width))
             ranked = np.sort(steps[is_known])
             drift = float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
             steps = np.where(is_known, steps - drift, 0.0)
             if not (deviation := optimism * _deviation(steps[1:])) or np.abs(steps).max() <= threshold * deviation:
                 continue
             # A promotion that sells far more than was expected is still a promotion.
-            doubts = LOADING_DEVIATION * np.nan_to_num(median_steps(self._effects, width))
+            doubts = core.LOADING_DEVIATION * np.nan_to_num(core.median_steps(self._effects, width))
             sizes = np.abs(steps) * (np.abs(steps) > threshold * np.hypot(deviation, doubts))
             is_large = sizes > sizes.max() / 2
             for start in np.flatnonzero(is_large & ~np.append(False, is_large[:-1] & (steps[1:] * steps[:-1] > 0)))[

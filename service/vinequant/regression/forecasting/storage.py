@@ -1,11 +1,11 @@
-"""A forecaster as JSON and named arrays. Kernels check no bounds, so every shape and index is checked as it is read."""
+"""A forecaster as JSON and named arrays. Every shape and index is checked as it is read."""
 
 from typing import Any
 
 import numpy as np
 
 from vinequant.regression.forecasting.calendar import Calendar
-from vinequant.regression.forecasting.cases import OWN_INPUTS, Covariates
+from vinequant.regression.forecasting.cases import Covariates
 from vinequant.regression.forecasting.ensemble import CANDIDATES, MEMBERS, Ensemble
 from vinequant.regression.forecasting.feature_effects import AROUND, FeatureEffects
 from vinequant.regression.forecasting.forecaster import Features, Forecaster
@@ -16,6 +16,7 @@ from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_str
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.storage import flattened, read_vine, vine_parts
 from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, InvalidModel, Reader, require
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Ints, Singles
 
 KEYS: dict[type, str] = {
@@ -60,7 +61,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
     features, (vine, output_map) = _features(read, count, width), read_vine(metadata, read, len(ranks.inputs))
     require(len(features.known) <= kept and len(features.indicators) == panel.statics.shape[1], "features")
     columns, encoding = read.indices("covariates.columns", None, kept), read.encoding(width + 1, "effects.encoding")
-    inputs, rates = OWN_INPUTS + len(features.indicators) + 3 * len(columns), read.sizes("rates", None)
+    inputs, rates = core.OWN_INPUTS + len(features.indicators) + 3 * len(columns), read.sizes("rates", None)
     if not (dependence := read.dependence(len(rates))) or not 0 < len(rates) <= MOST_RATES:
         raise InvalidModel("its forecaster's dependence is not valid")
     require(np.isfinite(encoding.fills).all(), "effects")

@@ -12,7 +12,7 @@ LABEL_BINS, ORDERS = 64, 2
 
 
 class Bins(NamedTuple):
-    """`codes` has a row for each row: a column for each of the `inputs`, and then those of the `labelled` ones.
+    """`codes` has the table's columns as its rows: one for each of the `inputs`, and then those of the `labelled` ones.
 
     Column k has `counts[k]` bins, of which bin b reaches up to `edges[k, b]`. `scaled` is what they were made of.
     """
@@ -27,12 +27,12 @@ class Bins(NamedTuple):
     @classmethod
     def of(cls, scaled: Singles, inputs: Ints, labelled: Ints, most: int) -> "Bins":
         columns = len(inputs) + ORDERS * len(labelled)
-        codes, counts = np.zeros((len(scaled), columns), np.uint8), np.full(columns, LABEL_BINS)
+        codes, counts = np.zeros((columns, len(scaled)), np.uint8), np.full(columns, LABEL_BINS)
         edges = np.tile(np.arange(max(most, LABEL_BINS), dtype=np.float32), (columns, 1))
         for k, at in enumerate(inputs):
             column = np.ascontiguousarray(scaled[:, at])
             own = _edges(column[:: -(-len(column) // BINNING_ROWS)], most)
-            codes[:, k], edges[k, : len(own)], counts[k] = np.searchsorted(own, column), own, len(own) + 1
+            codes[k], edges[k, : len(own)], counts[k] = np.searchsorted(own, column), own, len(own) + 1
         return cls(scaled, inputs, labelled, codes, edges, counts)
 
 

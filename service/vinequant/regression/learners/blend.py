@@ -22,7 +22,7 @@ from vinequant.regression.learners.trees import (
 )
 from vinequant.regression.model.regressor import Terms
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
-from vinequant.regression.numerics.threads import ONE_THREAD, Threads
+from vinequant.regression.numerics.threads import Threads
 
 BLEND_PARTS = 12
 GAUSSIAN_PROCESS_INPUTS, RIDGE_SIZE = 200, 1500
@@ -88,7 +88,7 @@ def smooth_jobs(task: Task) -> list[Callable[[], Tuned]]:
 
 def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]) -> Blend:
     styles = (RANDOM, GREEDY, STURDY)[: task.effort.styles]
-    jobs: list[Callable[[], Tuned | Terms]] = [partial(tune_trees, task, style, ONE_THREAD) for style in styles]
+    jobs: list[Callable[[], Tuned | Terms]] = [partial(tune_trees, task, style, threads) for style in styles]
     jobs += smooth_jobs(task)[::-1]
     if suits_networks(task):
         jobs.append(partial(train, task, task.splits.folds[0].training, 0))
@@ -99,10 +99,11 @@ def learn_centre(task: Task, threads: Threads, progress: Callable[[float], None]
         progress(len(done) / (len(jobs) + 1))
         return result
 
-    found = threads.map(run, jobs)
+    # The trees go last, since an idle thread can help with their folds.
+    found = threads.map(run, jobs[::-1])[::-1]
     learners = [item for item in found if isinstance(item, Tuned)]
     if suits_large_trees(task) and ran_out_of_rounds(task, RANDOM, learners[0]):
-        learners += threads.map(lambda style: tune_trees(task, style, ONE_THREAD), LARGE)
+        learners += threads.map(lambda style: tune_trees(task, style, threads), LARGE)
     blend = _blend(task, learners)
     if isinstance(found[-1], Terms) and (networks := tune_networks(task, found[-1], blend.predictions, threads)):
         return _blend(task, [*learners, networks])
@@ -121,11 +122,11 @@ def _blend(task: Task, learners: list[Tuned]) -> Blend:
     return Blend(task, [learners[at] for at in kept], weights[kept].tolist(), max(optimism, 1.0))
 
 
-def _weights(task: Task, parts: list[Floats], among: Flags | slice = slice(None)) -> Floats:
+def _weights(task: Task, parts: list[Floats], among: Flags | bool = True) -> Floats:
     """Add one equal part at a time, each time of the learner that lowers the absolute error most."""
-    counts, total = np.zeros(len(parts)), np.zeros(len(task.splits.held))
+    stacked, counts, total = np.array(parts), np.zeros(len(parts)), np.zeros(len(task.splits.held))
     for count in range(1, BLEND_PARTS + 1):
-        best = task.best([(total + part) / count for part in parts], among)
+        best = task.best((total + stacked) / count, among)
         counts[best] += 1
         total += parts[best]
     return counts / BLEND_PARTS

@@ -1,21 +1,20 @@
 """Small neural networks, for smooth interactions of high order. Adam trains them under the pseudo-Huber loss."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from vinequant.regression.learners.task import FeatureMask, Task, Tuned
 from vinequant.regression.model.network import Networks
 from vinequant.regression.model.regressor import Terms
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints, Singles
-from vinequant.regression.numerics.compiling import kernel
 from vinequant.regression.numerics.threads import Threads
 
 LEAST_ROWS, MOST_INPUTS = 700, 100
 BATCH, RATE, DECAY, WARMING = 128, 0.08, 0.015, 0.1
 # The loss turns from squared to absolute at this many mean errors.
 HUBER_SCALE = 1.5
-MOMENTUM, SMOOTHING = 0.9, 0.98
 # The first fold's network must lower that fold's error by this share, when mixed in, for the others to be trained.
 LEAST_GAIN = 0.012
 
@@ -25,70 +24,36 @@ def suits_networks(task: Task) -> bool:
     return bool(task.effort.width and rows >= LEAST_ROWS and 0 < inputs <= MOST_INPUTS)
 
 
-@kernel
-def activate(sums: Singles, biases: Singles, out: Singles) -> None:
-    """`out` gets g(a) - 1, which is about centred, and `sums` is replaced by the slope of g. g is the networks' own."""
-    one = np.float32(1)
-    for row in range(len(sums)):
-        for unit in range(len(biases)):
-            total = sums[row, unit] + biases[unit]
-            root = np.sqrt(total * total + one)
-            out[row, unit], sums[row, unit] = total + root - one, one + total / root
+class Network(NamedTuple):
+    """One in training. `weights` has a row of them, and then Adam's running means of their slopes and squared slopes.
 
+    A layer's inputs are multiplied by its entry of `sizes`, so that one rate suits all layers.
+    """
 
-@kernel
-def adam_step(weights: Singles, slopes: Singles, means: Singles, squares: Singles, rate: float, kept: float) -> None:
-    fast, slow, step, shrink = np.float32(1 - MOMENTUM), np.float32(1 - SMOOTHING), np.float32(rate), np.float32(kept)
-    for at in range(len(weights)):
-        means[at] += fast * (slopes[at] - means[at])
-        squares[at] += slow * (slopes[at] * slopes[at] + np.float32(1e-16) - squares[at])
-        weights[at] = shrink * weights[at] - step * means[at] / np.sqrt(squares[at])
+    inputs: int
+    width: int
+    weights: Singles
+    sizes: Singles
+    decay: float
+    huber_scale: float
 
-
-class Trainer:
-    """One network. A layer's sums are divided by the root of its inputs, so that one rate suits all layers."""
-
-    def __init__(
-        self, inputs: int, width: int, generator: np.random.Generator, huber_scale: float = HUBER_SCALE
-    ) -> None:
-        shapes = [(inputs,), (inputs + 1, width), (width + 1, width), (width + 1,)]
-        ends = np.cumsum([math.prod(shape) for shape in shapes])
-        self._all, self._slopes, self._means, self._squares = np.zeros((4, ends[-1]), np.float32)
-        self._weights, self._by_weight = (
-            [part.reshape(shape) for part, shape in zip(np.split(flat, ends[:-1]), shapes, strict=True)]
-            for flat in (self._all, self._slopes)
-        )
-        gates, first, second, _ = self._weights
+    @classmethod
+    def drawn(cls, inputs: int, width: int, huber_scale: float, generator: np.random.Generator) -> "Network":
+        weights = np.zeros((3, inputs + (inputs + width + 3) * width + 1), np.float32)
+        sizes = np.array([inputs**-0.5, 0.7 * width**-0.5, 1 / width], np.float32)
+        gates, first, second, _ = (network := cls(inputs, width, weights, sizes, DECAY, huber_scale)).layers()
         gates[:], first[:], second[:] = 1.0, generator.normal(size=first.shape), generator.normal(size=second.shape)
-        self._sizes = np.float32(inputs**-0.5), np.float32(0.7 * width**-0.5), np.float32(1 / width)
-        self._error, self._huber_scale = 1.0, huber_scale
+        return network
 
-    def step(self, x: Singles, y: Singles, weights: Singles, rate: float) -> None:
-        (gates, first, second, last), (of_x, of_lower, of_upper) = self._weights, self._sizes
-        gated = x * (gates * of_x)
-        lower_slopes = gated @ first[:-1]
-        activate(lower_slopes, first[-1], lower := np.empty_like(lower_slopes))
-        lower *= of_lower
-        upper_slopes = lower @ second[:-1]
-        activate(upper_slopes, second[-1], upper := np.empty_like(upper_slopes))
-        errors = upper @ last[:-1] * of_upper + last[-1] - y
-        self._error += 0.05 * (float(np.abs(errors).sum()) / len(y) - self._error)
-        gradients = (
-            weights * errors / np.sqrt(errors * errors + np.float32(self._huber_scale * self._error + 1e-6) ** 2)
-        )
-        (by_gates, by_first, by_second, by_last), ones = self._by_weight, np.ones_like(y)
-        by_last[:-1], by_last[-1] = gradients @ upper, gradients.sum()
-        upper_slopes *= np.multiply.outer(gradients, last[:-1] * of_upper)
-        by_second[:-1], by_second[-1] = lower.T @ upper_slopes, ones @ upper_slopes
-        lower_slopes *= upper_slopes @ second[:-1].T
-        by_first[:-1], by_first[-1] = x.T @ lower_slopes, ones @ lower_slopes
-        by_gates[:] = (by_first[:-1] * first[:-1]).sum(axis=1)
-        by_first[:-1] *= gates[:, None]
-        adam_step(self._all, self._slopes, self._means, self._squares, rate, 1 - rate * DECAY)
+    def layers(self) -> tuple[Singles, Singles, Singles, Singles]:
+        """A gate for each input, and then the three layers, each with a last row of biases."""
+        counts = [(self.inputs + 1) * self.width, (self.width + 1) * self.width, self.width + 1]
+        first, second, last, gates = np.split(self.weights[0], np.cumsum(counts))
+        return gates, first.reshape(-1, self.width), second.reshape(-1, self.width), last
 
     def terms(self, used: Ints, inputs: int, middle: float, unit: float) -> Terms:
         """With the gates, the sizes and the centring folded into the weights."""
-        (gates, first, second, last), (of_x, of_lower, of_upper) = self._weights, self._sizes
+        (gates, first, second, last), (of_x, of_lower, of_upper) = self.layers(), self.sizes
         wide = np.zeros((inputs + 1, first.shape[1]), np.float32)
         wide[used], wide[-1] = first[:-1] * (gates * of_x)[:, None], first[-1]
         inner, outer = second[:-1] * of_lower, last[:-1] * of_upper * np.float32(unit)
@@ -115,16 +80,16 @@ def fit_network(
 ) -> Terms:
     """`sizes` are the width, the batch and the steps. The rate warms up, and then falls to nothing along a cosine."""
     (width, batch, steps), middle, unit = sizes, float(target[rows].mean()), float(target[rows].std()) or 1.0
-    trainer, done = Trainer(len(used), width, generator, huber_scale), 0
+    network, done, error = Network.drawn(len(used), width, huber_scale, generator), 0, 1.0
+    progress = np.arange(1, steps + 1) / steps
+    rates = RATE * np.minimum(progress / WARMING, 1.0) * (1 + np.cos(np.pi * progress))
+    x, y = scaled[rows].take(used, axis=1), ((target[rows] - middle) / unit).astype(np.float32)
+    shares, batch = (weights[rows] / weights[rows].mean()).astype(np.float32), min(batch, len(rows))
     while done < steps:
-        order = generator.permutation(rows)[: batch * (steps - done)]
-        x, y = scaled[order].take(used, axis=1), ((target[order] - middle) / unit).astype(np.float32)
-        shares = (weights[order] / weights[order].mean()).astype(np.float32)
-        for start in range(0, max(len(order) - batch, 0) + 1, batch):
-            done, some = done + 1, slice(start, start + batch)
-            rate = RATE * min(done / (WARMING * steps), 1.0) * (1 + math.cos(math.pi * min(done / steps, 1.0)))
-            trainer.step(x[some], y[some], shares[some], rate)
-    return trainer.terms(used, scaled.shape[1], middle, unit)
+        order, own = generator.permutation(len(rows))[: batch * (steps - done)], rates[done : done + len(rows) // batch]
+        error = core.train_steps(network, x.take(order, axis=0), y[order], shares[order], batch, own, error)
+        done += len(own)
+    return network.terms(used, scaled.shape[1], middle, unit)
 
 
 def _ensemble(members: list[Terms]) -> Terms:

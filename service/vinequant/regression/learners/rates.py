@@ -10,8 +10,7 @@ from scipy import linalg
 
 from vinequant.regression.learners.bins import Bins
 from vinequant.regression.learners.blend import RIDGE_SIZE, Blend
-from vinequant.regression.learners.booster import Booster, Settings
-from vinequant.regression.learners.growing import Shape
+from vinequant.regression.learners.booster import Booster, Settings, Shape
 from vinequant.regression.learners.task import FeatureMask, Task, Tuned
 from vinequant.regression.model.regressor import Terms
 from vinequant.regression.numerics.arrays import Floats, Ints

@@ -5,7 +5,7 @@ The step from such rows to the others is too sharp for a smooth copula, so it is
 
 import numpy as np
 
-from vinequant.regression.model.kernel import WIDEST
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats
 
 # A factor that rests on this many rows is trusted by half.
@@ -31,9 +31,9 @@ def learn_scale_factors(flags: Flags, are_gaps: Flags, errors: Floats, weights: 
 
     def widen(at: int) -> None:
         log, count = log_factor(flags[at])
-        factor = np.clip(np.exp(log), 1 / WIDEST, WIDEST) ** (count / (count + PRIOR_ROWS))
+        factor = np.clip(np.exp(log), 1 / core.WIDEST, core.WIDEST) ** (count / (count + PRIOR_ROWS))
         scale_factors[at] *= factor
-        widths[flags[at]] = np.clip(widths[flags[at]] * factor, 1 / WIDEST, WIDEST)
+        widths[flags[at]] = np.clip(widths[flags[at]] * factor, 1 / core.WIDEST, core.WIDEST)
 
     for at in np.flatnonzero(are_gaps).tolist():
         widen(at)

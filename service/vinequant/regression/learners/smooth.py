@@ -1,13 +1,15 @@
 """Two ridge regressions that do what trees do badly: a linear one, and a Gaussian process on a radial basis."""
 
 from collections.abc import Callable
+from functools import cache, reduce
 
 import numpy as np
 from scipy import linalg, optimize
 
 from vinequant.regression.learners.task import FeatureMask, Task, Tuned
-from vinequant.regression.model.radial_basis import BLOCK, RadialBasis
+from vinequant.regression.model.radial_basis import RadialBasis
 from vinequant.regression.model.regressor import Terms
+from vinequant.regression.numerics import cholesky, core
 from vinequant.regression.numerics.arrays import Floats, Ints
 
 RIDGE_PENALTIES = 10 ** np.arange(-1, 4.1, 0.5)
@@ -15,10 +17,13 @@ RIDGE_PENALTIES = 10 ** np.arange(-1, 4.1, 0.5)
 PENALTY_FACTORS = 6.0 ** np.arange(6)
 # More rows than these hardly improve so few coefficients.
 FIT_ROWS = 20_000
-INDUCING_POINTS = 18 * BLOCK
+INDUCING_POINTS = 18 * core.POINT_BLOCK
+# One is left out if the others leave less of its variance unexplained than this share of the noise's.
+REDUNDANT = 0.01
 # Inducing points are rows moved at random by this many standard deviations, so that a model holds no training row.
 JITTER = 0.3
-TUNING_ROWS, TUNING_STEPS = 450, 20
+# The kernel is tuned until two steps together gain less log-likelihood than this.
+TUNING_ROWS, TUNING_STEPS, LEAST_GAIN = 450, 20, 1.0
 # With fewer rows than this for each input, the inputs share one length scale.
 ROWS_PER_SCALE = 8
 
@@ -28,16 +33,36 @@ def _tune_on_basis(
 ) -> Tuned:
     """Weighted ridge regression on `basis`, which gives the rows' coordinates."""
 
-    def solve(rows: Ints, penalties: Floats) -> list[tuple[float, Floats]]:
-        rows = rows[:: -(-len(rows) // FIT_ROWS)]
-        design, weights = basis(rows), task.weights[rows] / task.weights[rows].mean()
-        middle, level = weights @ design / len(rows), np.average(task.target[rows], weights=weights)
-        design = (design - middle) * np.sqrt(weights)[:, None]
-        gram, moments = design.T @ design, design.T @ ((task.target[rows] - level) * np.sqrt(weights))
-        factors = (linalg.cho_factor(gram + penalty * np.eye(len(gram)), check_finite=False) for penalty in penalties)
-        slopes = [linalg.cho_solve(factor, moments) for factor in factors]
-        return [(float(level - middle @ slope), slope) for slope in slopes]
+    def moments_of(rows: Ints) -> Floats:
+        """The weighted products of 1, the coordinates and the target."""
+        columns = np.column_stack([np.ones(len(rows)), basis(rows), task.target[rows] - usual])
+        columns *= np.sqrt(task.weights[rows])[:, None]
+        return np.asarray(columns.T @ columns)
 
+    @cache
+    def moments_of_fold(at: int) -> Floats:
+        return moments_of(task.splits.folds[at].held)
+
+    def solve(rows: Ints, penalties: Floats) -> list[tuple[float, Floats]]:
+        """The moments of a fold serve each fit that has all of its rows."""
+        rows, is_left = rows[:: -(-len(rows) // FIT_ROWS)], np.zeros(len(task.target), bool)
+        is_left[rows], shared = True, []
+        for at, (_, held) in enumerate(task.splits.folds):
+            if is_left[held].all():
+                is_left[held] = False
+                shared.append(moments_of_fold(at))
+        moments = reduce(np.add, [*shared, moments_of(np.flatnonzero(is_left))] if is_left.any() else shared)
+        means = moments[0, 1:] / moments[0, 0]
+        centred = moments[1:, 1:] - np.outer(moments[0, 1:], means)
+        gram, found = centred[:-1, :-1], []
+        for penalty in penalties * task.weights[rows].mean():
+            (own := gram.copy()).flat[:: len(gram) + 1] += penalty
+            factor = np.linalg.cholesky(own)
+            slope = cholesky.solve(factor, centred[-1, :-1])
+            found.append((float(usual + means[-1] - means[:-1] @ slope), slope))
+        return found
+
+    usual = float(task.target.mean())
     parts = []
     for rows, held in task.splits.folds:
         design = basis(held)
@@ -78,11 +103,16 @@ def tune_gaussian_process(task: Task) -> Tuned:
     sample = task.scaled[some][:, used].astype(np.float64)
     inverse_lengths[used], penalty = _tune_kernel(sample, task.target[some], task.weights[some] / task.weights.mean())
     centres = (
-        task.scaled[generator.choice(pool, min(INDUCING_POINTS, -(-3 * len(pool) // BLOCK) * BLOCK))] * inverse_lengths
+        task.scaled[
+            generator.choice(pool, min(INDUCING_POINTS, -(-3 * len(pool) // core.POINT_BLOCK) * core.POINT_BLOCK))
+        ]
+        * inverse_lengths
     )
     centres += JITTER * inverse_lengths * generator.normal(size=centres.shape)
-    lower = linalg.cholesky(_inverse_quadratic(centres, centres) ** 2 + 1e-8 * np.eye(len(centres)), lower=True)
-    whitening = linalg.solve_triangular(lower, np.eye(len(centres)), lower=True).T
+    kernel = _inverse_quadratic(centres, centres) ** 2
+    lower, order, rank, _ = linalg.lapack.dpstrf(kernel.T, tol=max(REDUNDANT * penalty, 1e-8), lower=1, overwrite_a=1)
+    centres, lower = centres[order[:rank] - 1], np.tril(lower[:rank, :rank])
+    whitening = cholesky.inverse_factor(lower).T
 
     def coordinates(rows: Ints | slice) -> Floats:
         return _inverse_quadratic(task.scaled[rows] * inverse_lengths, centres) ** 2 @ whitening
@@ -99,9 +129,11 @@ def tune_gaussian_process(task: Task) -> Tuned:
 
 def _inverse_quadratic(first: Floats, second: Floats) -> Floats:
     """1 / (1 + d^2) between the rows of the two. The kernel is its square."""
-    squares = np.square(first).sum(axis=1)[:, None] + np.square(second).sum(axis=1) - 2 * first @ second.T
-    inverse_quadratic: Floats = 1 / (1 + np.maximum(squares, 0))
-    return inverse_quadratic
+    lengths = [np.square(points).sum(axis=1) for points in (first, second)]
+    # One product gives 1 + |a|^2 + |b|^2 - 2 a . b.
+    left = np.column_stack([-2 * first, 1 + lengths[0], np.ones(len(first))])
+    squares: Floats = left @ np.column_stack([second, np.ones(len(second)), lengths[1]]).T
+    return np.reciprocal(squares, out=squares)
 
 
 def _tune_kernel(x: Floats, target: Floats, weights: Floats) -> tuple[Floats, float]:
@@ -113,24 +145,32 @@ def _tune_kernel(x: Floats, target: Floats, weights: Floats) -> tuple[Floats, fl
     def cost(logs: Floats) -> tuple[float, Floats]:
         stretched, (signal, noise) = x * np.exp(logs[:inputs]), np.exp(logs[inputs:])
         inverse_quadratic = _inverse_quadratic(stretched, stretched)
-        covariance = signal * inverse_quadratic * inverse_quadratic
-        lower = linalg.cholesky(covariance + np.diag(noise / weights), lower=True, check_finite=False)
-        solved = linalg.cho_solve((lower, True), target, check_finite=False)
-        inverse = linalg.lapack.dpotri(lower, lower=1)[0]
-        # The cost's derivative by the covariance is half of this.
-        gradient = inverse + np.tril(inverse, -1).T - np.outer(solved, solved)
-        by_signal = gradient * covariance
-        by_distance = by_signal * inverse_quadratic
-        by_stretch = (stretched * (by_distance @ stretched)).sum(axis=0) - np.square(stretched).T @ by_distance.sum(
-            axis=1
-        )
+        covariance = signal * np.square(inverse_quadratic)
+        (noisy := covariance.copy()).flat[:: rows + 1] += noise / weights
+        lower = np.linalg.cholesky(noisy)
+        solved = cholesky.solve(lower, target)
         apart = logs[:inputs] - logs[:inputs].mean()
         value = 0.5 * target @ solved + np.log(np.diag(lower)).sum() + 0.5 * prior * apart @ apart
+        # The cost's derivative by the covariance is half of this.
+        gradient = cholesky.inverse(lower)
+        gradient -= np.outer(solved, solved)
         by_noise = noise * (np.diag(gradient) / weights).sum()
-        return value, np.concatenate([4 * by_stretch + prior * apart, [0.5 * by_signal.sum(), 0.5 * by_noise]])
+        by_signal = np.multiply(gradient, covariance, out=gradient).sum()
+        by_distance = np.multiply(gradient, inverse_quadratic, out=gradient)
+        by_stretch = (stretched * (by_distance @ stretched)).sum(axis=0) - by_distance.sum(axis=0) @ stretched**2
+        return value, np.concatenate([4 * by_stretch + prior * apart, [0.5 * by_signal, 0.5 * by_noise]])
 
     start = np.concatenate([np.full(inputs, -np.log(2.5 * inputs**0.5)), [0.0, -2.0]])
     bounds = [(-8.0, 2.0)] * inputs + [(-4.0, 5.0), (-9.0, 1.0)]
     steps: optimize._minimize._MinimizeOptions = {"maxfun": TUNING_STEPS, "maxiter": TUNING_STEPS}
-    logs = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=steps).x
+    reached = [np.inf, np.inf]
+
+    def stop_if_flat(intermediate_result: optimize.OptimizeResult) -> None:
+        reached.append(intermediate_result.fun)
+        if reached[-3] - reached[-1] < LEAST_GAIN:
+            raise StopIteration
+
+    logs = optimize.minimize(
+        cost, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=stop_if_flat, options=steps
+    ).x
     return np.exp(logs[:inputs]), float(np.exp(logs[-1] - logs[-2]))

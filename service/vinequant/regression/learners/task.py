@@ -44,12 +44,14 @@ class Task(NamedTuple):
     def inputs_of(self, user: FeatureMask) -> Flags:
         return np.asarray(self.masks & user != 0)
 
-    def loss(self, predictions: Floats, among: Flags | slice = slice(None)) -> float:
-        held = self.splits.held[among]
-        return float(np.average(np.abs(self.target[held] - predictions[among]), weights=self.weights[held]))
+    def loss(self, predictions: Floats) -> float:
+        weights = self.weights[self.splits.held]
+        return float(np.abs(self.target[self.splits.held] - predictions) @ weights / weights.sum())
 
-    def best(self, tried: Sequence[Floats], among: Flags | slice = slice(None)) -> int:
-        return int(np.argmin([self.loss(predictions, among) for predictions in tried]))
+    def best(self, tried: Sequence[Floats] | Floats, among: Flags | bool = True) -> int:
+        """Of several out-of-fold predictions, by some of the held rows."""
+        held = self.splits.held
+        return int(np.argmin(np.abs(self.target[held] - np.asarray(tried)) @ (self.weights[held] * among)))
 
 
 class Tuned(NamedTuple):

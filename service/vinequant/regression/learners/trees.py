@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vinequant.regression.learners.bins import Bins
-from vinequant.regression.learners.booster import Booster, Settings
-from vinequant.regression.learners.growing import Shape
+from vinequant.regression.learners.booster import Booster, Settings, Shape
 from vinequant.regression.learners.task import FeatureMask, Task, Tuned
-from vinequant.regression.model.batched_forest import BYTE_VALUES
 from vinequant.regression.model.regressor import Terms
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Ints
 from vinequant.regression.numerics.threads import Threads
 
@@ -61,8 +60,8 @@ SHALLOW = Style(
 )
 # Styles for long tables: the centre's where the others run out of rounds, and the spread's.
 LARGE = (
-    RANDOM._replace(most_leaves=BYTE_VALUES, depth=40, least_gain=0.0005),
-    GREEDY._replace(rate=0.06, size=1.5, most_leaves=BYTE_VALUES, row_share=0.7, depth=40, least_gain=0.0005),
+    RANDOM._replace(most_leaves=core.BYTE_VALUES, depth=40, least_gain=0.0005),
+    GREEDY._replace(rate=0.06, size=1.5, most_leaves=core.BYTE_VALUES, row_share=0.7, depth=40, least_gain=0.0005),
 )
 DETAILED = SHALLOW._replace(rate=0.05, most_leaves=64, rounds=250)
 
@@ -76,15 +75,15 @@ def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     truth = task.target[task.splits.held]
     tried = [np.concatenate([run.watched() for run in runs])]
     huber_scales: list[float] = []
-    kept = 0
+    kept, least = 0, task.loss(tried[0])
     stride, most_strides = _schedule(task, style)
     while len(huber_scales) < most_strides and len(huber_scales) - kept < PATIENCE:
         errors = np.abs(truth - tried[-1])
         huber_scales.append(style.huber_scale * max(float(np.median(errors)), 0.1 * float(errors.mean()), 1e-6))
         threads.map(lambda run: run.grow(stride, huber_scales[-1]), runs)
         tried.append(np.concatenate([run.watched() for run in runs]))
-        if task.loss(tried[-1]) < (1 - style.least_gain) * task.loss(tried[kept]):
-            kept = len(huber_scales)
+        if (loss := task.loss(tried[-1])) < (1 - style.least_gain) * least:
+            kept, least = len(huber_scales), loss
 
     def fit(rows: Ints) -> Terms:
         run = Booster(bins, settings, task.target, task.weights, rows, rows[:0], task.seed)
@@ -120,7 +119,7 @@ def _settings(task: Task, style: Style) -> Settings:
     # A leaf of a row or two would overfit a group's random effect.
     least_rows = None if task.splits.is_dependent else style.least_rows
     shape = Shape(
-        leaves=int(np.clip(style.size * rows**0.5, 4, min(style.most_leaves * task.effort.leaves, BYTE_VALUES))),
+        leaves=int(np.clip(style.size * rows**0.5, 4, min(style.most_leaves * task.effort.leaves, core.BYTE_VALUES))),
         depth=style.depth,
         least_rows=least_rows + rows // 20_000 if least_rows else int(np.clip(rows // 200, 2, 20)),
         penalty=PENALTY,

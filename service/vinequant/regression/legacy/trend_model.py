@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vinequant.regression.model.dependence import Dependence, ErrorCopula
-from vinequant.regression.model.kernel import derive_rows
 from vinequant.regression.model.storage import flattened, vine_model_fields, vine_model_parts
 from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, Reader, require
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
-from vinequant.regression.numerics.curves import Curve, interpolate_all
+from vinequant.regression.numerics.curves import Curve
 
 MOST_RATES = 32
 KEYS = "time origin rates shared units keys own widths stranger"
@@ -102,9 +101,9 @@ class TrendModel(VineModel):
         )
 
     def _located(self, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats]:
-        (inputs, widths, _), trend, series = derive_rows(self.input_map, x, given), self.trend, self.series_of(x)
+        (inputs, _, widths), trend, series = self._core.derive(x, given), self.trend, self.series_of(x)
         distances, is_new = np.fmax(x[:, trend.time] - trend.origin, 0.0), series == len(trend.keys)
         heights = trend.shared + np.vstack([trend.own, np.zeros(len(trend.rates))])[series]
         inputs[-2] += (heights * np.exp(-trend.rates * distances[:, None])).sum(axis=1)
         widths *= np.sqrt(trend.widths(distances) ** 2 + trend.new_variance * is_new)
-        return interpolate_all(self.input_map.ranks, inputs), inputs[-2], widths
+        return self.input_map.ranks(inputs), inputs[-2], widths

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from vinequant.regression.model.kernel import calibrated, to_latent
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import Curve, expit, logit
 from vinequant.regression.vines.vine import Vine
@@ -33,9 +33,9 @@ class VineRows:
     residual: Curve
 
     def quantiles(self, levels: Floats) -> Floats:
-        asked = calibrated(self.calibration, levels.ravel()).reshape(levels.shape)
+        asked = core.calibrated(self.calibration, levels.ravel()).reshape(levels.shape)
         values = self.vine.quantiles(self.conditioned, asked)
-        to_latent(self.residual, self.centres, self.widths, values)
+        core.to_latent(self.residual, self.centres, self.widths, values)
         return values
 
     def stretched(self, stretches: Floats) -> "VineRows":

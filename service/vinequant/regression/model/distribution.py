@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vinequant.regression.model.conditional import LatentRows
-from vinequant.regression.model.kernel import OutputMap, to_target
+from vinequant.regression.model.maps import OutputMap
 from vinequant.regression.model.scale import stretch_of
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.normal import constant_levels
 
@@ -100,7 +101,7 @@ class VineDistribution(Distribution):
 
     def quantiles(self, levels: Floats) -> Floats:
         values = self.latent_quantiles(levels)
-        to_target(self.output_map.scale, self.output_map.whole, values)
+        core.to_target(self.output_map.scale, self.output_map.whole, values)
         return np.ascontiguousarray(values.T)
 
     def latent_cdf(self, latent: Floats) -> Floats:

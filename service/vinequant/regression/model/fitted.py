@@ -14,7 +14,6 @@ from vinequant.regression.model.distribution import Distribution, Joined
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.model.exposure import COUNTS, Exposure
 from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.model.kernel import locate_rows
 from vinequant.regression.model.memory import Memory
 from vinequant.regression.model.monotone import Monotone, Rearranged
 from vinequant.regression.model.vine_model import Answer, VineModel, chunks_of
@@ -122,7 +121,7 @@ class Model:
             return Rearranged(self.monotone, self.free.distribution, x, self.is_whole, self.is_discrete)
         if self.exposure:
             x = np.ascontiguousarray(x)
-            return self.exposure.distribution(x, locate_rows(self.within.input_map, x, x)[1])
+            return self.exposure.distribution(x, self.within.centres(x))
         if not self.later or not (later := self.is_later(x)).any():
             return self.within.distribution(x[:, : len(self.features)])
         within = [] if later.all() else [(np.flatnonzero(~later), self.distribution(x[~later]))]

@@ -1,19 +1,18 @@
 """Plausible values for a missing feature, from a Gaussian copula of the features."""
 
-import math
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
-from vinequant.regression.numerics.compiling import kernel
 from vinequant.regression.numerics.normal import ndtr, ndtri
 from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.regression.vines.margins import random_ranks
 
-DRAWS = 32
+DRAWS = core.DRAWS
 FACTORS = 12
 LEAST_NOISE = 0.02
 LEVELS = (np.arange(64) + 0.5) / 64
@@ -88,8 +87,8 @@ class Imputer(NamedTuple):
                 yield group[start : start + GROUP_ROWS], plan
 
     def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
-        """Each group, with DRAWS completed copies of each of its rows."""
-        return ((rows, completed(plan, np.ascontiguousarray(x[rows]))) for rows, plan in self.groups(unknown))
+        """Each group, with DRAWS completed copies of each of its rows. Columns past the features are copied."""
+        return ((rows, core.completed(plan, x[rows])) for rows, plan in self.groups(unknown))
 
 
 @lru_cache(maxsize=128)
@@ -108,33 +107,3 @@ def _planned(all_loadings: bytes, pattern: bytes) -> tuple[Floats, Floats]:
     else:
         deviations = np.hstack([unknown @ np.linalg.cholesky(covariance), np.diag(noise[missing] ** 0.5)]) @ shocks
     return np.ascontiguousarray(unknown @ covariance @ informed), np.ascontiguousarray(deviations)
-
-
-@kernel
-def completed(plan: Plan, x: Floats) -> Floats:
-    """DRAWS copies of each row."""
-    quantiles, missing, slopes, deviations = plan.quantiles, plan.missing, plan.slopes, plan.deviations
-    copies, scores = np.empty((len(x) * DRAWS, x.shape[1])), np.empty(slopes.shape[1])
-    for row in range(len(x)):
-        known = unknown = 0
-        for at in range(x.shape[1]):
-            if not missing[at]:
-                rank = 0
-                for mark in quantiles[at]:
-                    rank += (mark < x[row, at]) + (mark <= x[row, at])
-                scores[known] = 0.0 if math.isnan(x[row, at]) else plan.rank_scores[rank]
-                known += 1
-                for draw in range(DRAWS):
-                    copies[row * DRAWS + draw, at] = x[row, at]
-        for at in range(x.shape[1]):
-            if missing[at]:
-                mean = 0.0
-                for k in range(len(scores)):
-                    mean += slopes[unknown, k] * scores[k]
-                for draw in range(DRAWS):
-                    level = 0
-                    for step in range(len(LEVELS) - 1):
-                        level += plan.level_steps[step] <= mean + deviations[unknown, draw]
-                    copies[row * DRAWS + draw, at] = quantiles[at, level]
-                unknown += 1
-    return copies

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.numerics.arrays import Bytes, Ints, Singles, offsets_of
-from vinequant.regression.numerics.compiling import kernel
+from vinequant.regression.numerics.arrays import Bytes, Ints, offsets_of
 
 
 class LabelOrders(NamedTuple):
@@ -23,18 +22,3 @@ class LabelOrders(NamedTuple):
 
     def listed(self) -> list[tuple[int, Bytes]]:
         return [(int(at), self.places[self.offsets[k] : self.offsets[k + 1]]) for k, at in enumerate(self.sources)]
-
-
-@kernel
-def with_places(orders: LabelOrders, scaled: Singles) -> Singles:
-    """The inputs, and after them a column for each order."""
-    sources, offsets, places = orders.sources, orders.offsets, orders.places
-    inputs = scaled.shape[1]
-    wider = np.empty((len(scaled), inputs + len(sources)), np.float32)
-    for row in range(len(scaled)):
-        for at in range(inputs):
-            wider[row, at] = scaled[row, at]
-        for k in range(len(sources)):
-            code = scaled[row, sources[k]] + 0.5
-            wider[row, inputs + k] = places[offsets[k] + (int(code) if 0 < code < offsets[k + 1] - offsets[k] else 0)]
-    return wider

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.model.forest import Forest, add_forest
-from vinequant.regression.model.network import Networks, add_networks
-from vinequant.regression.model.radial_basis import RadialBasis, add_radial_basis
+from vinequant.regression.model.forest import Forest
+from vinequant.regression.model.network import Networks
+from vinequant.regression.model.radial_basis import RadialBasis
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Singles
-from vinequant.regression.numerics.compiling import kernel
-from vinequant.regression.numerics.curves import Curves, interpolate_all
+from vinequant.regression.numerics.curves import Curves
 
 
 class Terms(NamedTuple):
@@ -40,9 +40,7 @@ class Terms(NamedTuple):
         )
 
     def __call__(self, scaled: Singles) -> Floats:
-        out = np.empty(len(scaled))
-        add_terms(self, scaled, out)
-        return out
+        return core.evaluate_terms(self, scaled)
 
 
 class Regressor(NamedTuple):
@@ -55,34 +53,3 @@ class Regressor(NamedTuple):
     @classmethod
     def zero(cls) -> "Regressor":
         return cls(Curves.of([], []), Terms.constant(0.0, 0), np.zeros(2))
-
-
-@kernel
-def add_terms(terms: Terms, scaled: Singles, out: Floats) -> None:
-    for row in range(len(out)):
-        total = terms.intercept
-        for at in range(len(terms.coefficients)):
-            total += terms.coefficients[at] * scaled[row, at]
-        out[row] = total
-    add_radial_basis(terms.radial_basis, scaled, out)
-    add_forest(terms.forest, scaled, out)
-    add_networks(terms.networks, scaled, out)
-
-
-@kernel
-def scale_inputs(scaling: Curves, inputs: Floats) -> Singles:
-    """`inputs` has a row for each input, and the result a row for each row of the table."""
-    mapped = interpolate_all(scaling, inputs)
-    scaled = np.empty((mapped.shape[1], mapped.shape[0]), np.float32)
-    for at in range(len(mapped)):
-        for row in range(len(scaled)):
-            scaled[row, at] = mapped[at, row]
-    return scaled
-
-
-@kernel
-def regress(regressor: Regressor, inputs: Floats, out: Floats) -> None:
-    add_terms(regressor.terms, scale_inputs(regressor.scaling, inputs), out)
-    for row in range(len(out)):
-        # Written so that a sum which has overflowed to NaN is held too.
-        out[row] = min(out[row], regressor.limits[1]) if out[row] > regressor.limits[0] else regressor.limits[0]

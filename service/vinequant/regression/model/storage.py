@@ -9,8 +9,8 @@ from vinequant.regression.model.encoding import Encoding
 from vinequant.regression.model.extrapolation import Extrapolation
 from vinequant.regression.model.forest import Forest
 from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.model.kernel import InputMap, OutputMap
 from vinequant.regression.model.label_orders import LabelOrders
+from vinequant.regression.model.maps import InputMap, OutputMap
 from vinequant.regression.model.memory import Memory, Tracker
 from vinequant.regression.model.network import Networks
 from vinequant.regression.model.radial_basis import RadialBasis
@@ -44,11 +44,11 @@ KEYS: dict[type, str] = {
 
 
 def flattened(name: str, part: Any, more: dict[type, str] | None = None) -> Arrays:
-    """A plain tuple's items are numbered. Fields past the last key are derived from the others, and not stored."""
+    """A plain tuple's items are numbered."""
     if not isinstance(part, tuple):
         return {} if part is None else {name: np.atleast_1d(part)}
     keys = map(str, range(len(part))) if type(part) is tuple else (KEYS | (more or {}))[type(part)].split()
-    items = (flattened(f"{name}.{key}".lstrip("."), item, more) for key, item in zip(keys, part, strict=False))
+    items = (flattened(f"{name}.{key}".lstrip("."), item, more) for key, item in zip(keys, part, strict=True))
     return {key: array for arrays in items for key, array in arrays.items()}
 
 

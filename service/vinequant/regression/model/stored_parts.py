@@ -1,4 +1,4 @@
-"""Reading a stored model's parts. Kernels check no bounds, so every shape and index is checked here."""
+"""Reading a stored model's parts. The core checks the shapes and indices that it relies on, and this the rest."""
 
 from typing import Any
 
@@ -6,19 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vinequant.regression.model.dependence import Dependence, PortableDependence
-from vinequant.regression.model.encoding import LOOKUP, MONTH_DAY, OPEN_LOOKUP, PHASE, VALUE, WAVE, Encoding
+from vinequant.regression.model.encoding import LOOKUP, OPEN_LOOKUP, Encoding
 from vinequant.regression.model.extrapolation import Extrapolation
 from vinequant.regression.model.forest import Forest
 from vinequant.regression.model.imputation import FACTORS, LEVELS, Imputer
 from vinequant.regression.model.label_orders import LabelOrders
 from vinequant.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
-from vinequant.regression.model.network import UNITS, Networks
+from vinequant.regression.model.network import Networks
 from vinequant.regression.model.radial_basis import RadialBasis
 from vinequant.regression.model.regressor import Regressor, Terms
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints, offsets_of
 from vinequant.regression.numerics.curves import LOGIT_REACH, Curve, Curves
 from vinequant.regression.vines.pairs.copulas import GridPair, Pair, ParametricPair
-from vinequant.regression.vines.pairs.grid import SIZES
 
 Arrays = dict[str, NDArray[Any]]
 # Bounds that keep every sum and product in a prediction finite.
@@ -32,6 +32,14 @@ class InvalidModel(Exception):
 def require(holds: object, name: str) -> None:
     if not holds:
         raise InvalidModel(f"its part {name!r} is missing or not valid")
+
+
+def _try(part: Curves | Encoding | Terms, nothing: NDArray[Any], name: str) -> None:
+    """The core checks a part as it takes it, even for no rows."""
+    try:
+        part(nothing)
+    except ValueError as error:
+        require(False, f"{name}: {error}")
 
 
 class Reader:
@@ -75,21 +83,21 @@ class Reader:
         return Curve(x, y)
 
     def curves(self, name: str, inputs: int, largest: float) -> Curves:
-        used, x = self.indices(f"{name}.inputs", None, inputs), self.floats(f"{name}.x", None)
-        offsets = self.offsets(f"{name}.offsets", len(used), len(x), least=2)
+        used, offsets = (self.array(f"{name}.{part}", np.int64, None) for part in ("inputs", "offsets"))
+        curves = Curves(used, offsets, self.floats(f"{name}.x", None), self.floats(f"{name}.y", None, largest=largest))
         require(len(np.unique(used)) == len(used), name)
-        return Curves(used, offsets, x, self.floats(f"{name}.y", len(x), largest=largest))
+        _try(curves, np.empty((inputs, 0)), name)
+        return curves
 
     def encoding(self, features: int, name: str = "encoding") -> Encoding:
-        sources, tables = self.indices(f"{name}.sources", None, features), self.floats(f"{name}.tables", None)
-        kinds = self.indices(f"{name}.kinds", len(sources), OPEN_LOOKUP + 1)
-        offsets = self.offsets(f"{name}.offsets", len(sources), len(tables), least=0)
-        fills = self.array(f"{name}.fills", np.float64, len(sources))
-        for kind, entries in {VALUE: 0, PHASE: 1, WAVE: 2, MONTH_DAY: 2}.items():
-            require(np.all(np.diff(offsets)[kinds == kind] == entries), "encoding")
-        periods = tables[offsets[:-1][np.isin(kinds, (PHASE, WAVE))]]
-        require(np.all(periods >= 2.0**-40) and not np.isinf(fills).any(), "encoding")
-        return Encoding(sources, kinds, fills, offsets, tables)
+        sources, kinds, offsets = (
+            self.array(f"{name}.{part}", np.int64, None) for part in ("sources", "kinds", "offsets")
+        )
+        fills = self.array(f"{name}.fills", np.float64, None)
+        encoding = Encoding(sources, kinds, fills, offsets, self.floats(f"{name}.tables", None))
+        require(not np.isinf(fills).any(), name)
+        _try(encoding, np.empty((0, features)), name)
+        return encoding
 
     def imputer(self, features: int, encoding: Encoding) -> Imputer:
         """What it draws for a categorical feature must be one of the labels."""
@@ -149,45 +157,36 @@ class Reader:
         def numbers(part: str, *shape: int | None) -> Floats:
             return self.floats(f"{name}.{part}", *shape, largest=LARGEST_TERM)
 
-        heights = numbers("bumps.heights", None)
-        basis = RadialBasis(numbers("bumps.stretches", inputs), numbers("bumps.peaks", inputs, len(heights)), heights)
-        forest, networks = self.forest(f"{name}.forest", inputs), self.networks(f"{name}.networks", inputs)
-        return Terms(float(numbers("intercept", 1)[0]), numbers("coefficients", inputs), basis, forest, networks)
+        basis = RadialBasis(
+            numbers("bumps.stretches", None), numbers("bumps.peaks", None, None), numbers("bumps.heights", None)
+        )
+        forest, networks = self._forest(f"{name}.forest"), self._networks(f"{name}.networks", inputs)
+        terms = Terms(float(numbers("intercept", 1)[0]), numbers("coefficients", None), basis, forest, networks)
+        _try(terms, np.empty((0, inputs), np.float32), name)
+        return terms
 
-    def networks(self, name: str, inputs: int) -> Networks:
+    def _networks(self, name: str, inputs: int) -> Networks:
         if not self.has(f"{name}.first"):
             return Networks.none(inputs)
-        first = self.array(f"{name}.first", np.float32, None, inputs + 1, None)
-        second = self.array(f"{name}.second", np.float32, len(first), first.shape[2] + 1, None)
-        networks = Networks(first, second, self.array(f"{name}.last", np.float32, len(first), second.shape[2]))
-        require(first.shape[2] % UNITS == 0 and second.shape[2] % UNITS == 0, name)
-        require(all(np.all(np.abs(part) <= LARGEST_WEIGHT) for part in networks), name)
-        return networks
-
-    def forest(self, name: str, inputs: int) -> Forest:
-        """Every walk ends: a split leads onward within its own tree, and only a leaf leads to itself."""
-        nodes = self.array(f"{name}.nodes", np.uint32, None, 2)
-        thresholds, values = (self.array(f"{name}.{part}", np.float32, len(nodes)) for part in ("thresholds", "values"))
-        roots, places = self.indices(f"{name}.roots", None, len(nodes)), np.arange(len(nodes))
-        require(not roots[:1].any() and np.all(np.diff(roots) > 0) and np.isfinite(values).all(), name)
-        orders = self.orders(f"{name}.orders", inputs)
-        require(np.all(nodes[:, 0] < inputs + len(orders.sources)), name)
-        ends, lefts = (
-            np.append(roots, len(nodes))[np.searchsorted(roots, places, "right")],
-            nodes[:, 1].astype(np.int64),
+        last = self.array(f"{name}.last", np.float32, None, None)
+        first, second = (
+            self.array(f"{name}.{part}", np.float32, len(last), None, None) for part in ("first", "second")
         )
-        require(np.all(np.where(lefts == places, thresholds == np.inf, (lefts > places) & (lefts + 1 < ends))), name)
-        return Forest.of(roots, nodes, thresholds, values, orders)
+        require(all(np.all(np.abs(part) <= LARGEST_WEIGHT) for part in (first, second, last)), name)
+        return Networks(first, second, last)
 
-    def orders(self, name: str, inputs: int) -> LabelOrders:
-        if not self.has(f"{name}.sources"):
-            return LabelOrders.of([])
-        sources, places = self.indices(f"{name}.sources", None, inputs), self.array(f"{name}.places", np.uint8, None)
-        return LabelOrders(sources, self.offsets(f"{name}.offsets", len(sources), len(places), least=1), places)
+    def _forest(self, name: str) -> Forest:
+        roots, nodes = self.array(f"{name}.roots", np.int64, None), self.array(f"{name}.nodes", np.uint32, None, 2)
+        thresholds, values = (self.array(f"{name}.{part}", np.float32, None) for part in ("thresholds", "values"))
+        if not self.has(f"{name}.orders.sources"):
+            return Forest(roots, nodes, thresholds, values, LabelOrders.of([]))
+        sources, offsets = (self.array(f"{name}.orders.{part}", np.int64, None) for part in ("sources", "offsets"))
+        orders = LabelOrders(sources, offsets, self.array(f"{name}.orders.places", np.uint8, None))
+        return Forest(roots, nodes, thresholds, values, orders)
 
     def pairs(self, described: list[dict[str, Any]]) -> list[Pair]:
         sizes = [pair.get("grid", 0) for pair in described]
-        require(all(type(size) is int and size in (0, *SIZES) for size in sizes), "pairs")
+        require(all(type(size) is int and size in (0, *core.GRID_SIZES) for size in sizes), "pairs")
         offsets = offsets_of([size * size for size in sizes])
         values = self.floats("grids", int(offsets[-1]), largest=LARGEST_TERM)
         grids = [

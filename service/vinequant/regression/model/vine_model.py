@@ -1,9 +1,10 @@
 """A vine with all that leads to it from the features, and from it to the target."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import NamedTuple, TypeVar, cast
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,35 +12,19 @@ from vinequant.regression.model.averaging import average
 from vinequant.regression.model.conditional import LatentRows, VineRows
 from vinequant.regression.model.dependence import Dependence
 from vinequant.regression.model.distribution import VineDistribution
-from vinequant.regression.model.encoding import LOOKUP, Encoding
-from vinequant.regression.model.extrapolation import stretches_of
-from vinequant.regression.model.imputation import DRAWS, Imputer, Plan, completed
-from vinequant.regression.model.kernel import (
-    InputMap,
-    Member,
-    Members,
-    OutputMap,
-    locate_rows,
-    predict_quantiles,
-)
-from vinequant.regression.model.mixture import (
-    MixedRows,
-    mixed_knots,
-    new_label_stretches,
-    predict_mixed,
-    unknown_features,
-)
+from vinequant.regression.model.encoding import LOOKUP, NEW_LABEL, Encoding
+from vinequant.regression.model.imputation import DRAWS, Imputer, Plan
+from vinequant.regression.model.maps import InputMap, OutputMap
+from vinequant.regression.model.mixture import MixedRows
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
-from vinequant.regression.numerics.compiling import specialised
 from vinequant.regression.numerics.supervision import checkpoint
-from vinequant.regression.vines.vine import Chain, Vine
+from vinequant.regression.vines.vine import Vine
 
 Answer = TypeVar("Answer")
 # Working arrays hold about this many numbers, however large a request is.
 CHUNK_VALUES = 200_000
 CHUNK_ROWS = 1000
-# Kernels are chosen by the types of its arrays.
-ANY_PLAN = Plan(np.empty((1, 1)), np.empty(1, bool), np.empty((1, 1)), np.empty((1, 1)), *np.empty((2, 1)))
 
 
 def chunks_of(x: Floats, width: int) -> Iterator[slice]:
@@ -55,6 +40,15 @@ class Partner(NamedTuple):
 
     weight: float
     model: "VineModel"
+
+
+class Member(NamedTuple):
+    """One of the vines whose latent quantiles are averaged, as the core takes it."""
+
+    weight: float
+    input_map: InputMap
+    chain: core.Chain | None
+    output_map: OutputMap
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,11 +84,11 @@ class VineModel:
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
         if not self.is_compiled:
             return self._slow_quantiles(x, levels)
-        x, levels = self._for_kernels(x), np.ascontiguousarray(levels, np.float64)
-        if len(x) == 1 and any(unknown_features(self._unlearnt, self.has_labels, x).tobytes()):
+        x, levels = self._checked(x), np.asarray(levels, np.float64)
+        if len(x) == 1 and self._lacks_any(x[0].tolist()):
             plans = [self.imputer.plan(member.unknown(x)[0]) for _, member in self.members]
-            return self._mixing_kernel((plans[0], plans[-1]), self.new_label_scales, x, levels)
-        quantiles, unknown = self._kernel(x, levels)
+            return self._core.mixed_quantiles(plans, x, levels)
+        quantiles, unknown = self._core.quantiles(x, levels)
         if unknown:
             mixed = self.unknown(x).any(axis=1)
             quantiles[mixed] = self._slow_quantiles(x[mixed], levels)
@@ -104,37 +98,20 @@ class VineModel:
         return np.concatenate([self.distribution(x[chunk]).quantiles(levels) for chunk in chunks_of(x, len(levels))])
 
     @cached_property
-    def _compiled(self) -> Members:
-        first, *others = (
-            Member(float(weight), own.input_map, cast(Chain, own.vine.chain), own.output_map)
-            for weight, own in self.members
-        )
-        return first, others[0] if others else first._replace(weight=0.0)
-
-    @cached_property
-    def _kernel(self) -> Callable[[Floats, Floats], tuple[Floats, int]]:
-        return partial(specialised(predict_quantiles, self._compiled, np.empty((1, 1)), np.empty(1)), self._compiled)
-
-    @cached_property
-    def _mixing_kernel(self) -> Callable[[tuple[Plan, Plan], Floats, Floats, Floats], Floats]:
-        example = (ANY_PLAN, ANY_PLAN), self.new_label_scales, np.empty((1, 1)), np.empty(1)
-        return partial(specialised(predict_mixed, self._compiled, *example), self._compiled)
-
-    @cached_property
-    def _knots_kernel(self) -> Callable[[Plan, Floats, Floats], Floats]:
-        example = ANY_PLAN, self.new_label_scales, np.empty((1, 1))
-        return partial(specialised(mixed_knots, self._compiled[0], *example), self._compiled[0])
+    def _core(self) -> core.VineModel:
+        members = (Member(weight, own.input_map, own.vine.chain, own.output_map) for weight, own in self.members)
+        return core.VineModel(tuple(members), self.new_label_scales)
 
     def _mixed_rows(self, plan: Plan, x: Floats) -> MixedRows:
         if self.is_compiled:
-            return MixedRows(self._knots_kernel(plan, self.new_label_scales, x))
-        completions = self.rows_of(completed(plan, x), x.repeat(DRAWS, axis=0))
-        return MixedRows.of(completions, new_label_stretches(plan.missing, self.new_label_scales, x))
+            return MixedRows(self._core.mixed_knots(plan, x))
+        completions = self.rows_of(core.completed(plan, x), x.repeat(DRAWS, axis=0))
+        return MixedRows.of(completions, core.new_label_stretches(plan.missing, self.new_label_scales, x))
 
     def distribution(self, x: Floats) -> VineDistribution:
         if self.partner:
             return average([(weight, member.distribution(x)) for weight, member in self.members])
-        unknown = self.unknown(x := self._for_kernels(x))
+        unknown = self.unknown(x := self._checked(x))
         parts: list[tuple[Ints, LatentRows]] = []
         if len(complete := np.flatnonzero(~unknown.any(axis=1))):
             parts.append((complete, self.rows_of(x[complete], x[complete])))
@@ -143,26 +120,35 @@ class VineModel:
 
     def rows_of(self, x: Floats, given: Floats) -> VineRows:
         """Of rows with no unknown feature. `given` is x before any imputation."""
-        x = np.ascontiguousarray(x)
-        predictors, centres, widths = self._located(x, np.ascontiguousarray(given))
+        predictors, centres, widths = self._located(x, given)
         calibration, residual = self.output_map.calibration, self.output_map.residual
         rows = VineRows(self.vine, self.vine.condition(predictors), centres, widths, calibration, residual)
-        return rows.stretched(stretches_of(self.input_map.extrapolation, self.output_map.stretch, x))
+        return rows.stretched(self._core.stretches(x, self.output_map.stretch))
 
     def _located(self, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats]:
-        return locate_rows(self.input_map, x, given)[:3]
+        """The predictors on the copula scale, the centres and the widths."""
+        return self._core.locate(x, given)
+
+    def centres(self, x: Floats) -> Floats:
+        return self._located(x, x)[1]
 
     def unknown(self, x: Floats) -> Flags:
-        return unknown_features(self._unlearnt, self.has_labels, self._for_kernels(x))
+        """Gaps of a kind that training had none of, and new labels."""
+        x = self._checked(x)
+        return np.asarray(np.isnan(x) & self._unlearnt | (x == NEW_LABEL) & self.has_labels)
+
+    def _lacks_any(self, row: list[float]) -> bool:
+        """Whether a lone row has one of those. A whole one is told without arrays, which take as long as its answer."""
+        return (math.isnan(sum(row)) or NEW_LABEL in row) and bool(self.unknown(np.array([row])).any())
 
     def are_slow(self, x: Floats) -> Flags:
         """The rows that are mixtures."""
         return np.asarray(self.unknown(x).any(axis=1))
 
-    def _for_kernels(self, x: Floats) -> Floats:
+    def _checked(self, x: Floats) -> Floats:
         if x.shape[1] != len(self.features):
             raise ValueError(f"The model needs {len(self.features)} columns, and got {x.shape[1]}.")
-        return np.ascontiguousarray(x, np.float64)
+        return np.asarray(x, np.float64)
 
     @cached_property
     def has_labels(self) -> Flags:

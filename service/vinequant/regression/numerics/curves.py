@@ -4,13 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64 as index
 
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints, joined, offsets_of
-from vinequant.regression.numerics.compiling import inlined, kernel
 
 # pyvinecopulib keeps every probability this far from 0 and 1.
-TRIM = 1e-10
+TRIM = core.TRIM
 # Probabilities are mapped as logits, where tails are about straight. No clipped probability lies beyond this one.
 LOGIT_REACH = math.log(1 / TRIM) + 0.1
 
@@ -24,7 +23,7 @@ class Curve(NamedTuple):
     def __call__(self, points: Floats) -> Floats:
         """At a jump, the value before it."""
         values = np.array(points, dtype=np.float64, order="C")
-        interpolate(self.x, self.y, values.reshape(-1))
+        core.interpolate(self.x, self.y, values.reshape(-1))
         return values
 
     def inverse(self) -> "Curve":
@@ -54,48 +53,16 @@ class Curves(NamedTuple):
         x, y = ([curve[axis] for curve in curves] for axis in (0, 1))
         return cls(np.array(inputs, dtype=np.int64), offsets_of([len(knots) for knots in x]), joined(x), joined(y))
 
+    def __call__(self, inputs: Floats) -> Floats:
+        """A row of values for each curve, from a row for each input."""
+        return core.interpolate_all(self, inputs)
+
     def with_curve(self, source: int, curve: Curve) -> "Curves":
         offsets = np.append(self.offsets, len(self.x) + len(curve.x))
         return Curves(np.append(self.inputs, source), offsets, np.append(self.x, curve.x), np.append(self.y, curve.y))
 
 
 IDENTITY = Curve(np.array([-LOGIT_REACH, LOGIT_REACH]), np.array([-LOGIT_REACH, LOGIT_REACH]))
-
-
-@inlined
-def on_segment(x: Floats, y: Floats, at: np.uint64, point: float) -> float:
-    left, right = x[at], x[at + index(1)]
-    low: float = y[at]
-    high: float = y[at + index(1)]
-    if point <= left:
-        return low
-    return high if point >= right else min(low + (high - low) * ((point - left) / (right - left)), high)
-
-
-@kernel
-def interpolate(x: Floats, y: Floats, points: Floats) -> None:
-    """Replace each point by the curve's value. The bisections run side by side, so that none waits on a load."""
-    places = np.zeros(len(points), np.uint64)
-    cells = len(x) - 1
-    while cells > 1:
-        jump = index(cells // 2)
-        for row in range(len(points)):
-            places[row] += jump * index(x[places[row] + jump] < points[row])
-        cells -= cells // 2
-    for row in range(len(points)):
-        points[row] = on_segment(x, y, places[row], points[row])
-
-
-@kernel
-def interpolate_all(curves: Curves, inputs: Floats) -> Floats:
-    """A row of values for each curve, from `inputs`, which has a row for each input."""
-    out = np.empty((len(curves.inputs), inputs.shape[1]))
-    for at in range(len(out)):
-        source, start, end = inputs[curves.inputs[at]], curves.offsets[at], curves.offsets[at + 1]
-        for row in range(len(source)):
-            out[at, row] = source[row]
-        interpolate(curves.x[start:end], curves.y[start:end], out[at])
-    return out
 
 
 def logit(probabilities: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.model.kernel import InputMap, OutputMap
+from vinequant.regression.model.maps import InputMap, OutputMap
 from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.model.vine_model import Partner, VineModel
 from vinequant.regression.numerics.arrays import Ints

@@ -8,14 +8,13 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import ndtr, ndtri
 
-from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.maps import OutputMap
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import TRIM, logit
 from vinequant.regression.vines.pairs.copulas import GridPair, Pair
-from vinequant.regression.vines.pairs.grid import SIZES, nodes_of
-from vinequant.regression.vines.pairs.gridding import FLOOR_ROWS, make_margins_uniform
 
-KNOTS, ROUNDS, SIZE = 32, 3, SIZES[2]
+KNOTS, ROUNDS, SIZE = 32, 3, core.GRID_SIZES[2]
 # The time grows with the cube of the pairs, so a longer vine stays as it is.
 MOST_ROWS, MOST_PAIRS = 20_000, 24
 PENALTIES = 10 ** np.arange(-2, 6, 0.5)
@@ -90,10 +89,10 @@ def _smoothest(design: sparse.csr_array, errors: Floats, loss_weights: Floats) -
 
 
 def _moved(pair: Pair, move: Floats, rows: int) -> Pair:
-    nodes = nodes_of(max(SIZE, pair.size if isinstance(pair, GridPair) else 0))
+    nodes = core.nodes_of(max(SIZE, pair.size if isinstance(pair, GridPair) else 0))
     edges = np.concatenate([[0.0], (nodes[1:] + nodes[:-1]) / 2, [1.0]])
     before = ndtr(ndtri(edges) - (_linear_splines(nodes) @ move)[:, None])
     below = pair.hfunc(np.repeat(nodes, len(edges)), before.ravel()).reshape(before.shape)
-    values = np.maximum(np.diff(below) / np.diff(edges), FLOOR_ROWS / rows)
-    make_margins_uniform(values, 0.0)
+    values = np.maximum(np.diff(below) / np.diff(edges), core.FLOOR_ROWS / rows)
+    core.make_margins_uniform(values, 0.0)
     return GridPair(values)

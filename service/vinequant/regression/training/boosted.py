@@ -12,7 +12,7 @@ from vinequant.regression.learners.blend import Blend, learn_spread
 from vinequant.regression.learners.scale_factors import learn_scale_factors
 from vinequant.regression.learners.task import FeatureMask, Task
 from vinequant.regression.model.encoding import MISSING
-from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.maps import OutputMap
 from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import IDENTITY, Curve, expit, logit

@@ -17,7 +17,7 @@ from vinequant.regression.dataset import Dataset, Imputed
 from vinequant.regression.learners.blend import RIDGE_SIZE, learn_centre
 from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.learners.task import FeatureMask, Task, scaling_of
-from vinequant.regression.model.regressor import scale_inputs
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
@@ -109,7 +109,7 @@ def _task(data: Dataset, completion: _Completion, splits: Splits, options: Optio
     working, information = completion.newton_step()
     weights = data.weights * information
     inputs = derive_inputs(data, Supervision(working, weights, splits.parts), False).without_gaps()
-    scaled = scale_inputs(scaling_of(inputs.values, np.arange(len(inputs.values)), inputs.masks), inputs.values)
+    scaled = core.scale_inputs(scaling_of(inputs.values, np.arange(len(inputs.values)), inputs.masks), inputs.values)
     effort = EFFORTS["quick"]._replace(has_gaussian_process=EFFORTS[options.effort].has_gaussian_process)
     return Task(scaled, inputs.masks, working, weights, splits, options.seed, effort)
 

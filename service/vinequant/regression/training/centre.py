@@ -9,8 +9,9 @@ import numpy as np
 from vinequant.regression.learners.blend import learn_centre
 from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import Task, scaling_of
-from vinequant.regression.model.regressor import Regressor, scale_inputs
+from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.model.scale import link_of
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints, Singles
 from vinequant.regression.numerics.curves import Curve, Curves, logit
 from vinequant.regression.splits import Splits
@@ -74,7 +75,10 @@ class Centre:
 def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
     inputs, used, splits = training.inputs, training.learnt_from, training.splits
     latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used, inputs.masks)
-    scaled, middles = scale_inputs(scaling, inputs.values), latent.at(training.levels_of(training.known.working), 0.5)
+    scaled, middles = (
+        core.scale_inputs(scaling, inputs.values),
+        latent.at(training.levels_of(training.known.working), 0.5),
+    )
     task = Task(
         scaled=scaled,
         masks=inputs.masks[used],

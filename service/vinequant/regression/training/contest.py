@@ -1,7 +1,8 @@
 """Settling `vine: auto` and `boost: auto`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -134,12 +135,16 @@ def hold_contest(training: TrainingSet, plain: Problem, progress: Progress) -> O
     options, kinds = training.options, kinds_of(training.options)
     plain, splits = plain.take(training.splits.held), training.splits.among_held()
     baseline = Entry("no predictors", CrossValidation.without_predictors(plain, splits))
-    contest, leaders = Contest(training, splits, progress, [baseline]), []
-    if options.boost is not True:
-        leaders.append(contest.enter("plain {}-vine", plain, kinds[0], 0.15 if options.boost else 0.7 / len(kinds)))
+    contest = Contest(training, splits, progress, [baseline])
     if options.boost:
-        centre = cross_fit_centre(training, progress.stage("boosting the centre", 0.55).reach)
-        leaders.append(contest.enter_boosted(boosted_problem(training, centre)))
+        stage, silent = progress.stage("boosting the centre", 0.6), replace(contest, progress=Progress(lambda *_: None))
+        # The selection is mostly Python's work and the learners the core's, so together they seldom wait for the GIL.
+        jobs: list[Callable[[], Any]] = [lambda: boosted_problem(training, cross_fit_centre(training, stage.reach))]
+        jobs += [] if options.boost is True else [lambda: silent.enter("plain {}-vine", plain, kinds[0], 0.0)]
+        boosted, *leaders = training.threads.map(lambda job: job(), jobs)
+        leaders.append(contest.enter_boosted(boosted))
+    else:
+        leaders = [contest.enter("plain {}-vine", plain, kinds[0], 0.7 / len(kinds))]
     near = (1 + KIND_LEAD) * min(leader.validation.loss for leader in leaders)
     share = 0.2 if options.boost else 0.5
     leaders = [contest.either_kind(leader, share) if leader.validation.loss <= near else leader for leader in leaders]

@@ -15,9 +15,10 @@ from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.exposure import COUNTS, GAMMA, LOG_NORMAL, Exposure
 from vinequant.regression.model.fitted import Model
 from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.model.kernel import InputMap, OutputMap, locate_rows
-from vinequant.regression.model.regressor import Regressor, scale_inputs
+from vinequant.regression.model.maps import InputMap, OutputMap
+from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.model.vine_model import VineModel
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY, Curves
 from vinequant.regression.numerics.threads import Threads
@@ -57,7 +58,7 @@ def fit_exposure(data: Dataset, column: int, options: Options, threads: Threads,
     inputs = derive_inputs(data, Supervision(rates, weights, splits.parts), False).without_gaps()
     used = np.flatnonzero(inputs.encoding.sources != column)
     scaling = scaling_of(inputs.values, used, inputs.masks)
-    scaled = scale_inputs(scaling, inputs.values)
+    scaled = core.scale_inputs(scaling, inputs.values)
     task = Task(scaled, inputs.masks[used], rates, weights, splits, options.seed, EFFORTS[options.effort])
     blend, held = learn_rate(task, power, threads), data.take(splits.held)
     (terms,), logs = (
@@ -86,7 +87,7 @@ def fit_exposure(data: Dataset, column: int, options: Options, threads: Threads,
     )
 
     def losses(x: Floats, rows: Ints) -> Floats:
-        logs = locate_rows(within.input_map, x, x)[1] + np.log(x[:, column] / usual)
+        logs = within.centres(x) + np.log(x[:, column] / usual)
         return deviances(y[rows] / mean, logs, power)
 
     baseline = loss_of(held.y, held.weights, exposure.distribution(held.x, 0 * logs).quantiles)

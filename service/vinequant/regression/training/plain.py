@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.maps import OutputMap
 from vinequant.regression.numerics.curves import IDENTITY
 from vinequant.regression.training.candidates import own_candidates, rank_candidates
 from vinequant.regression.training.problem import CopulaResponse, Problem

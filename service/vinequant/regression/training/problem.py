@@ -12,7 +12,7 @@ import numpy as np
 from vinequant.regression.model.conditional import LatentRows, VineRows
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.imputation import DRAWS
-from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.maps import OutputMap
 from vinequant.regression.model.mixture import MixedRows
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY, Curve

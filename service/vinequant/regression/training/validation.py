@@ -12,7 +12,7 @@ from vinequant.regression.feedback.calibration import fit_calibration
 from vinequant.regression.insight.scores import LEVELS, interval_score, pinball
 from vinequant.regression.model.averaging import average
 from vinequant.regression.model.distribution import VineDistribution
-from vinequant.regression.model.kernel import calibrated
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.numerics.threads import Threads
@@ -118,7 +118,7 @@ class CrossValidation:
         """Out of fold, and calibrated on the other folds, so that no row has a say in its own quantiles."""
         quantiles = np.empty((len(self.problem.response.y), len(levels)))
         for (_, rows), distribution, curve in zip(self.splits.folds, self._distributions, self._curves, strict=True):
-            quantiles[rows] = distribution.quantiles(calibrated(curve, levels))
+            quantiles[rows] = distribution.quantiles(core.calibrated(curve, levels))
         return quantiles
 
     @cached_property

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.forecasting.ensemble import candidates_of
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.training.origins import backtest_cases
 from vinequant.regression.forecasting.training.refit import Study, cases_for, fit_effects, refit
 from vinequant.regression.learners.effort import EFFORTS
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.training.progress import Stage
 from vinequant.regression.training.seeds import Stream, generator_for
@@ -75,7 +75,7 @@ def run_backtests(study: Study, stage: Stage) -> Backtests | None:
                 np.full(len(origins), number),
                 bases,
                 scales,
-                candidates_of(fitted.ensemble, inputs),
+                core.candidates_of(fitted.ensemble, inputs),
                 *naive,
             )
         )

@@ -4,14 +4,14 @@ import numpy as np
 
 from vinequant.regression.dataset import DAY
 from vinequant.regression.forecasting.calendar import YEARS_AHEAD, Calendar, steps_a_day
-from vinequant.regression.forecasting.decomposition import moving_average, running_median
 from vinequant.regression.forecasting.grid import MONTHS, NUMBERS, THIRTEENTHS, YEAR, Grid
 from vinequant.regression.forecasting.history import History
-from vinequant.regression.forecasting.states import deviations, usual_width
 from vinequant.regression.forecasting.timeline import Holidays
 from vinequant.regression.forecasting.training.moving_feasts import moving_effects
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.numerics.medians import running_median
 
 FEWEST_SERIES = 3
 # A deviation counts for at most so many sizes in the common season, and in an event.
@@ -26,7 +26,7 @@ NEAR_DAYS = 3
 
 def taylor_law(history: History, link: Curve, seasons: Ints) -> Floats:
     """As a Panel has it, from a line through the series' logarithms of level and deviation."""
-    latent, own, counts = deviations(history, usual_width(seasons)).T
+    latent, own, counts = core.deviations(history, seasons[0]).T
     # A series that has just fallen to 0, or swings about it, is no smaller than its deviations.
     levels, usable = np.maximum(np.abs(link(latent)), link(latent + own) - link(latent)), (own > 0) & (counts > 0)
     if not usable.any():
@@ -49,7 +49,7 @@ def taylor_law(history: History, link: Curve, seasons: Ints) -> Floats:
 def about_level(history: History, values: Floats, width: int) -> Floats:
     """Each cell's distance from its series' moving average."""
     parts = np.split(np.ascontiguousarray(values), history.offsets[1:-1])
-    levels = np.concatenate([moving_average(part, width, True) if len(part) else part for part in parts])
+    levels = np.concatenate([core.moving_average(part, width, True) if len(part) else part for part in parts])
     return np.asarray(values - levels)
 
 
@@ -82,7 +82,7 @@ def common_season(history: History, sizes: Floats, calendar: Calendar, labels: F
         )
         if period > 300:
             # A day of the year is seen too seldom to have an effect apart from its neighbours'.
-            profile = moving_average(np.tile(profile, 3), 7, False)[period:-period]
+            profile = core.moving_average(np.tile(profile, 3), 7, False)[period:-period]
         values = values - profile[steps % period]
         parts.append((profile, cells, found[cells] - profile[steps[cells] % period]))
     common, (_, cells, left) = np.concatenate([profile for profile, _, _ in parts]), parts[0]

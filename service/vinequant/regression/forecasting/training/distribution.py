@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.forecasting.cases import LEVEL
-from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD, blend
+from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD
 from vinequant.regression.forecasting.training.backtests import Backtests
 from vinequant.regression.forecasting.training.refit import MANY_SERIES, Study, loss_weights, trust_in_bias
 from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.model.kernel import OutputMap
+from vinequant.regression.model.maps import OutputMap
 from vinequant.regression.model.scale import stretch_of
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.regression.numerics.curves import IDENTITY, Curve
 from vinequant.regression.options import Options
@@ -106,8 +106,8 @@ def problem_of(
 ) -> Problem:
     generator, rows = generator_for(study.options.seed, Stream.RESIDUALS), study.rows.take(tests.rows)
     values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
-    blend(weighed.weights, weighed.power, values, centres, widths)
-    values[LEVEL] *= len(np.unique(rows.series)) >= MANY_SERIES or is_whole
+    core.blend(weighed.weights, weighed.power, values, centres, widths)
+    values[core.LEVEL_INPUT] *= len(np.unique(rows.series)) >= MANY_SERIES or is_whole
     y = study.data.y[tests.rows]
     # A row before a shift stands at the new level, and its centre is moved back to the row's own.
     own = study.link.inverse()(y)

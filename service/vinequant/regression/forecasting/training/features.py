@@ -15,7 +15,8 @@ from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import FeatureMask, Task
 from vinequant.regression.model.encoding import VALUE
-from vinequant.regression.model.regressor import Regressor, Terms, scale_inputs
+from vinequant.regression.model.regressor import Regressor, Terms
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.splits import Splits
@@ -49,7 +50,7 @@ class _Regression:
         used = used[~np.isnan(data.x[np.ix_(some, used)]).all(axis=0)]
         inputs = _inputs(data.take(some), used, about_average(rows, rows.values[None], width)[0, some], self.splits)
         self.inputs, self.scaling = with_scaling(inputs, sample := rows.take(some), width)
-        self.scaled = scale_inputs(self.scaling, self.inputs.values)
+        self.scaled = core.scale_inputs(self.scaling, self.inputs.values)
         self.linear = Terms.constant(0.0, self.scaled.shape[1])
         if 0 < len(columns := np.flatnonzero(self.inputs.masks & FeatureMask.RIDGE)) <= MOST_LINEAR_INPUTS:
             both = about_average(sample, np.vstack([sample.values, self.scaled[:, columns].T]), width)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from vinequant.regression.dataset import Response
-from vinequant.regression.forecasting.cases import Covariates, cases_of
+from vinequant.regression.forecasting.cases import Covariates
 from vinequant.regression.forecasting.history import History, Observations
 from vinequant.regression.forecasting.states import Panel, states_at
 from vinequant.regression.forecasting.training.calendar_effects import taylor_law
 from vinequant.regression.forecasting.training.origins import training_cases
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.model.scale import bounds_kept
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.training.target_margin import TargetMargin
@@ -73,7 +74,7 @@ def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: n
         latent = History.of(rows._replace(values=link.inverse()(rows.values)), count, LONGEST)
         panel = blank._replace(history=latent, link=link, taylor=taylor_law(latent, link, blank.calendar.seasons))
         states, covariates = states_at(panel, drawn.series, drawn.origins), Covariates(none, np.empty(0), none)
-        bases, scales, _ = cases_of(
+        bases, scales, _ = core.cases_of(
             panel, states, drawn.which, own.steps, np.zeros((2, len(weights))), covariates, own.features
         )
         residuals = np.quantile((link.inverse()(own.values) - bases) / scales, LEVELS)

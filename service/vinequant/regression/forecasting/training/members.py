@@ -4,9 +4,8 @@ import numpy as np
 
 from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.learners.bins import Bins
-from vinequant.regression.learners.booster import Booster, Settings
+from vinequant.regression.learners.booster import Booster, Settings, Shape
 from vinequant.regression.learners.effort import Effort
-from vinequant.regression.learners.growing import Shape
 from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.networks import fit_network
 from vinequant.regression.model.regressor import Terms

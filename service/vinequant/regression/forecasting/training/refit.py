@@ -7,7 +7,7 @@ import numpy as np
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.forecasting.calendar import Calendar
-from vinequant.regression.forecasting.cases import IDENTIFYING, Cases, Covariates, cases_of
+from vinequant.regression.forecasting.cases import IDENTIFYING, Cases, Covariates
 from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.forecaster import Features, steps_a_year
@@ -19,7 +19,8 @@ from vinequant.regression.forecasting.training.features import choose_covariates
 from vinequant.regression.forecasting.training.members import fit_ensemble
 from vinequant.regression.forecasting.training.origins import Drawn, training_cases
 from vinequant.regression.learners.effort import EFFORTS, Effort
-from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics import core
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints, Singles
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
@@ -170,11 +171,11 @@ def loss_weights(study: Study, series: Ints, bases: Floats, scales: Floats) -> F
 
 
 def cases_for(study: Study, effects: Effects, covariates: Covariates, drawn: Drawn) -> Cases:
-    def some(states: Ints) -> Cases:
+    def some(states: Ints) -> tuple[Floats, Floats, Singles]:
         own = slice(*np.searchsorted(drawn.which, [states[0], states[-1] + 1])) if len(states) else slice(0)
         found, rows = states_at(effects.panel, drawn.series[states], drawn.origins[states]), drawn.rows[own]
         which = drawn.which[own] - states[:1].sum()
-        return cases_of(
+        return core.cases_of(
             effects.panel,
             found,
             which,

@@ -6,7 +6,7 @@ import numpy as np
 
 from vinequant.regression.dataset import DAY, Feature
 from vinequant.regression.learners.task import FeatureMask
-from vinequant.regression.model.encoding import MONTH_DAY, PHASE, WAVE, Encoding, encode
+from vinequant.regression.model.encoding import MONTH_DAY, PHASE, WAVE, Encoding
 from vinequant.regression.numerics.arrays import Floats, offsets_of
 from vinequant.regression.training.transformers import Input, Supervision
 from vinequant.regression.training.transformers.numbers import filled
@@ -44,13 +44,9 @@ def calendar(feature: Feature, column: Floats, supervision: Supervision) -> Iter
 
 
 def _encoded(column: Floats, name: str, kind: int, entries: tuple[float, ...], masks: FeatureMask) -> Iterator[Input]:
-    table, values, x = np.array(entries, np.float64), np.empty((1, len(column))), column.reshape(-1, 1).copy()
-    encode(
-        Encoding(np.zeros(1, np.int64), np.array([kind]), np.full(1, np.nan), offsets_of([len(table)]), table),
-        x,
-        x,
-        values,
-    )
+    table = np.array(entries, np.float64)
+    encoding = Encoding(np.zeros(1, np.int64), np.array([kind]), np.full(1, np.nan), offsets_of([len(table)]), table)
+    values = encoding(column[:, None])
     # A wave that the rows meet only at its zeros is nothing but rounding.
     if np.ptp(values[0, ~np.isnan(column)]) > 1e-6:
         yield Input(kind, *filled(values[0]), table, name, masks)

@@ -3,22 +3,16 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.numerics.arrays import Floats, Ints, Singles
-from vinequant.regression.numerics.compiling import kernel
-from vinequant.regression.vines.pairs.binning import BINS, SPACING, bin_pair, correlation_of, normal_scores
+from vinequant.regression.numerics import core
+from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.vines.pairs.copulas import INDEPENDENCE, GridPair
 from vinequant.regression.vines.pairs.estimator import Batch, PairFit
-from vinequant.regression.vines.pairs.grid import hfunc, table_of
-from vinequant.regression.vines.pairs.gridding import grid_of
-from vinequant.regression.vines.pairs.local_likelihood import copula_loglik, estimate, smoother_of
 
 # A choice is one of these two, or the number of a bandwidth.
-INDEPENDENT, GAUSSIAN = -2, -1
-FAMILIES = {INDEPENDENT: "indep", GAUSSIAN: "gaussian"}
+FAMILIES = {core.INDEPENDENT: "indep", core.GAUSSIAN: "gaussian"}
 # Times sqrt(1.5 n^-0.2), the normal-reference bandwidth of a log-quadratic fit.
 BANDWIDTH_FACTORS = np.array([1.7, 1.1, 0.72, 0.47, 0.3])
 # A narrow bandwidth wins where the density has narrow features, and those need a finer grid.
@@ -27,72 +21,11 @@ SHARPNESS = np.array([1.0, 1.3, 2.3, 3.0, 3.0])
 WINNING_MARGIN = 1.5
 
 
-class Ladder(NamedTuple):
-    """The bandwidths for one number of rows, widest first."""
-
-    bandwidths: Floats
-    smoothers: Singles
-
-
 @lru_cache(maxsize=32)
-def ladder_for(rows: int) -> Ladder:
-    bandwidths = np.maximum(BANDWIDTH_FACTORS * math.sqrt(1.5 * rows**-0.2), 0.7 * SPACING)
-    return Ladder(bandwidths, np.stack([smoother_of(bandwidth) for bandwidth in bandwidths]))
-
-
-@kernel
-def choose(first: Singles, second: Singles, weights: Floats, ladder: Ladder) -> tuple[float, float, int]:
-    """The choice with the highest log-likelihood less degrees of freedom, which is about the leave-one-out one."""
-    binned = bin_pair(first, second, weights)
-    gaussian = -0.5 * binned.total * math.log(1 - binned.correlation**2)
-    best = (gaussian, 1.0, GAUSSIAN) if gaussian > 1 else (0.0, 0.0, INDEPENDENT)
-    to_beat, previous = best[0] - best[1] + WINNING_MARGIN, -np.inf
-    for rung in range(len(ladder.bandwidths)):
-        loglik, edf = copula_loglik(binned, ladder.smoothers[rung], ladder.bandwidths[rung])
-        if loglik - edf <= previous:
-            break
-        previous = loglik - edf
-        if previous > to_beat:
-            best = (loglik, edf, rung)
-    return best
-
-
-@kernel
-def chosen_grid(first: Singles, second: Singles, weights: Floats, ladder: Ladder, choice: int) -> Floats:
-    if choice == GAUSSIAN:
-        return grid_of(np.zeros((BINS, BINS), np.float32), correlation_of(first, second, weights), weights.sum(), 1.0)
-    binned = bin_pair(first, second, weights)
-    _, logs, _ = estimate(binned, ladder.smoothers[choice], ladder.bandwidths[choice])
-    return grid_of(logs.reshape(BINS, BINS), binned.correlation, binned.total, SHARPNESS[choice])
-
-
-@kernel
-def choose_all(batch: Batch, weights: Floats, ladder: Ladder) -> list[tuple[float, float, int]]:
-    anchor = normal_scores(batch.anchor)
-    choices = []
-    for position in range(len(batch.rows)):
-        other = normal_scores(batch.columns[batch.rows[position]])
-        first, second = (other, anchor) if batch.swapped[position] else (anchor, other)
-        choices.append(choose(first, second, weights, ladder))
-    return choices
-
-
-@kernel
-def condition_all(batch: Batch, choices: Ints, weights: Floats, ladder: Ladder) -> Floats:
-    anchor = normal_scores(batch.anchor)
-    out = np.empty((len(choices), len(anchor)))
-    for position in range(len(choices)):
-        values = batch.columns[batch.rows[position]]
-        if choices[position] == INDEPENDENT:
-            for row in range(len(values)):
-                out[position, row] = values[row]
-            continue
-        if batch.swapped[position]:
-            grid = chosen_grid(normal_scores(values), anchor, weights, ladder, choices[position]).T.copy()
-        else:
-            grid = chosen_grid(anchor, normal_scores(values), weights, ladder, choices[position])
-        hfunc(table_of(grid), len(grid), batch.anchor, values, out[position])
-    return out
+def ladder_for(rows: int) -> core.Ladder:
+    """The bandwidths for so many rows, widest first."""
+    bandwidths = np.maximum(BANDWIDTH_FACTORS * math.sqrt(1.5 * rows**-0.2), 0.7 * core.BIN_SPACING)
+    return core.Ladder(bandwidths, SHARPNESS, WINNING_MARGIN)
 
 
 class AdaptiveEstimator:
@@ -103,15 +36,14 @@ class AdaptiveEstimator:
         self._ladder = ladder_for(max(round(weights.sum()), 1))
 
     def fit(self, batch: Batch) -> list[PairFit]:
-        choices = choose_all(batch, self._weights, self._ladder)
+        choices = self._ladder.choose(batch, self._weights)
         return [PairFit(loglik, edf, FAMILIES.get(choice, "tll"), choice) for loglik, edf, choice in choices]
 
     def condition(self, batch: Batch, fits: Sequence[PairFit]) -> Floats:
         choices = np.array([fit.estimate for fit in fits], dtype=np.int64)
-        return condition_all(batch, choices, self._weights, self._ladder)
+        return self._ladder.condition(batch, choices, self._weights)
 
     def copula(self, first: Floats, second: Floats, fit: PairFit) -> GridPair:
-        if fit.estimate == INDEPENDENT:
+        if fit.estimate == core.INDEPENDENT:
             return INDEPENDENCE
-        scores = normal_scores(first), normal_scores(second)
-        return GridPair(chosen_grid(*scores, self._weights, self._ladder, fit.estimate))
+        return GridPair(self._ladder.grid(first, second, self._weights, fit.estimate))

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.normal import ndtr
-from vinequant.regression.vines.pairs import grid
 
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop
@@ -28,29 +28,20 @@ class GridPair:
         return len(self.values)
 
     @cached_property
-    def table(self) -> Floats:
-        return grid.table_of(self.values)
+    def _core(self) -> core.GridPair:
+        return core.GridPair(self.values)
 
     def flipped(self) -> "GridPair":
         return GridPair(np.ascontiguousarray(self.values.T))
 
     def hfunc(self, given: Floats, values: Floats) -> Floats:
-        out = values.copy()
-        if self.size:
-            grid.hfunc(self.table, self.size, given, values, out)
-        return out
+        return self._core.hfunc(given, values)
 
     def hinv(self, given: Floats, levels: Floats) -> Floats:
-        out = levels.copy()
-        if self.size:
-            grid.hinv(self.table, grid.guesses_of(self.table, self.size), self.size, given, out[None])
-        return out
+        return self._core.hinv(given, levels)
 
     def density(self, given: Floats, values: Floats) -> Floats:
-        out = np.ones(len(values))
-        if self.size:
-            grid.density(self.table, self.size, given, values, out)
-        return out
+        return self._core.density(given, values)
 
     def to_bicop(self) -> "Bicop":
         import pyvinecopulib as pv

@@ -1,0 +1,21 @@
+// The learners of the base forecast's scaled error, and their blend. The Python module explains them.
+#pragma once
+
+#include "model/regressor.hpp"
+
+// The rows of what the vine may choose from. Those before the first member are a case's first inputs.
+constexpr Int FIRST_MEMBER = 4, MEMBERS = 3, SMOOTHERS = FIRST_MEMBER + MEMBERS, DISAGREEMENT = SMOOTHERS + 1;
+constexpr Int SPREAD = DISAGREEMENT + 1, CANDIDATES = SPREAD + 1;
+
+struct Ensemble {
+    Terms members[MEMBERS], spread;
+    Floats weights;
+    double power;
+    Matrix<const float> limits;
+
+    // It first holds the inputs within the limits.
+    Table<double> candidates(Matrix<float> inputs) const;
+};
+
+// Turns bases and scales into the blend's centres and widths, and the members' forecasts into distances from it.
+void blend(Floats weights, double power, Matrix<double> candidates, Span<double> centres, Span<double> widths);

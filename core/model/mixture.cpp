@@ -1,0 +1,108 @@
+#include "model/mixture.hpp"
+
+#include "model/imputation.hpp"
+#include "numerics/elementary.hpp"
+
+namespace {
+
+constexpr double SCORE_REACH = 5, SCORE_STEP = 2 * SCORE_REACH / (KNOTS - 3);
+// A key's last bits hold its draw, and its place among so many: the power of two above KNOTS.
+constexpr Int PLACES = 64, VALUES = DRAWS * KNOTS;
+
+// A whole number in the same order as the value.
+Int key_of(double value) {
+    const Int bits = bits_as<Int>(value);
+    return bits ^ (bits >> 63 & std::numeric_limits<Int>::max());
+}
+
+// Merges each two sorted runs from both ends to the middle: none is used up, and no end waits on the other.
+void merge_runs(const Int *keys, Int *merged, Int run) {
+    for (Int start = 0; start < VALUES; start += 2 * run) {
+        Int left = start, right = start + run, last_left = right - 1, last_right = right + run - 1;
+        for (Int step = 0; step < run; ++step) {
+            const Int a = keys[left], b = keys[right], c = keys[last_left], d = keys[last_right];
+            merged[start + step] = std::min(a, b);
+            merged[start + 2 * run - 1 - step] = std::max(c, d);
+            left += a < b, right += a >= b;
+            last_left -= c > d, last_right -= c <= d;
+        }
+    }
+}
+
+void pool(Rows quantiles, Ints columns, Span<double> knots) {
+    Int first[VALUES], second[VALUES], *keys = first, *spare = second;
+    for (Int draw = 0; draw < DRAWS; ++draw) {
+        Int highest = std::numeric_limits<Int>::min();
+        for (Int at = 0; at < KNOTS; ++at) {
+            // Rounding may have left two quantiles out of order, which a merge from both ends would not survive.
+            highest = std::max(highest, key_of(quantiles(at, columns[draw])));
+            keys[draw * KNOTS + at] = (highest & -(DRAWS * PLACES)) | (draw * PLACES + at);
+        }
+    }
+    for (Int run = KNOTS; run < VALUES; run *= 2) {
+        merge_runs(keys, spare, run);
+        std::swap(keys, spare);
+    }
+    double values[VALUES], levels[VALUES], below = 0, highest = -INFINITE;
+    for (Int place = 0; place < VALUES; ++place) {
+        const Int at = keys[place] & (PLACES - 1), draw = (keys[place] & (DRAWS * PLACES - 1)) / PLACES;
+        below += MIXTURE.masses[at];
+        // Values that differ only in the bits that the keys gave up may be out of order.
+        values[place] = highest = std::max(highest, quantiles(at, columns[draw]));
+        levels[place] = below - MIXTURE.masses[at] / 2;
+    }
+    copy<double>({MIXTURE.levels, KNOTS}, knots);
+    Curve({levels, VALUES}, {values, VALUES}).apply(knots);
+}
+
+} // namespace
+
+MixtureLevels::MixtureLevels() : masses{} {
+    // No clipped probability lies beyond this logit.
+    logits[KNOTS - 1] = std::log(1 / TRIM) + 0.1;
+    logits[0] = -logits[KNOTS - 1];
+    double below = 0;
+    for (Int at = 1; at < KNOTS - 1; ++at) {
+        const double score = (at - 1) * SCORE_STEP - SCORE_REACH, level = normal_cdf(score);
+        const double above = at < KNOTS - 2 ? normal_cdf(score + SCORE_STEP / 2) : 1;
+        logits[at] = std::log(level / (1 - level));
+        masses[at] = (above - below) / DRAWS;
+        below = above;
+    }
+    for (Int at = 0; at < KNOTS; ++at) levels[at] = 1 / (1 + std::exp(-logits[at]));
+}
+
+const MixtureLevels MIXTURE;
+
+Completions::Completions(Rows copies, Rows x)
+    : distinct(copies.rows, copies.columns), given(copies.rows, copies.columns), places(copies.rows) {
+    auto are_same = [](double one, double other) { return bits_as<Int>(one) == bits_as<Int>(other); };
+    Int count = 0;
+    for (Int at = 0, first = 0; at < copies.rows; ++at) {
+        if (at % DRAWS == 0) first = count;
+        Int place = first;
+        while (place < count && !std::equal(copies[at].begin(), copies[at].end(), distinct[place].begin(), are_same))
+            ++place;
+        if (place == count) {
+            copy(copies[at], distinct[count]);
+            copy(x[at / DRAWS], given[count++]);
+        }
+        places[at] = place;
+    }
+    distinct.rows = given.rows = count;
+}
+
+Table<double> pooled(Rows quantiles, Ints columns, Floats stretches) {
+    require(quantiles.rows == KNOTS && columns.size == stretches.size * DRAWS, "completions");
+    require(are_below(columns, quantiles.columns), "completions");
+    Table<double> knots(stretches.size, KNOTS);
+    for (Int row = 0; row < knots.rows; ++row) {
+        pool(quantiles, columns.part(row * DRAWS, DRAWS), knots[row]);
+        if (stretches[row] == 1) continue;
+        const double median = knots(row, KNOTS / 2);
+        for (double &knot : knots[row]) knot = median + stretches[row] * (knot - median);
+    }
+    return knots;
+}
+
+void read_off(Floats knots, Span<double> logits) { Curve({MIXTURE.logits, KNOTS}, knots).apply(logits); }
