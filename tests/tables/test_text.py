@@ -97,8 +97,9 @@ def test_a_query_may_lack_inferred_text_but_not_declared_text(model):
         quick(listings(100), columns={"text": {"type": "text"}}).quantiles({"x": [0.0, 1.0]})
 
 
-def test_a_title_that_repeats_is_a_label_and_a_new_one_gets_what_its_words_suggest():
-    generator, ranks = np.random.default_rng(0), {"junior": 0, "senior": 10, "chief": 20}
+@pytest.mark.parametrize("seed", range(3))
+def test_a_title_that_repeats_is_a_label_and_a_new_one_gets_what_its_words_suggest(seed):
+    generator, ranks = np.random.default_rng(seed), {"junior": 0, "senior": 10, "chief": 20}
     fields = [*FILLERS, "data", "sales"]
     titles = {
         f"{rank} {field} officer": pay + generator.normal(0, 2) for rank, pay in ranks.items() for field in fields

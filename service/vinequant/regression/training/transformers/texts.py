@@ -15,6 +15,7 @@ from vinequant.regression.training.transformers.labels import target_encoding
 from vinequant.regression.training.transformers.numbers import filled
 
 PARTS = ("", "words beside other features", "spread by words", "known words")
+LEAST_RARE_SHARE = 0.1
 
 
 def text_scores(feature: Feature, column: Floats, supervision: Supervision) -> Iterator[Input]:
@@ -28,8 +29,11 @@ def text_scores(feature: Feature, column: Floats, supervision: Supervision) -> I
 
 
 def text_labels(feature: Feature, column: Floats, supervision: Supervision) -> Iterator[Input]:
-    """All rare texts share the last label."""
-    for item in (
-        target_encoding(replace(feature, labels=feature.labels + 1), column, supervision) if feature.labels else ()
-    ):
+    """All rare texts share the last label. If few rows have it, others lend it theirs, to teach what words alone say."""
+    if not feature.labels:
+        return
+    lacking = LEAST_RARE_SHARE - np.mean(column >= feature.labels)
+    is_hidden = (np.random.default_rng(0).random(len(column)) < lacking) & ~np.isnan(column)
+    labels = np.where(is_hidden, feature.labels, column)
+    for item in target_encoding(replace(feature, labels=feature.labels + 1), labels, supervision):
         yield item._replace(kind=OPEN_LOOKUP, part="label")
