@@ -29,7 +29,7 @@ def text_scores(feature: Feature, column: Floats, supervision: Supervision) -> I
 
 
 def text_labels(feature: Feature, column: Floats, supervision: Supervision) -> Iterator[Input]:
-    """All rare texts share the last label. If few rows have it, others lend it theirs, to teach what words alone say."""
+    """All rare texts share the last label. Where few rows have it, others get it too, so that words are learnt."""
     if not feature.labels:
         return
     lacking = LEAST_RARE_SHARE - np.mean(column >= feature.labels)
