@@ -10,8 +10,8 @@ import polars as pl
 
 from benchmarks.reporting import duration, in_turns, print_table
 from harness.tables import LIMITS, read
-from vinequant.tables.cells import Cells
-from vinequant.tables.json_text import parse_json
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.files.json_text import parse_json
 
 
 def typed(data: object) -> list[object]:

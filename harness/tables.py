@@ -7,9 +7,9 @@ import pandas as pd
 
 from vinequant.regression.dataset import Dataset, Feature, Response
 from vinequant.runtime.settings import Settings
+from vinequant.tables.files.json_tables import json_table
 from vinequant.tables.files.reading import read_file
 from vinequant.tables.formats import Format
-from vinequant.tables.json_tables import json_table
 from vinequant.tables.limits import Limits
 
 ROOT = Path(__file__).resolve().parents[1]

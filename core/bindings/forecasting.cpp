@@ -51,7 +51,7 @@ Panel panel_of(Reader &read, nb::handle part) {
 
 States states_of(Reader &read, nb::handle part, const Panel &panel) {
     const States states{read.ints(part, "series"),   read.ints(part, "starts"),
-                        read.ints(part, "origins"),  read.rows(part, "facts"),
+                        read.ints(part, "origins"),  read.rows(part, "statistics"),
                         read.rows(part, "loadings"), read.stacked<const double>(part, "smoothers"),
                         read.rows(part, "recent"),   read.stacked<const float>(part, "seasons")};
     states.check(panel);
@@ -115,12 +115,17 @@ void bind_states(nb::module_ &core) {
         const History history = history_of(read, part);
         return without_gil([&] { return deviations(history, period); });
     });
+    core.def("check_states", [](nb::handle panel, nb::handle states) {
+        Reader read;
+        states_of(read, states, panel_of(read, panel));
+    });
     core.def("states_at", [](nb::handle part, Ints series, Ints origins) {
         Reader read;
         const Panel panel = panel_of(read, part);
         NewStates own = without_gil([&] { return states_at(panel, series, origins); });
-        return std::tuple(std::move(own.starts), std::move(own.origins), std::move(own.facts), std::move(own.loadings),
-                          std::move(own.smoothers), std::move(own.recent), std::move(own.seasons));
+        return std::tuple(std::move(own.starts), std::move(own.origins), std::move(own.statistics),
+                          std::move(own.loadings), std::move(own.smoothers), std::move(own.recent),
+                          std::move(own.seasons));
     });
 }
 

@@ -15,14 +15,14 @@ float bounded(double value) { return std::isnan(value) ? 0 : float(within(value,
 struct State {
     const Panel &panel;
     Int series, start, origin;
-    Floats facts, loadings, recent;
+    Floats statistics, loadings, recent;
     Rows smoothers;
     Matrix<const float> seasons;
 
     State(const Panel &panel, const States &all, Int at)
-        : panel(panel), series(all.series[at]), start(all.starts[at]), origin(all.origins[at]), facts(all.facts[at]),
-          loadings(all.loadings[at]), recent(all.recent[at]), smoothers(all.smoothers.part(at * KEPT, KEPT)),
-          seasons(all.seasons.part(at * 3, 3)) {}
+        : panel(panel), series(all.series[at]), start(all.starts[at]), origin(all.origins[at]),
+          statistics(all.statistics[at]), loadings(all.loadings[at]), recent(all.recent[at]),
+          smoothers(all.smoothers.part(at * KEPT, KEPT)), seasons(all.seasons.part(at * 3, 3)) {}
 
     double profile(Int step) const { return loadings[OF_PROFILE] * panel.calendar.profile(panel.groups[series], step); }
     double event(Int step) const { return loadings[OF_EVENTS] * panel.calendar.event(step); }
@@ -75,10 +75,11 @@ struct Outlook {
 
 Outlook outlook_of(const State &state, Int asked) {
     const Calendar &calendar = state.panel.calendar;
-    const Floats facts = state.facts;
+    const Floats statistics = state.statistics;
     const Int step = std::max(asked, state.origin + 1);
     const double ahead = double(step - state.origin), horizon = double(std::max<Int>(state.panel.horizon, 2));
-    const double near = facts[NEAR_SCALE], scale = std::hypot(near * std::pow(ahead, facts[GROWTH]), facts[SCATTER]);
+    const double near = statistics[NEAR_SCALE],
+                 scale = std::hypot(near * std::pow(ahead, statistics[GROWTH]), statistics[SCATTER]);
     const double drifted = damped_steps(DAMPINGS[DRIFT], ahead), trended = damped_steps(DAMPINGS[LOCAL_TREND], ahead);
     auto continued = [&](Int k) {
         return state.smoothers(k, 0) + state.smoothers(k, DRIFT) * drifted + state.smoothers(k, LOCAL_TREND) * trended;
@@ -92,15 +93,15 @@ Outlook outlook_of(const State &state, Int asked) {
 
     OwnInputs out = {};
     out.step = float(3 * std::min(std::log(ahead) / std::log(horizon), 1.0) - 2);
-    out.recent_error = float(2 * std::log(facts[RECENT_SCALE] / near));
+    out.recent_error = float(2 * std::log(statistics[RECENT_SCALE] / near));
     out.last_error = bounded((state.recent[0] - last_level) / scale);
     out.scale = float(std::log(scale / near));
-    out.size = float(std::log(facts[SIZE] / std::hypot(near, facts[SCATTER])));
-    out.zeros = float(3 * facts[ZEROS]);
-    out.since_nonzero = float(std::log1p(facts[SINCE_NONZERO]));
+    out.size = float(std::log(statistics[SIZE] / std::hypot(near, statistics[SCATTER])));
+    out.zeros = float(3 * statistics[ZEROS]);
+    out.since_nonzero = float(std::log1p(statistics[SINCE_NONZERO]));
     out.age = float(std::log1p(std::min<Int>(state.origin - state.start, 150)) - 4);
-    out.log_level = bounded((facts[LOG_LEVEL] - state.panel.taylor.mean_log_level) / 2);
-    out.growth = float(5 * facts[GROWTH] - 1);
+    out.log_level = bounded((statistics[LOG_LEVEL] - state.panel.taylor.mean_log_level) / 2);
+    out.growth = float(5 * statistics[GROWTH] - 1);
     out.trend = bounded((level - last_level) / scale);
     for (Int k = 0; k < KEPT; ++k) out.smoothers[k] = bounded((continued(k) - level) / scale);
     for (Int k = 0; k < RECENTS; ++k) out.recent[k] = bounded((state.recent[k] - last_level) / scale);
@@ -161,8 +162,8 @@ Cases cases_of(const Panel &panel, const States &states, Ints which, Ints steps,
         cases.scales[row] = scale * std::exp(effects(1, row)) * std::sqrt(1 + BEYOND * beyond);
 
         OwnInputs &own = outlook.inputs;
-        own.level =
-            float(std::asinh((state.facts[ABOVE_FLOOR] + cases.bases[row] - state.smoothers(NEAR, 0)) / scale) - 2);
+        own.level = float(
+            std::asinh((state.statistics[ABOVE_FLOOR] + cases.bases[row] - state.smoothers(NEAR, 0)) / scale) - 2);
         own.effect = bounded(effect / scale / 2);
         for (Int k = 0; k < 2; ++k) {
             const Int before = std::max(state.same_phase(step, panel.calendar.seasons[k]), state.start);

@@ -51,41 +51,43 @@ void take_out_effects(const Panel &panel, Int series, Int start, Span<double> va
 }
 
 // Of the latest values: the share that are `zero`, the run of those at the end, and the scatter within a step.
-void describe_end(const History &history, Int start, Int end, double zero, Span<double> facts) {
+void describe_end(const History &history, Int start, Int end, double zero, Span<double> statistics) {
     double weight = 1, total = 1e-300, scattered = 0, scattering = 1e-300;
     for (Int back = 0, cell = end - 1; back < 200 && cell >= start; ++back, --cell) {
         if (std::isnan(history.values[cell])) continue;
         const bool is_zero = std::abs(history.values[cell] - zero) < 1e-9;
-        facts[SINCE_NONZERO] += is_zero && facts[SINCE_NONZERO] == back;
-        facts[ZEROS] += weight * is_zero, total += weight;
+        statistics[SINCE_NONZERO] += is_zero && statistics[SINCE_NONZERO] == back;
+        statistics[ZEROS] += weight * is_zero, total += weight;
         const double share = weight * history.weights[cell] * (history.scatter[cell] > 0);
         scattered += share * history.scatter[cell], scattering += share, weight *= 0.96;
     }
-    facts[ZEROS] /= total;
-    facts[SCATTER] = scattered / scattering;
+    statistics[ZEROS] /= total;
+    statistics[SCATTER] = scattered / scattering;
 }
 
-void describe_errors(const SmoothingErrors &errors, Int lead, double usual, double least, Span<double> facts) {
+void describe_errors(const SmoothingErrors &errors, Int lead, double usual, double least, Span<double> statistics) {
     // The prior matters to a young series only. A level that rests on a few values has an error of its own.
     const double count = errors.near.count, prior = PRIOR_ERRORS / (1 + count / 6);
     const double near = std::hypot((errors.near.size * count + prior * usual) / (count + prior), least) *
                         std::sqrt(1 + 2 / (1 + count));
     const double evidence = errors.far.count / (errors.far.count + 2 * lead + 4);
     const double growth = std::log(std::hypot(errors.far.size, least) / near) / std::log(lead);
-    facts[GROWTH] = PRIOR_GROWTH + evidence * (within(growth, 0.0, 1.0) - PRIOR_GROWTH);
-    facts[NEAR_SCALE] = near, facts[RECENT_SCALE] = std::hypot(errors.recent.size, 0.2 * near), facts[COUNT] = count;
+    statistics[GROWTH] = PRIOR_GROWTH + evidence * (within(growth, 0.0, 1.0) - PRIOR_GROWTH);
+    statistics[NEAR_SCALE] = near, statistics[RECENT_SCALE] = std::hypot(errors.recent.size, 0.2 * near),
+    statistics[COUNT] = count;
 }
 
 void describe(const Panel &panel, Int series, const NewStates &states, Int at) {
     const History &history = panel.history;
     const Ints seasons = panel.calendar.seasons;
-    const Span<double> facts = states.facts[at];
+    const Span<double> statistics = states.statistics[at];
     const Int start = history.cell(series, states.starts[at]), end = history.cell(series, states.origins[at]) + 1;
     const double level = panel.link(deviation_of(history, start, end, usual_width(seasons[0])).level);
-    facts[LOG_LEVEL] = std::log(std::abs(level) + panel.taylor.offset);
-    const double size = facts[SIZE] = std::exp(panel.taylor.intercept + panel.taylor.power * facts[LOG_LEVEL]);
+    statistics[LOG_LEVEL] = std::log(std::abs(level) + panel.taylor.offset);
+    const double size = statistics[SIZE] =
+        std::exp(panel.taylor.intercept + panel.taylor.power * statistics[LOG_LEVEL]);
     const Curve latent = panel.link.inverse();
-    describe_end(history, start, end, latent(0), facts);
+    describe_end(history, start, end, latent(0), statistics);
 
     std::vector<double> values(history.values.data + start, history.values.data + end);
     const Int count = values.size(), lead = std::max<Int>(std::min(panel.horizon, count / 3), 2);
@@ -98,8 +100,8 @@ void describe(const Panel &panel, Int series, const NewStates &states, Int at) {
         }
     }
     const Matrix<double> smoothers = states.smoothers.part(at * KEPT, KEPT);
-    const SmoothingErrors errors =
-        smooth(values, history.weights.between(start, end), lead, seasons[0], std::min(facts[ZEROS], 0.99), smoothers);
+    const SmoothingErrors errors = smooth(values, history.weights.between(start, end), lead, seasons[0],
+                                          std::min(statistics[ZEROS], 0.99), smoothers);
     double total = 0, known = 0;
     for (Int k = 0, back = count; k < RECENTS; ++k) {
         while (known < RECENT_COUNTS[k] && back > 0) {
@@ -109,8 +111,8 @@ void describe(const Panel &panel, Int series, const NewStates &states, Int at) {
     }
     // A whole number's error is no less than its rounding.
     const double rounding = latent(level + panel.resolution / 2) - latent(level - panel.resolution / 2);
-    describe_errors(errors, lead, size * panel.taylor.error_share, std::max(0.1 * rounding, 1e-4 * size), facts);
-    facts[ABOVE_FLOOR] = smoothers(NEAR, 0) - latent(0);
+    describe_errors(errors, lead, size * panel.taylor.error_share, std::max(0.1 * rounding, 1e-4 * size), statistics);
+    statistics[ABOVE_FLOOR] = smoothers(NEAR, 0) - latent(0);
 }
 
 } // namespace
@@ -120,7 +122,8 @@ void States::check(const Panel &panel) const {
     auto has_shape = [&](auto part, Int lines, Int columns) {
         return part.rows == count * lines && part.columns == columns;
     };
-    require(has_shape(facts, 1, FACTS) && has_shape(loadings, 1, LOADINGS) && has_shape(recent, 1, RECENTS), "states");
+    require(has_shape(statistics, 1, STATISTICS) && has_shape(loadings, 1, LOADINGS) && has_shape(recent, 1, RECENTS),
+            "states");
     require(has_shape(smoothers, KEPT, 3) && has_shape(seasons, 3, panel.calendar.profiles.columns), "states");
     require(starts.size == count && origins.size == count && are_below(series, panel.history.series()), "states");
     for (Int at = 0; at < count; ++at) {
@@ -148,7 +151,7 @@ NewStates states_at(const Panel &panel, Ints series, Ints origins) {
     require(origins.size == count && are_below(series, history.series()), "series");
     NewStates states{{},
                      {},
-                     {count, FACTS},
+                     {count, STATISTICS},
                      {count, LOADINGS},
                      {count * KEPT, 3},
                      {count, RECENTS},

@@ -9,8 +9,8 @@ constexpr double LOADING_DEVIATION = 0.4;
 // The mean of the last so many values without their season is kept.
 constexpr Int RECENTS = 7, RECENT_COUNTS[RECENTS] = {1, 2, 3, 6, 12, 24, 72};
 
-// The columns of the facts, and of the loadings.
-enum Fact {
+// The columns of the statistics, and of the loadings.
+enum Statistic {
     SIZE,
     NEAR_SCALE,
     RECENT_SCALE,
@@ -21,14 +21,14 @@ enum Fact {
     ZEROS,
     SINCE_NONZERO,
     COUNT,
-    FACTS
+    STATISTICS
 };
 enum Loading { OF_PROFILE, OF_EVENTS, OF_FEATURES, LOADINGS };
 
 // The Python module explains the arrays. A state has KEPT rows of `smoothers`, and three of `seasons`.
 struct States {
     Ints series, starts, origins;
-    Rows facts, loadings, smoothers, recent;
+    Rows statistics, loadings, smoothers, recent;
     Matrix<const float> seasons;
 
     void check(const Panel &panel) const;
@@ -36,7 +36,7 @@ struct States {
 
 struct NewStates {
     std::vector<Int> starts, origins;
-    Table<double> facts, loadings, smoothers, recent;
+    Table<double> statistics, loadings, smoothers, recent;
     Table<float> seasons;
 };
 

@@ -21,7 +21,7 @@ from vinequant.package.calls import columns_named, own_errors, plain_fields
 from vinequant.package.tables import Columns, columns_of, opened, survival_of
 from vinequant.regression.insight.scores import concordance
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables.targets import MIN_ROWS
+from vinequant.tables.columns.targets import MIN_ROWS
 
 __all__ = ["VineQuantRegressor"]
 OPTIONS = ("preset", "effort", "vine", "lookahead", "max_features", "pair_copulas", "boost", "folds")

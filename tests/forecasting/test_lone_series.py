@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import logistic, norm
 
 from harness.fitted import quick, warned
-from vinequant.regression.forecasting.training.margin import predictive_margin
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.training.forecasting.margin import predictive_margin
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 LOGITS = np.linspace(-8, 8, 161)

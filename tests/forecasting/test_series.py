@@ -13,9 +13,9 @@ import vinequant
 from harness import histories
 from harness.fitted import quick, submit, warned
 from harness.series import codes, covered
-from vinequant.regression.forecasting.training.fitting import fit_forecaster
 from vinequant.regression.numerics.threads import ONE_THREAD
 from vinequant.regression.options import Options
+from vinequant.regression.training.forecasting.fitting import fit_forecaster
 from vinequant.regression.training.progress import Progress
 from vinequant.sklearn import VineQuantRegressor
 

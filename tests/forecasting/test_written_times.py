@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 import vinequant
 from harness.fitted import quick, submit
 from harness.tables import read
-from vinequant.tables import time_parts
-from vinequant.tables.queries import FeatureReader
-from vinequant.tables.schedule import Schedule
+from vinequant.tables.features.reader import FeatureReader
+from vinequant.tables.series import time_parts
+from vinequant.tables.series.schedule import Schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 CLOCKS, DAYS = ["s", "min", "15min", "30min", "h", "6h"], ["D", "W-MON", "W-SUN", "MS", "ME", "QS", "YS", "YE"]

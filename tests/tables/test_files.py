@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from harness.fitted import Fitted, submit
 from harness.tables import QUICK, read
-from vinequant.tables.cells import Cells
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.columns.times import read_times
 from vinequant.tables.errors import BadInput
-from vinequant.tables.times import read_times
 
 GENERATOR = np.random.default_rng(0)
 CLEAN = pd.DataFrame(

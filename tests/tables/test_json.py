@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.tables import LIMITS, read
-from vinequant.tables import json_text
-from vinequant.tables.cells import Cells
+from vinequant.tables.columns.cells import Cells
 from vinequant.tables.errors import BadInput
-from vinequant.tables.json_text import Rows, parse_json
+from vinequant.tables.files import json_text
+from vinequant.tables.files.json_text import RecordBlock, parse_json
 
 NUMBERS = st.none() | st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**18), 10**18)
 VALUES = [NUMBERS, st.none() | st.text('ab ,"\\]é', max_size=4), st.booleans(), NUMBERS | st.just("7") | st.just([])]
@@ -51,5 +51,5 @@ def test_a_large_regular_table_never_becomes_python_objects(as_records):
     x = np.random.default_rng(0).normal(size=(5000, 2))
     rows = [{"a": a, "b": b} for a, b in x.tolist()] if as_records else x.tolist()
     data = parse_json(json.dumps({"data": rows}).encode(), LIMITS)["data"]
-    assert isinstance(data, Rows)
+    assert isinstance(data, RecordBlock)
     np.testing.assert_array_equal(Cells(read(data, features=["a", "b"]), 1).numbers(), x[:, 1])

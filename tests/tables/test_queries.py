@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 from harness.fitted import submit
 from harness.tables import LIMITS, csv
-from vinequant.tables.columns import Column
+from vinequant.tables.columns.column import Column
 from vinequant.tables.errors import BadInput
+from vinequant.tables.features.reader import FeatureReader
 from vinequant.tables.formats import Format
-from vinequant.tables.queries import FeatureReader
 from vinequant.tables.sources import Upload
 
 ROWS = 120

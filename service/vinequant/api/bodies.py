@@ -16,8 +16,8 @@ from vinequant.api.access import Headers
 from vinequant.api.context import HEAVY, Context
 from vinequant.schema.requests import MOST_FIELDS, validated
 from vinequant.tables.errors import BadInput, TooLarge, quoted
+from vinequant.tables.files.json_text import LARGE_BYTES, BrokenJson, parse_json
 from vinequant.tables.files.reading import DamagedGzip, gunzip, is_packed
-from vinequant.tables.json_text import LARGE_BYTES, BrokenJson, parse_json
 from vinequant.tables.limits import Limits
 from vinequant.tables.sources import Upload
 

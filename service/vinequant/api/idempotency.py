@@ -15,7 +15,7 @@ from fastapi import Header
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.schema.description import Description, Label
 from vinequant.schema.requests import TableBody, Training
-from vinequant.tables.json_text import Rows
+from vinequant.tables.files.json_text import RecordBlock
 from vinequant.tables.sources import Upload
 from vinequant_store.repository import Idempotency, Record
 
@@ -52,10 +52,10 @@ def of_training(key: str, body: Training, table: TrainingTable, content: bytes) 
 def _pieces(data: Any) -> Iterator[bytes]:
     if isinstance(data, Upload):
         yield data.content
-    elif isinstance(data, Rows):
+    elif isinstance(data, RecordBlock):
         yield orjson.dumps(data.keys)
         yield from (part.write_csv().encode() for part in data.frame.iter_slices())
-    elif isinstance(data, dict) and isinstance(data.get("data"), Rows):
+    elif isinstance(data, dict) and isinstance(data.get("data"), RecordBlock):
         yield from _pieces({**data, "data": None})
         yield from _pieces(data["data"])
     else:

@@ -13,7 +13,7 @@ from starlette.responses import Response
 from vinequant.runtime import logs
 from vinequant.schema.requests import Fault, InvalidFields
 from vinequant.tables.errors import BadInput, TooLarge
-from vinequant.tables.json_text import BrokenJson
+from vinequant.tables.files.json_text import BrokenJson
 from vinequant_store.database import Unavailable, cause_of, is_timeout
 from vinequant_store.errors import Conflict, KeyReused, NotFound, QueueFull
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.insight.importance import complete_rows
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.summary import Censoring, Survival
 
@@ -13,11 +13,11 @@ CURVE_ROWS, CURVE_POINTS = 1500, 25
 TAIL_SHARE = 0.005
 
 
-def summary_of(model: Model, recorded: Dataset, sides: Ints, completed: Floats) -> Censoring:
-    y, model = recorded.y, Model(within=model.within)
+def summary_of(model: QuantileModel, recorded: Dataset, sides: Ints, completed: Floats) -> Censoring:
+    y, model = recorded.y, model.span
     lowest, highest = float(y[sides == 0].min()), float(y[sides == 0].max())
     rows = np.random.default_rng(0).permutation(len(y))[:CURVE_ROWS]
-    x, values = complete_rows(model.within, recorded, rows), np.linspace(lowest, highest, CURVE_POINTS)
+    x, values = complete_rows(model, recorded, rows), np.linspace(lowest, highest, CURVE_POINTS)
     fitted, curves = 1 - model.distribution(x).cdf(values), []
     for third in np.array_split(np.argsort(fitted.mean(axis=1), kind="stable"), 3):
         own = rows[third]

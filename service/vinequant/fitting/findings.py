@@ -17,7 +17,7 @@ MARGIN_MISFIT = 0.1
 
 def findings_of(found: Fit, rows: int, description: Description) -> list[Notice]:
     """`rows` are the table's, before any copies were merged."""
-    training, model, names = found.solved.training, found.model, description.features
+    training, model, names = found.fitted.training, found.model, description.features
     data, findings = training.data, []
     if copies := rows - len(data.y):
         message = (

@@ -10,14 +10,14 @@ from vinequant.fitting.steps import contest_of, steps_of
 from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.forecasting.ensemble import CANDIDATES, MEMBERS
 from vinequant.regression.forecasting.grid import NUMBERS
-from vinequant.regression.forecasting.training.fitting import ForecasterFit
-from vinequant.regression.forecasting.training.scores import FAN_LEVELS, baseline_loss, by_distance, fans, naive_loss
+from vinequant.regression.training.forecasting.fitting import ForecasterFit
+from vinequant.regression.training.forecasting.scores import FAN_LEVELS, baseline_loss, by_distance, fans, naive_loss
 from vinequant.schema.summary import Ahead, Backtest, Timeline, Validation
-from vinequant.tables import dates
 from vinequant.tables.errors import Notice
-from vinequant.tables.history_notices import intervention_notices, stray_value_notice, unfinished_notice, value_text
-from vinequant.tables.horizons import distance_text, time_text
-from vinequant.tables.series import SeriesKeys
+from vinequant.tables.kinds import dates
+from vinequant.tables.series.horizons import distance_text, time_text
+from vinequant.tables.series.keys import SeriesKeys
+from vinequant.tables.series.notices import intervention_notices, stray_value_notice, unfinished_notice, value_text
 
 
 def validation_of(found: ForecasterFit) -> Validation:
@@ -36,7 +36,7 @@ def validation_of(found: ForecasterFit) -> Validation:
 
 
 def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> Timeline:
-    forecaster, problem, times = found.forecaster, found.outcome.winner.validation.problem, found.study.timeline.times
+    forecaster, problem, times = found.forecaster, found.outcome.winner.validation.problem, found.table.timeline.times
     grid, times = forecaster.grid, np.unique(times[~np.isnan(times)])
     written = partial(time_text, is_date=grid.kind != NUMBERS)
     # A table of months meets its weekdays by chance.
@@ -61,7 +61,7 @@ def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> T
         ],
         series=len(keys.codes),
         horizon=forecaster.observed.horizon,
-        seasons=[period for period in found.study.seasons.tolist() if period > 1],
+        seasons=[period for period in found.table.seasons.tolist() if period > 1],
         members=dict(zip(("smoothing", *MEMBERS), np.round([1 - sum(weights), *weights], 3).tolist(), strict=True)),
         order=[step.feature for step in steps],
         steps=steps,
@@ -80,7 +80,7 @@ def notices_of(found: ForecasterFit, validation: Validation, keys: SeriesKeys, t
         yield stray_value_notice(places, target, "shocks")
     if naive is not None and validation.pinball > naive:
         message = (
-            f"In the back-tests, repeating the last {'season' if found.study.seasons[0] > 1 else 'value'} did better: "
+            f"In the back-tests, repeating the last {'season' if found.table.seasons[0] > 1 else 'value'} did better: "
             f"its loss was {naive:.3g}, and the model's {validation.pinball:.3g}."
         )
         yield Notice("naive_is_better", message)

@@ -5,16 +5,16 @@ import re
 import numpy as np
 
 from vinequant.regression.numerics.arrays import Ints, row_hashes
-from vinequant.tables.cells import Cells
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.columns.typed import RowSelection, TypedColumn
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice
 from vinequant.tables.table import Table
-from vinequant.tables.typed import Rows, TypedColumn
 
 LEAST_GROUPS = 5
 ID_NAME = re.compile(r"(?i:(?<![a-z])(id|nr|no|num|number|key|code)$)|[a-z]Id$|ID$")
 
 
-def group_codes(table: Table, columns: list[int], rows: Rows, numbers: Ints) -> tuple[Ints, list[Notice]]:
+def group_codes(table: Table, columns: list[int], rows: RowSelection, numbers: Ints) -> tuple[Ints, list[Notice]]:
     """Each row's group, numbered from 0. Raises BadInput if there are too few."""
     labels = [Cells(table, at).labels()[rows] for at in columns]
     codes = np.array([column.rank("dense").fill_null(0).to_numpy() for column in labels], np.float64)

@@ -12,14 +12,14 @@ from vinequant.regression.forecasting.grid import NUMBERS, Grid
 from vinequant.regression.forecasting.timeline import in_order
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.requests import Training
+from vinequant.tables.columns.typed import TypedColumn
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, listed, quoted
-from vinequant.tables.history_notices import holidays_notice, stray_notice
-from vinequant.tables.horizons import distance_text, grid_named, steps_in, year_end
 from vinequant.tables.limits import Limits
-from vinequant.tables.regular_rows import Log, aggregated, ends_early, refuse_repeats, with_zeros
-from vinequant.tables.series import SeriesKeys
-from vinequant.tables.stray_times import stray_in_table
-from vinequant.tables.typed import TypedColumn
+from vinequant.tables.series.horizons import distance_text, grid_named, steps_in, year_end
+from vinequant.tables.series.keys import SeriesKeys
+from vinequant.tables.series.notices import holidays_notice, stray_notice
+from vinequant.tables.series.regular_rows import Log, aggregated, ends_early, refuse_repeats, with_zeros
+from vinequant.tables.series.stray_times import stray_in_table
 
 # Back-tests reach over about this share of the span at most.
 FARTHEST = 0.4

@@ -4,25 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vinequant.fitting.combinations import check_directions, check_exposure
 from vinequant.fitting.groups import group_codes, is_id
-from vinequant.fitting.knowledge import check_directions, check_exposure
 from vinequant.fitting.roles import Roles
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.tables.cells import Cells
-from vinequant.tables.columns import MOST_LABELS, Declaration
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.columns.column import MOST_LABELS, Declaration
+from vinequant.tables.columns.screening import screen, suspected_code
+from vinequant.tables.columns.targets import checked_weights, read_target, read_weights
+from vinequant.tables.columns.typed import RowSelection, TypedColumn, as_text, read_column
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, quoted
-from vinequant.tables.screening import screen, suspected_code
-from vinequant.tables.series import key_column
+from vinequant.tables.series.keys import key_column
 from vinequant.tables.table import Table
-from vinequant.tables.targets import checked_weights, read_target, read_weights
-from vinequant.tables.typed import Rows, TypedColumn, as_text, read_column
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class TypedTable:
     """Of the table's `rows` that have a target and a weight. `blanks` are those that lack only the target."""
 
-    rows: Rows
+    rows: RowSelection
     numbers: Ints
     blanks: Ints
     target: TypedColumn
@@ -34,7 +34,7 @@ class Reading:
     notices: list[Notice]
 
     @classmethod
-    def of(cls, table: Table, roles: Roles, is_paper: bool) -> "Reading":
+    def of(cls, table: Table, roles: Roles, is_paper: bool) -> "TypedTable":
         """Raises BadInput."""
         weights = np.ones(table.rows) if roles.weights is None else read_weights(Cells(table, roles.weights))
         cells, declared = Cells(table, roles.target), roles.declared
@@ -88,7 +88,7 @@ class Reading:
             notices=notices,
         )
 
-    def with_texts(self, table: Table, keys: set[str], has_series: bool) -> tuple["Reading", dict[str, list[str]]]:
+    def with_texts(self, table: Table, keys: set[str], has_series: bool) -> tuple["TypedTable", dict[str, list[str]]]:
         """The columns of text as such, with the different texts of each. The `keys` stay labels.
 
         In a table of series, a name belongs to its series, whose history says more. There only declared text is text.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from vinequant.fitting.times import named_time
 from vinequant.schema.requests import Training
-from vinequant.tables.columns import Declaration
+from vinequant.tables.columns.column import Declaration
+from vinequant.tables.columns.typed import declared_by_type
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.table import Table
-from vinequant.tables.typed import declared_by_type
 
 
 @dataclass(frozen=True, kw_only=True)

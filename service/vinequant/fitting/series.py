@@ -4,17 +4,17 @@ from itertools import combinations
 
 import numpy as np
 
-from vinequant.fitting.reading import Reading
+from vinequant.fitting.reading import TypedTable
 from vinequant.fitting.times import Timing, read_time
 from vinequant.regression.forecasting.timeline import UNKNOWN_SERIES
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.requests import Training
-from vinequant.tables.cells import Cells
-from vinequant.tables.features import Labels
-from vinequant.tables.series import MOST_SERIES, SeriesKeys, key_column, numbered
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.columns.typed import TypedColumn
+from vinequant.tables.features.feature import Labels
+from vinequant.tables.series.keys import MOST_SERIES, SeriesKeys, key_column, numbered
 from vinequant.tables.table import Table
-from vinequant.tables.typed import TypedColumn
 
 LEAST_TIMES = 3
 # In a panel, about this share of the rows is alone with its time and series, and a series has this share of the times.
@@ -26,7 +26,7 @@ CROWDED = 3
 MOST_COLUMNS, SAMPLE_ROWS, SAMPLE_TIMES = 12, 50_000, 8
 
 
-def keys_of(table: Table, reading: Reading, timing: Timing, fields: Training) -> tuple[SeriesKeys, Ints]:
+def keys_of(table: Table, reading: TypedTable, timing: Timing, fields: Training) -> tuple[SeriesKeys, Ints]:
     """The series as named or found, and each row's. A model for new groups has one."""
     keys, rows, y = reading.keys, reading.rows, reading.target.values
     if timing.column and fields.series is None and reading.groups is None:

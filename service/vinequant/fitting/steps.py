@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vinequant.regression.numerics.arrays import Singles
-from vinequant.regression.training.assembly import Solved
+from vinequant.regression.training.assembly import FittedProblem
 from vinequant.regression.training.contest import Outcome
 from vinequant.regression.training.problem import Problem, Selection
 from vinequant.regression.vines.pairs.copulas import DRAWN_STEPS, kendall_tau, normal_density
@@ -16,9 +16,9 @@ SHOWN_TRIED, CONTOUR_POINTS = 10, 25
 Naming = Callable[[int], tuple[str, str | None]]
 
 
-def naming_of(solved: Solved, names: list[str]) -> Naming:
+def naming_of(fitted: FittedProblem, names: list[str]) -> Naming:
     def named(at: int) -> tuple[str, str | None]:
-        (place, role), inputs = solved.problem.candidates.items[at], solved.training.inputs
+        (place, role), inputs = fitted.problem.candidates.items[at], fitted.training.inputs
         if role != "input":
             return f"({role})", role
         return names[inputs.encoding.sources[place]], inputs.parts[place] or None
@@ -50,20 +50,20 @@ def steps_of(problem: Problem, selection: Selection, named: Naming) -> list[Plai
     ]
 
 
-def order_of(solved: Solved, names: list[str]) -> list[str]:
-    chosen = (item.input for item in solved.problem.chosen(solved.selection) if item.role == "input")
-    return list(dict.fromkeys(names[solved.training.inputs.encoding.sources[at]] for at in chosen))
+def order_of(fitted: FittedProblem, names: list[str]) -> list[str]:
+    chosen = (item.input for item in fitted.problem.chosen(fitted.selection) if item.role == "input")
+    return list(dict.fromkeys(names[fitted.training.inputs.encoding.sources[at]] for at in chosen))
 
 
-def plain_vine_of(solved: Solved, names: list[str]) -> tuple[PlainVine, Singles]:
+def plain_vine_of(fitted: FittedProblem, names: list[str]) -> tuple[PlainVine, Singles]:
     """With the densities that draw its first steps' pairs."""
-    problem, selection = solved.problem, solved.selection
+    problem, selection = fitted.problem, fitted.selection
     pairs = [pair for step in selection.steps[:DRAWN_STEPS] for pair in (*step.links, step.pair)]
-    steps, taus = steps_of(problem, selection, naming_of(solved, names)), list(map(kendall_tau, pairs))
+    steps, taus = steps_of(problem, selection, naming_of(fitted, names)), list(map(kendall_tau, pairs))
     # Half precision is plenty for a drawing, and compresses.
     densities = np.array([normal_density(pair, CONTOUR_POINTS) for pair in pairs]).clip(0, 1e4).astype(np.float16)
     return (
-        PlainVine(vine=selection.kind, order=order_of(solved, names), steps=steps, taus=taus),
+        PlainVine(vine=selection.kind, order=order_of(fitted, names), steps=steps, taus=taus),
         densities.astype(np.float32).reshape(-1, CONTOUR_POINTS, CONTOUR_POINTS),
     )
 

@@ -72,9 +72,9 @@ def _of_other_features(data: Dataset, target: Floats, generator: np.random.Gener
 def _folds(table: TrainingTable, rows: Ints, codes: Ints, count: int, generator: np.random.Generator) -> list[Fold]:
     """Of texts, by the first row of each: its time, or else its group. A later text teaches no earlier one."""
     firsts = rows[np.unique(codes, return_index=True)[1]]
-    if table.placement:
+    if table.series_index:
         times = np.full(count, np.inf)
-        np.fmin.at(times, codes, table.placement.times[rows])
+        np.fmin.at(times, codes, table.series_index.times[rows])
         parts = np.searchsorted(np.sort(times), times) * 2 * FOLDS // count
         starts = [0, 1, 2, 4, 6, 8, 10, 2 * FOLDS]
         return [

@@ -10,13 +10,14 @@ import polars as pl
 from vinequant.regression.dataset import HOUR
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.schema.requests import Training
-from vinequant.tables import time_layouts, time_parts, times
-from vinequant.tables.cells import Cells
+from vinequant.tables.columns import times
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.columns.notation import Notation
+from vinequant.tables.columns.typed import RowSelection, TypedColumn, read_column
 from vinequant.tables.errors import BadInput, Notice, quoted
-from vinequant.tables.horizons import as_stated, distance_text
-from vinequant.tables.notation import Notation
+from vinequant.tables.series import time_layouts, time_parts
+from vinequant.tables.series.horizons import as_stated, distance_text
 from vinequant.tables.table import Table
-from vinequant.tables.typed import Rows, TypedColumn, read_column
 
 LEAST_TIMES, LEAST_ROWS = 5, 30
 # A column with more gaps than this is not taken for the time unless it is named.
@@ -53,7 +54,7 @@ def named_time(table: Table, fields: Training) -> list[str] | bool | None:
 
 
 def settle_time(
-    table: Table, columns: list[TypedColumn], named: list[str] | bool | None, fields: Training, rows: Rows
+    table: Table, columns: list[TypedColumn], named: list[str] | bool | None, fields: Training, rows: RowSelection
 ) -> Timing:
     """Among these columns, or the table's row index. Raises BadInput."""
     options, asking = fields.options, [name for name in FORECAST_FIELDS if getattr(fields, name) not in (None, [])]
@@ -107,7 +108,7 @@ def span_of(times: Floats) -> float:
     return float(min(np.ptp(times), 1.5 * (inner[1] - inner[0])))
 
 
-def _found(table: Table, columns: list[TypedColumn], rows: Rows, is_asked: bool) -> list[str] | None:
+def _found(table: Table, columns: list[TypedColumn], rows: RowSelection, is_asked: bool) -> list[str] | None:
     indexed = [read_column(Cells(table, table.index.find(name)), None, rows) for name in table.row_index]
     if column := _likeliest(columns) or _likeliest(indexed):
         return [column.name]
@@ -117,7 +118,7 @@ def _found(table: Table, columns: list[TypedColumn], rows: Rows, is_asked: bool)
     return time_parts.find_parts(table, [*(table.index.find(column.name) for column in columns), *constant])
 
 
-def read_time(table: Table, names: Sequence[str], rows: Rows) -> TypedColumn:
+def read_time(table: Table, names: Sequence[str], rows: RowSelection) -> TypedColumn:
     if len(names) == 1:
         return read_column(Cells(table, table.index.find(names[0])), None, rows)
     period = time_parts.period_of(table, names)
@@ -125,7 +126,7 @@ def read_time(table: Table, names: Sequence[str], rows: Rows) -> TypedColumn:
     return replace(column, notation=column.notation.model_copy(update={"written_as": period}))
 
 
-def _as_written(table: Table, names: Sequence[str], column: TypedColumn, rows: Rows) -> TypedColumn:
+def _as_written(table: Table, names: Sequence[str], column: TypedColumn, rows: RowSelection) -> TypedColumn:
     """With what a forecast needs to write later times."""
     if column.kind != "datetime":
         return column

@@ -9,30 +9,31 @@ import numpy as np
 from vinequant.fitting import censoring, forecasts
 from vinequant.fitting.directions import with_directions
 from vinequant.fitting.findings import findings_of
-from vinequant.fitting.placement import Placement
+from vinequant.fitting.series_index import SeriesIndex
 from vinequant.fitting.steps import contest_of, naming_of, order_of, plain_vine_of, steps_of
 from vinequant.fitting.texts import with_scores
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import HOUR, Dataset
-from vinequant.regression.forecasting.training.fitting import ForecasterFit, fit_forecaster
 from vinequant.regression.insight import importance as insight
 from vinequant.regression.insight.effects import effects_of
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.kinds.timed import TimedModel
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats, Ints, row_hashes
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.training.censoring import completed
 from vinequant.regression.training.exposure import ExposureFit, fit_exposure
 from vinequant.regression.training.fitting import fit
+from vinequant.regression.training.forecasting.fitting import ForecasterFit, fit_forecaster
 from vinequant.regression.training.progress import Listener, Progress
 from vinequant.regression.training.seeds import Stream, generator_for
 from vinequant.regression.training.targets import HeldLevels, fit_target_copula
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.description import Description, Effect
 from vinequant.schema.summary import Importance, Step, Summary, Validation
-from vinequant.tables import dates
-from vinequant.tables.columns import Column
+from vinequant.tables.columns.column import Column
 from vinequant.tables.errors import Notice, quoted
+from vinequant.tables.kinds import dates
 
 # Who asks for a forecast of series has little use for the model of their span, which then sees so many rows.
 SPAN_ROWS = 3000
@@ -76,27 +77,27 @@ def _of_target(name: str | None, table: TrainingTable, threads: Threads, progres
         table = replace(table, data=completed(recorded, sides, options, threads))
     artifact, levels = _fitted(name, table, options, threads, progress.part(1.0))
     model, notices = with_directions(artifact.model, table.data, description.features)
-    if model.monotone:
-        effects = _effects(replace(model, later=None), table.data, description, artifact.summary.importance)
+    if model is not artifact.model:
+        effects = _effects(model.span, table.data, description, artifact.summary.importance)
         artifact = replace(artifact, model=model, effects=effects)
     censored = None if sides is None else censoring.summary_of(model, recorded, sides, table.data.y)
     return Trained(_noted(replace(artifact, texts=texts), notices, censoring=censored, words=words), levels)
 
 
 def _fitted(name: str | None, table: TrainingTable, options: Options, threads: Threads, progress: Progress) -> Trained:
-    description, placement = table.description, table.placement
+    description, series_index = table.description, table.series_index
     if (exposure := table.data.response.exposure) is not None:
         return _of_exposure(
             name, description, table.data, fit_exposure(table.data, exposure, options, threads, progress)
         )
-    if not placement:
+    if not series_index:
         return _of_span(name, description, table.data, options, threads, progress.listener)
-    features = _forecast_features(description, placement, options)
+    features = _forecast_features(description, series_index, options)
     own = table.data
     if len(features) < len(own.features):
         own = own._replace(x=own.x[:, features], features=tuple(own.features[at] for at in features))
-    timeline = placement.timeline(description, own.x, [description.features[at] for at in features])
-    is_brief = placement.is_asked and timeline.is_series and len(own.y) > SPAN_ROWS and not options.preset
+    timeline = series_index.timeline(description, own.x, [description.features[at] for at in features])
+    is_brief = series_index.is_asked and timeline.is_series and len(own.y) > SPAN_ROWS and not options.preset
     found = fit_forecaster(own, timeline, options, threads, progress.part(0.85 if is_brief else 0.4))
     data, rest = table.data, progress.part(1.0).listener
     if found is None:
@@ -104,16 +105,16 @@ def _fitted(name: str | None, table: TrainingTable, options: Options, threads: T
     if is_brief:
         data, options = _sample(data, options.seed), replace(options, effort="quick", folds=min(options.folds, 3))
     artifact = _of_span(name, description, data, options, threads, rest, features).artifact
-    artifact, tests, numbers = _with_forecaster(artifact, found, placement), found.tests, found.study.data.numbers
+    artifact, tests, numbers = _with_forecaster(artifact, found, series_index), found.tests, found.table.data.numbers
     if numbers is None:
         return Trained(artifact)
-    keys = row_hashes(np.array([found.study.rows.steps[tests.rows], tests.origins, numbers[tests.rows]], np.float64))
+    keys = row_hashes(np.array([found.table.rows.steps[tests.rows], tests.origins, numbers[tests.rows]], np.float64))
     return Trained(artifact, HeldLevels.of(found.outcome.winner.validation, keys))
 
 
-def _forecast_features(description: Description, placement: Placement, options: Options) -> Ints:
+def _forecast_features(description: Description, series_index: SeriesIndex, options: Options) -> Ints:
     """All, unless the request has fixed their order."""
-    named = {*description.time_names, *(column.name for column in placement.keys.columns)}
+    named = {*description.time_names, *(column.name for column in series_index.keys.columns)}
     chosen = [
         options.order is None or at in options.order or own in named for at, own in enumerate(description.features)
     ]
@@ -144,7 +145,7 @@ def _of_span(
 ) -> Trained:
     """With the model of rows like the training rows."""
     found, names = fit(data, options, threads, listener, features), description.features
-    own, outcome = found.solved, found.outcome
+    own, outcome = found.fitted, found.outcome
     steps = [Step(**dict(step)) for step in steps_of(own.problem, own.selection, naming_of(own, names))]
     plain_vine, densities = plain_vine_of(found.plain, names)
     validation = outcome and Validation(**outcome.winner.validation.report(outcome.entries[0].validation.loss))
@@ -190,8 +191,8 @@ def _named(importance: list[insight.Importance], names: list[str]) -> list[Impor
     return [Importance(**{**item._asdict(), "feature": names[item.feature]}) for item in importance]
 
 
-def _with_forecaster(artifact: Artifact, found: ForecasterFit, placement: Placement) -> Artifact:
-    description, summary, keys = artifact.description, artifact.summary, placement.keys
+def _with_forecaster(artifact: Artifact, found: ForecasterFit, series_index: SeriesIndex) -> Artifact:
+    description, summary, keys = artifact.description, artifact.summary, series_index.keys
     validation, series = forecasts.validation_of(found), [column.name for column in keys.columns]
     static = {summary.required_features[at] for at in found.forecaster.features.static} - set(series)
     required = [name for name in summary.required_features if name not in static]
@@ -207,19 +208,21 @@ def _with_forecaster(artifact: Artifact, found: ForecasterFit, placement: Placem
         forecaster = replace(forecaster, ends=forecaster.ends - HOUR)
     described = {
         "series": series or None,
-        "step": placement.grid.name,
+        "step": series_index.grid.name,
         "warnings": [*description.warnings, *forecasts.notices_of(found, validation, keys, description.target)],
     }
     return replace(
         artifact,
         description=description.model_copy(update=described),
         summary=summary.model_copy(update=reported),
-        model=replace(artifact.model, later=forecaster),
+        model=TimedModel(artifact.model, forecaster),
         keys=keys,
     )
 
 
-def _effects(model: Model, data: Dataset, description: Description, importance: list[Importance]) -> list[Effect]:
+def _effects(
+    model: QuantileModel, data: Dataset, description: Description, importance: list[Importance]
+) -> list[Effect]:
     curves = effects_of(model, data, [description.features.index(item.feature) for item in importance])
     return [_effect(description.columns[at], x, quantiles) for at, x, quantiles in curves]
 

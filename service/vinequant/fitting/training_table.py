@@ -7,28 +7,28 @@ from typing import Any, Final
 import numpy as np
 import orjson
 
+from vinequant.fitting.combinations import check_combination
 from vinequant.fitting.histories import histories_of
-from vinequant.fitting.knowledge import check_combination
-from vinequant.fitting.placement import Placement
-from vinequant.fitting.reading import Reading
+from vinequant.fitting.reading import TypedTable
 from vinequant.fitting.roles import Roles, targets_of
 from vinequant.fitting.series import blank_rows, keys_of
+from vinequant.fitting.series_index import SeriesIndex
 from vinequant.fitting.times import Timing, settle_time
 from vinequant.regression.dataset import Dataset, Feature
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.schema.description import Description, FitOptions
 from vinequant.schema.requests import Training
-from vinequant.tables import wide
-from vinequant.tables.cells import Cells
-from vinequant.tables.censoring import Flagging, censoring_of, check_event_value, check_uncensored
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.columns.censoring import Flagging, censoring_of, check_event_value, check_uncensored
+from vinequant.tables.columns.targets import MIN_ROWS, check_varies
+from vinequant.tables.columns.typed import TypedColumn, numeric_kind
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.kinds.labels import label_of
 from vinequant.tables.limits import Limits
-from vinequant.tables.regular_rows import Log
+from vinequant.tables.series import wide
+from vinequant.tables.series.regular_rows import Log
 from vinequant.tables.sources import table_of
 from vinequant.tables.table import Table
-from vinequant.tables.targets import MIN_ROWS, check_varies
-from vinequant.tables.typed import TypedColumn, numeric_kind
 from vinequant_store.container import Arrays, pack, unpack
 
 KIND: Final = "vinequant-training-table"
@@ -40,7 +40,7 @@ class TrainingTable:
 
     description: Description
     data: Dataset
-    placement: Placement | None = None
+    series_index: SeriesIndex | None = None
     texts: dict[str, list[str]] = field(default_factory=dict)
     others: tuple["TrainingTable", ...] = ()
 
@@ -81,15 +81,17 @@ class TrainingTable:
             for at, own in enumerate(metadata.get("others", ()))
         )
         if "grid" in metadata:
-            placement: Placement | None = Placement.from_parts(metadata, arrays)
+            series_index: SeriesIndex | None = SeriesIndex.from_parts(metadata, arrays)
         else:
-            placement = Placement.among_features(description, data, time) if (time := description.time_column) else None
+            series_index = (
+                SeriesIndex.among_features(description, data, time) if (time := description.time_column) else None
+            )
         texts = orjson.loads(arrays["texts"].tobytes()) if "texts" in arrays else {}
-        return cls(description, data, placement, texts, others)
+        return cls(description, data, series_index, texts, others)
 
     def to_bytes(self) -> bytes:
         """The numbers and texts. The description is stored beside them."""
-        metadata, placed = self.placement.parts() if self.placement else ({}, {})
+        metadata, placed = self.series_index.parts() if self.series_index else ({}, {})
         arrays: Arrays = {"columns": self.data.x.T, "y": self.data.y, "weights": self.data.weights}
         optional = {"units": self.data.groups, "censored": self.data.response.censored, "numbers": self.data.numbers}
         arrays |= {name: values for name, values in optional.items() if values is not None}
@@ -124,12 +126,16 @@ def _prepare(table: Table, roles: Roles, fields: Training, limits: Limits) -> Tr
     flagging = Flagging(fields.event is not None, -1 if fields.censoring == "left" else 1, event)
     table, sides = censoring_of(table, roles.target, roles.flags, flagging)
     check_combination(fields, roles.flags is None and bool(sides.any()))
-    reading = Reading.of(table, roles, options.preset is not None)
+    reading = TypedTable.of(table, roles, options.preset is not None)
     timing = settle_time(table, reading.features, roles.time, fields, reading.rows)
-    reading, placement, of_time = replace(reading, notices=[*reading.notices, *timing.notices]), None, dict[str, Any]()
+    reading, series_index, of_time = (
+        replace(reading, notices=[*reading.notices, *timing.notices]),
+        None,
+        dict[str, Any](),
+    )
     if timing.column:
-        reading, placement, of_time = _in_time(table, reading, timing, timing.column, fields, limits)
-    keys = [column.name for column in placement.keys.columns] if placement else []
+        reading, series_index, of_time = _in_time(table, reading, timing, timing.column, fields, limits)
+    keys = [column.name for column in series_index.keys.columns] if series_index else []
     has_series = bool(keys or fields.aggregate or fields.absent == "zero")
     reading, texts = reading.with_texts(table, {*keys, *(table.names[at] for at in roles.groups)}, has_series)
     check_varies(reading.target)
@@ -167,12 +173,12 @@ def _prepare(table: Table, roles: Roles, fields: Training, limits: Limits) -> Tr
     x = _stacked(reading.features, len(target.values))
     data = _dataset(description, x, target.values, reading.weights, reading.groups)
     response = replace(data.response, censored=sides if sides.any() else None)
-    return TrainingTable(description, data._replace(response=response, numbers=reading.numbers), placement, texts)
+    return TrainingTable(description, data._replace(response=response, numbers=reading.numbers), series_index, texts)
 
 
 def _in_time(
-    table: Table, reading: Reading, timing: Timing, time: TypedColumn, fields: Training, limits: Limits
-) -> tuple[Reading, Placement, dict[str, Any]]:
+    table: Table, reading: TypedTable, timing: Timing, time: TypedColumn, fields: Training, limits: Limits
+) -> tuple[TypedTable, SeriesIndex, dict[str, Any]]:
     """The rows as the histories of their series have them, and what a description says of those."""
     keys, series = keys_of(table, reading, timing, fields)
     columns, target = [*reading.features, *reading.past], reading.target
@@ -185,7 +191,7 @@ def _in_time(
     columns = [time if column.name == time.name else column for column in columns]
     features, past = ([item for item in columns if (item.name in past_names) == flag] for flag in (False, True))
     is_recounted = target.declared is None and (fields.aggregate is not None or fields.absent == "zero")
-    placement = Placement(
+    series_index = SeriesIndex(
         times=log.times,
         series=log.series,
         past=_stacked(past, len(log.y)),
@@ -205,4 +211,4 @@ def _in_time(
     )
     others = [*past, *([] if any(column is time for column in features) else [time])]
     described = {"past_features": past_names or None, "other_columns": [column.describe() for column in others]}
-    return reading, placement, {**found.fields, **described, "time": timing.named}
+    return reading, series_index, {**found.fields, **described, "time": timing.named}

@@ -16,8 +16,8 @@ from vinequant.runtime.blas import ONE_BLAS_THREAD
 from vinequant.runtime.cgroups import default_threads
 from vinequant.runtime.forks import fork_guarded
 from vinequant.schema.requests import MOST_TARGETS, Training, validated
+from vinequant.tables.columns.targets import MIN_ROWS
 from vinequant.tables.table import folded
-from vinequant.tables.targets import MIN_ROWS
 
 
 def fit(

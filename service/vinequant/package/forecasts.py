@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables.columns import Column
+from vinequant.tables.columns.column import Column
 from vinequant.tables.kinds import zone_rules, zones
-from vinequant.tables.time_layouts import DAYS, ISO
+from vinequant.tables.series.time_layouts import DAYS, ISO
 
 
 @dataclass(frozen=True)

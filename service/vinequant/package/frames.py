@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from vinequant.tables.columns import MOST_LABELS
+from vinequant.tables.columns.column import MOST_LABELS
 from vinequant.tables.kinds import zone_rules, zones
 
 TEMPORAL = (datetime.date, datetime.time, datetime.timedelta)

@@ -5,13 +5,13 @@ import zlib
 import numpy as np
 
 from vinequant.queries.rows import Rows
-from vinequant.regression.model.conditioned import LEAST_CHANCE, Conditioned, Knowledge
+from vinequant.regression.model.conditioned import LEAST_CHANCE, ConditionalLevels, Conditioned
 from vinequant.regression.model.distribution import Distribution
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.tables.quantities import quantities_like
+from vinequant.tables.columns.quantities import quantities_like
 
 
-def knowing(rows: Rows, known: Knowledge) -> Rows:
+def knowing(rows: Rows, known: ConditionalLevels) -> Rows:
     model, x = Conditioned.of(rows.predictor.model, rows.x, known)
     return rows._replace(predictor=rows.predictor.with_model(model), x=x)
 
@@ -22,7 +22,7 @@ def above(rows: Rows, name: str | None) -> Rows:
     predictor, table = rows.predictor, rows.whole()
     table.index.find(name, "/above")
     bounds = quantities_like(predictor.reader.cells(table, name), predictor.artifact.description.target_column)
-    return knowing(rows, Knowledge.above(predictor.model, rows.x, bounds.clip(-1e300, 1e300)))
+    return knowing(rows, ConditionalLevels.above(predictor.model, rows.x, bounds.clip(-1e300, 1e300)))
 
 
 def true_values(rows: Rows, y: Floats, sides: Ints) -> Floats:

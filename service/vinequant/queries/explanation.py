@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from vinequant.queries.cost import LIBRARY_FACTOR, ROW, Demand, slowdown
+from vinequant.queries.cost import ROW, Demand
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.schemas import Answer, Numbers, QuantileQuery
@@ -15,8 +15,8 @@ from vinequant.regression.dataset import LEARNED_MISSING
 from vinequant.regression.forecasting.explanation import PARTS, explain_forecasts
 from vinequant.regression.forecasting.timeline import with_columns
 from vinequant.regression.insight.shapley import Plan, independent_rows, plan_for, shapley_values
-from vinequant.regression.model.conditioned import Conditioned
 from vinequant.regression.model.imputation import LEVELS
+from vinequant.regression.model.protocol import LIBRARY_FACTOR
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.tables.errors import BadInput, Notice, TooLarge
 from vinequant.tables.limits import Limits
@@ -56,9 +56,10 @@ class Explanation(Answer):
 
 def explain(rows: Rows, query: ExplanationQuery, bounded: bool = True) -> Result:
     predictor, levels, known = rows.predictor, np.array(query.levels), None
-    if isinstance(model := predictor.model, Conditioned):
-        known, predictor = model.quantiles(rows.x, levels), predictor.with_model(model.prior)
-        rows = rows._replace(predictor=predictor, x=np.ascontiguousarray(rows.x[:, :-1]))
+    model, x = predictor.model.unconditioned(rows.x)
+    if model is not predictor.model:
+        known, predictor = predictor.model.quantiles(rows.x, levels), predictor.with_model(model)
+        rows = rows._replace(predictor=predictor, x=x)
     features, used = predictor.artifact.description.features, predictor.model.features
     background, remarks = _background(predictor, query)
     plan = plan_for(len(used), len(background))
@@ -136,8 +137,8 @@ def _check_size(rows: Rows, background: Floats, plan: Plan, levels: int) -> None
     # A mixed row holds any one feature of each of its two rows half of the time.
     gaps = (_has_slow_gap(predictor, rows.x).mean() + _has_slow_gap(predictor, background).mean()) / 2
     each = plan.size * (plan.features + levels + GAP_WORK * float(gaps)) + ROW_WORK
-    # The limit is for vines, and an exposure has none to evaluate.
-    each *= slowdown(predictor) / (LIBRARY_FACTOR if predictor.model.exposure else 1)
+    # The limit is on the work of vines, which is the lesser part of that of a model with an exposure.
+    each *= predictor.model.costs.factor / (LIBRARY_FACTOR if description.exposure else 1)
     most = math.floor(min(MOST_WORK / each, MOST_CONTRIBUTIONS / ((len(description.features) + 1) * levels)))
     if len(rows.x) > most:
         remedy = f"Send at most {most:,} such rows at a time, or" if most else "Send"

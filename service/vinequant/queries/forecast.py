@@ -19,12 +19,13 @@ from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.supervision import announce, checkpoint
 from vinequant.schema.requests import TableBody
-from vinequant.tables import time_layouts, times
+from vinequant.tables.columns import times
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, listed
 from vinequant.tables.kinds.labels import Levels as LabelFinder
 from vinequant.tables.kinds.labels import label_of
-from vinequant.tables.schedule import Schedule, Steps
-from vinequant.tables.series import MOST_SERIES, SeriesKeys
+from vinequant.tables.series import time_layouts
+from vinequant.tables.series.keys import MOST_SERIES, SeriesKeys
+from vinequant.tables.series.schedule import Schedule, Steps
 from vinequant.tables.table import Table
 
 MOST_STEPS, MOST_ROWS = 100_000, 100_000_000
@@ -61,7 +62,7 @@ class Forecast(OfTargets):
 def _series_rows(predictor: Predictor) -> SeriesRows:
     if predictor.series_rows:
         return predictor.series_rows
-    if predictor.model.later:
+    if predictor.model.clock:
         detail = "This model is of an earlier release, and keeps no history to forecast. Fit it again."
     elif unused := [item for item in predictor.artifact.description.warnings if item.code == "time_unused"]:
         detail = f"This model has no forecast, since its table was too short. {unused[0].message} Fit a longer history."

@@ -20,8 +20,8 @@ from vinequant.regression.insight.totals import (
 )
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.normal import ndtri
+from vinequant.tables.columns.quantities import quantities_like
 from vinequant.tables.errors import BadInput
-from vinequant.tables.quantities import quantities_like
 
 # Joint scores rest on so many draws for each of at most so many rows. A weighted total has about so many in all.
 SCORED_DRAWS, SCORED_ROWS, ALL_DRAWS = 256, 5000, 200_000

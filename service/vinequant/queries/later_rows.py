@@ -8,13 +8,12 @@ import numpy as np
 
 from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.forecasting.grid import NUMBERS
-from vinequant.regression.forecasting.timeline import SERIES, TIME
-from vinequant.regression.legacy.trend_model import TrendModel
+from vinequant.regression.forecasting.timeline import SERIES
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.schema.artifact import Artifact
 from vinequant.tables.errors import Notice, quoted
-from vinequant.tables.history_notices import holidays_notice
-from vinequant.tables.horizons import year_end
+from vinequant.tables.series.horizons import year_end
+from vinequant.tables.series.notices import holidays_notice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +33,14 @@ class TimeChecks:
 
     @classmethod
     def of(cls, artifact: Artifact) -> Self | None:
-        description, later, timeline = artifact.description, artifact.model.later, artifact.summary.timeline
-        if not (timeline and (column := description.time_column)):
+        description, clock, timeline = artifact.description, artifact.model.clock, artifact.summary.timeline
+        if not (clock and timeline and (column := description.time_column)):
             return None
-        at, seen, horizon, last = TIME, None, description.horizon, timeline.last
+        seen, horizon, last = None, description.horizon, timeline.last
         if timeline.weekdays and timeline.hours:
             weekdays = np.isin((np.arange(7) + 3) % 7, timeline.weekdays)
             seen = np.outer(weekdays, np.isin(range(24), timeline.hours)).ravel()
-        if isinstance(later, TrendModel):
-            at, ends = later.trend.time, np.array([later.trend.origin + description.horizon_length() * (1 + 1e-9)])
-        elif forecaster := artifact.forecaster:
+        if forecaster := artifact.forecaster:
             grid, steps, lasts = forecaster.grid, forecaster.observed.horizon, forecaster.observed.history.lasts
             is_count = grid.kind != NUMBERS and not isinstance(horizon, str)
             horizon = f"{horizon:g} steps" if is_count else horizon
@@ -52,10 +49,12 @@ class TimeChecks:
             if forecaster.is_series:
                 ends = np.nextafter(grid.beginnings(np.append(lasts, lasts.max()) + steps + 1), -np.inf)
                 last = "its series' last time" if np.ptp(lasts) else last
+        else:
+            ends = np.array([clock.last + description.horizon_length() * (1 + 1e-9)])
         until = description.holidays_until
         return cls(
             name=column.name,
-            at=at,
+            at=clock.column,
             ends=ends,
             beyond=f"more than the horizon, {horizon}, past {last}",
             seen=None if seen is None or seen.all() else seen,

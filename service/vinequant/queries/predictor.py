@@ -8,23 +8,19 @@ import numpy as np
 
 from vinequant.queries.later_rows import TimeChecks
 from vinequant.queries.series_rows import SeriesRows
-from vinequant.regression.model.fitted import Model
-from vinequant.regression.model.vine_model import VineModel
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.threads import Threads
-from vinequant.regression.storage import model_to_parts
 from vinequant.runtime.cgroups import default_threads
 from vinequant.schema.artifact import Artifact
-from vinequant.tables.censoring import Flagging, censoring_of
+from vinequant.tables.columns.censoring import Flagging, censoring_of
+from vinequant.tables.columns.targets import outcomes, read_weights
 from vinequant.tables.errors import BadInput, Notice, listed, quoted
-from vinequant.tables.queries import FeatureReader
+from vinequant.tables.features.reader import FeatureReader
 from vinequant.tables.table import Table
-from vinequant.tables.targets import outcomes, read_weights
 
 # Python objects take about this many times the bytes of their JSON.
 OBJECT_FACTOR = 6
-# A forecaster's cleaned history, its states and its batched trees take about this many times its stored arrays.
-FORECASTER_FACTOR = 3
 PART_ROWS, PART_VALUES = 1024, 200_000
 
 
@@ -46,20 +42,15 @@ class Predictor:
     def __init__(self, model_id: str, artifact: Artifact) -> None:
         self.id, self.artifact, self.model = model_id, artifact, artifact.model
         description, self._others = artifact.description, [Predictor(model_id, other) for other in artifact.others]
-        forecaster, later = artifact.forecaster, artifact.model.later
+        forecaster = artifact.forecaster
         self.series_rows = SeriesRows(artifact, forecaster, artifact.keys) if forecaster else None
         self.reader = self.series_rows.reader if self.series_rows else _reader_of(artifact)
         self._source, self.time_checks = self.series_rows or self.reader, TimeChecks.of(artifact)
-        parts = [self.model.within, *([later] if isinstance(later, VineModel) else [])]
-        members = [own for part in parts for _, own in part.members]
-        chains = [own.vine.chain for own in members if own.vine.chain]
-        forests = [learnt.terms.forest for own in members for learnt in (own.input_map.centre, own.input_map.spread)]
-        arrays = sum(array.nbytes for array in model_to_parts(self.model)[1].values())
-        # Each pair may come to hold a table beside its part of the chain, and each forest a layout for batches.
+        names = [description.features[at] for at in self.model.features]
+        self._exposure = names.index(description.exposure) if description.exposure in names else None
         self.size: int = (
-            arrays * (FORECASTER_FACTOR if forecaster else 1)
-            + sum(2 * chain.nbytes for chain in chains)
-            + sum(forest.nodes.nbytes for forest in forests)
+            sum(array.nbytes for array in self.model.stored()[1].values())
+            + self.model.costs.nbytes
             + OBJECT_FACTOR * len(description.model_dump_json())
             + sum(text.size for text in artifact.texts.values())
             + sum(other.size for other in self._others)
@@ -91,7 +82,7 @@ class Predictor:
     def member(self, target: str | None) -> "Predictor":
         return self if target is None else self.members[self.place_of(target, "/target")]
 
-    def with_model(self, model: Model) -> "Predictor":
+    def with_model(self, model: QuantileModel) -> "Predictor":
         other = copy(self)
         other.model = model
         return other
@@ -105,9 +96,9 @@ class Predictor:
         return few and self.checked(*few)
 
     def checked(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
-        if exposure := self.model.exposure:
+        if self._exposure is not None:
             name = self.artifact.description.exposure
-            if len(rows := np.flatnonzero(~(x[:, exposure.column] > 0))):
+            if len(rows := np.flatnonzero(~(x[:, self._exposure] > 0))):
                 detail = f"Column {quoted(name)} has no number above 0 in row {rows[0]}, but is the exposure."
                 raise BadInput(detail, column=name, row=int(rows[0]))
             notices = [notice for notice in notices if notice.column != name]

@@ -16,13 +16,10 @@ from vinequant.queries.schemas import Conditions
 from vinequant.queries.targets import Targets
 from vinequant.queries.updates import child_forecaster, stray_values_of, update_of
 from vinequant.regression.dataset import Response
-from vinequant.regression.feedback.recalibration import Outcomes, recalibrate, seen_before
-from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.updating import compare_with_history
 from vinequant.regression.insight.scores import LEVELS, pinball
-from vinequant.regression.legacy.recalibration import with_trend_corrected
-from vinequant.regression.legacy.trend_model import TrendModel
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.model.outcomes import Outcomes, digest_of
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
 from vinequant.regression.numerics.supervision import announce
 from vinequant.schema.artifact import Artifact
@@ -30,11 +27,11 @@ from vinequant.schema.description import Description, Label
 from vinequant.schema.requests import HistoryBody
 from vinequant.schema.summary import Batch, Summary
 from vinequant.tables.errors import LISTED_ROWS, Notice, quoted
-from vinequant.tables.history_notices import unfinished_notice
-from vinequant.tables.horizons import time_text
 from vinequant.tables.limits import Limits
+from vinequant.tables.series.horizons import time_text
+from vinequant.tables.series.notices import unfinished_notice
+from vinequant.tables.series.wide import long_form
 from vinequant.tables.table import Table
-from vinequant.tables.wide import long_form
 
 RECORDED_BATCHES = 60
 # A row is scored, and compared with its distribution. Storing so many of a model's bytes is a unit of work too.
@@ -100,28 +97,30 @@ def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: 
     recorded = y if update or not description.censoring else predictor.targets(table, may_lack=True)[0][known]
     _check_bounds(predictor, table, known, response := description.response(y))
     groups = groups_of(Rows(predictor, x, [], table))
+    identities = _identities(description, model, update.x if update else x, recorded)
     outcomes = Outcomes(
         x=x,
         response=response,
         weights=weights,
-        identities=_identities(description, model, update.x if update else x, recorded),
+        identities=identities,
+        digest=digest_of(x, y, identities is not None),
         groups=None if groups is None else groups[known],
         training_rows=description.rows,
+        horizon=description.horizon_length() if model.clock and not update else np.inf,
     )
-    fresh, is_known = ~seen_before(model, outcomes), np.zeros(len(y), bool)
+    fresh, is_known = ~outcomes.seen_before(model.memory), np.zeros(len(y), bool)
     if update and forecaster and forecaster.is_series:
         is_known, is_corrected = compare_with_history(forecaster, update.x, y)
         fresh |= is_corrected
-    within = fresh & ~model.is_later(x) & (model.later is not None)
-    later, is_stray = model.later, np.zeros(len(y), bool)
+    within = fresh & ~model.is_later(x) & (model.clock is not None)
+    later, is_stray = None, np.zeros(len(y), bool)
     if update and forecaster:
         taken = fresh & ~is_known & (forecaster.is_series | ~within)
         later, is_stray = child_forecaster(description, forecaster, update, taken, body.stray_values == "keep")
         notices += [unfinished_notice(later)] * later.is_unfinished
         notices += [stray_values_of(update, is_stray, later, description.target)] if is_stray.any() else []
-    child = replace(recalibrate(model, outcomes, fresh & ~is_stray), later=later)
-    if isinstance(model.later, TrendModel):
-        child = with_trend_corrected(child, model.later, outcomes, fresh, description.horizon_length())
+    child = model.updated(outcomes, fresh & ~is_stray)
+    child = child.with_forecaster(later) if later else child
 
     moves = "correct their series' history, and move" if forecaster and forecaster.is_series else "move"
     for code, which, what in (
@@ -147,12 +146,12 @@ def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: 
     )
 
 
-def _summary_of(parent: Artifact, child: Model, outcomes: Outcomes, scored: Flags, series: int | None) -> Summary:
-    summary, later = parent.summary, child.later
-    if (timeline := summary.timeline) and isinstance(later, Forecaster | TrendModel):
-        last = time_text(
-            later.last if isinstance(later, Forecaster) else later.trend.origin, isinstance(timeline.last, str)
-        )
+def _summary_of(
+    parent: Artifact, child: QuantileModel, outcomes: Outcomes, scored: Flags, series: int | None
+) -> Summary:
+    summary = parent.summary
+    if (timeline := summary.timeline) and child.clock:
+        last = time_text(child.clock.last, isinstance(timeline.last, str))
         summary = summary.model_copy(update={"timeline": timeline.model_copy(update={"last": last, "series": series})})
     if not scored.any():
         return summary
@@ -170,7 +169,7 @@ def _check_bounds(predictor: Predictor, table: Table, known: Ints, response: Res
         raise cells.error(outside, f"which is outside the bounds that were declared for {quoted(target)}.")
 
 
-def _identities(description: Description, model: Model, x: Floats, y: Floats) -> Ints | None:
+def _identities(description: Description, model: QuantileModel, x: Floats, y: Floats) -> Ints | None:
     """None where the model sees so few distinct values that two rows may well be equal."""
     columns = [*(description.columns[at] for at in model.features), description.target_column]
     if not (description.time or any(column.type == "continuous" for column in columns)):
@@ -178,7 +177,7 @@ def _identities(description: Description, model: Model, x: Floats, y: Floats) ->
     return row_hashes(np.vstack([x[:, : len(columns) + 1].T, y]))
 
 
-def _scored(model: Model, outcomes: Outcomes, some: Flags, number: int, last: float | str | None) -> Batch:
+def _scored(model: QuantileModel, outcomes: Outcomes, some: Flags, number: int, last: float | str | None) -> Batch:
     y, weights, quantiles = outcomes.y[some], outcomes.weights[some], model.quantiles(outcomes.x[some], LEVELS)
     covered = (quantiles[:, LEVELS == 0.05][:, 0] <= y) & (y <= quantiles[:, LEVELS == 0.95][:, 0])
     loss, coverage = (

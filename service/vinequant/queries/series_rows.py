@@ -12,12 +12,13 @@ from vinequant.regression.forecasting.grid import NUMBERS, SECONDS
 from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES, with_columns
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.schema.artifact import Artifact
-from vinequant.tables import time_parts, times
-from vinequant.tables.columns import Column
+from vinequant.tables.columns import times
+from vinequant.tables.columns.column import Column
 from vinequant.tables.errors import Notice, listed
+from vinequant.tables.features.reader import FeatureReader
 from vinequant.tables.kinds import epochs, zones
-from vinequant.tables.queries import FeatureReader
-from vinequant.tables.series import SeriesKeys
+from vinequant.tables.series import time_parts
+from vinequant.tables.series.keys import SeriesKeys
 from vinequant.tables.table import Table
 
 KNOWN_TIMES = 512

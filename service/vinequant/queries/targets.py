@@ -11,7 +11,7 @@ from vinequant.queries.cost import Demand, cost_of
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.schemas import Conditions
-from vinequant.regression.model.conditioned import Knowledge
+from vinequant.regression.model.conditioned import ConditionalLevels
 from vinequant.regression.model.targets import CONDITIONAL_DRAWS, SHARES, TargetCopula
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.supervision import announce, checkpoint
@@ -57,7 +57,7 @@ class Targets:
                 for knots, draws in (copula.given(np.array(known), own) for own in levels)
             ]
             knots, floors = np.array([own for own, _ in found]), np.full(table.rows, -np.inf)
-            asked = [knowing(own, Knowledge(SHARES, knots[:, k], floors)) for k, own in enumerate(asked)]
+            asked = [knowing(own, ConditionalLevels(SHARES, knots[:, k], floors)) for k, own in enumerate(asked)]
             conditional = [draws for _, draws in found]
         return cls(
             names=[members[at].artifact.description.target for at in places],

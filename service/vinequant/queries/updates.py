@@ -12,26 +12,26 @@ from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.forecasting.stray_values import STRAY_FACTOR
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, in_order
-from vinequant.regression.forecasting.updating import updated, with_strays
+from vinequant.regression.forecasting.updating import changed_series, updated, with_strays
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.schema.description import Description
 from vinequant.schema.requests import HistoryBody
-from vinequant.tables.columns import Column
+from vinequant.tables.columns.column import Column
+from vinequant.tables.columns.times import followed
 from vinequant.tables.errors import Notice
-from vinequant.tables.history_notices import SHOWN, stray_notice, stray_value_notice, value_text
+from vinequant.tables.features.reader import FeatureReader
 from vinequant.tables.limits import Limits
-from vinequant.tables.queries import FeatureReader
-from vinequant.tables.regular_rows import (
+from vinequant.tables.series.keys import SeriesKeys
+from vinequant.tables.series.notices import SHOWN, stray_notice, stray_value_notice, value_text
+from vinequant.tables.series.regular_rows import (
     Log,
     aggregated,
     ends_early,
     refuse_repeats,
     with_zeros,
 )
-from vinequant.tables.series import SeriesKeys
-from vinequant.tables.stray_times import stray_in_batch
+from vinequant.tables.series.stray_times import stray_in_batch
 from vinequant.tables.table import Table
-from vinequant.tables.times import followed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +129,8 @@ def child_forecaster(
         child = replace(parent, is_unfinished=update.is_unfinished)
     if parent.is_series and (judged := is_timed if are_right else taken).any():
         child, is_stray[judged] = with_strays(child, parent, x[judged], log.y[judged], are_right)
+    if len(changed := changed_series(child, parent, log.series[taken])):
+        child = child.refreshed(changed)
     return replace(child, stray=child.last if update.stray is None else update.stray), is_stray
 
 

@@ -15,7 +15,7 @@ from vinequant.report.series_plot import series_plot
 from vinequant.report.typical import Entry, typical_row
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Summary
-from vinequant.tables.time_parts import joined_name
+from vinequant.tables.series.time_parts import joined_name
 
 SHOWN_FEATURES = 12
 SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js", "series.js", "targets.js")

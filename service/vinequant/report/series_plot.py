@@ -9,8 +9,8 @@ from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.forecasting.timeline import TIME
 from vinequant.report.frames import Frame
 from vinequant.report.plots import Plot
-from vinequant.tables.horizons import time_text
-from vinequant.tables.series import SeriesKeys
+from vinequant.tables.series.horizons import time_text
+from vinequant.tables.series.keys import SeriesKeys
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 MOST_STEPS, FEWEST_PAST, LISTED_SERIES = 200, 36, 500

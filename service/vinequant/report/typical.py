@@ -13,10 +13,9 @@ from vinequant.report.frames import number_text, position_of
 from vinequant.report.series_plot import leading_series
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Timeline
-from vinequant.tables import dates
-from vinequant.tables.columns import Column
-from vinequant.tables.kinds import zones
-from vinequant.tables.times import clock_of
+from vinequant.tables.columns.column import Column
+from vinequant.tables.columns.times import clock_of
+from vinequant.tables.kinds import dates, zones
 
 # A column with more labels gets a text field that suggests the first so many.
 LISTED_LABELS = 100

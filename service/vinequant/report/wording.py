@@ -5,8 +5,8 @@ from vinequant.report.frames import number_text
 from vinequant.schema.description import Description
 from vinequant.schema.summary import Summary
 from vinequant.tables.errors import BadInput
-from vinequant.tables.horizons import length_of
-from vinequant.tables.time_parts import joined_name
+from vinequant.tables.series.horizons import length_of
+from vinequant.tables.series.time_parts import joined_name
 
 YEAR = 365.25 * DAY
 CALENDAR_UNITS = {"Y": "year", "M": "month", "W": "week"}

@@ -11,22 +11,21 @@ from pydantic import BaseModel, ValidationError
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.insight.effects import EFFECT_LEVELS
-from vinequant.regression.legacy.trend_model import TrendModel
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.model.stored_parts import InvalidModel, Reader, require
 from vinequant.regression.model.targets import TargetCopula
 from vinequant.regression.model.text import TextModel
 from vinequant.regression.numerics.arrays import Singles
-from vinequant.regression.storage import copula_from_parts, copula_to_parts, model_from_parts, model_to_parts
+from vinequant.regression.storage import copula_from_parts, copula_to_parts, read_model
 from vinequant.schema.description import Description, Effect, Label
 from vinequant.schema.requests import MOST_TARGETS
 from vinequant.schema.summary import Summary, Target
-from vinequant.tables import dates
-from vinequant.tables.columns import Column
+from vinequant.tables.columns.column import Column
 from vinequant.tables.errors import BadInput
 from vinequant.tables.formats import Format
-from vinequant.tables.schedule import Schedule
-from vinequant.tables.series import ONE_SERIES, SeriesKeys
+from vinequant.tables.kinds import dates
+from vinequant.tables.series.keys import ONE_SERIES, SeriesKeys
+from vinequant.tables.series.schedule import Schedule
 from vinequant_store.container import DamagedFile, pack, unpack
 
 
@@ -50,7 +49,7 @@ class Artifact:
     description: Description
     summary: Summary
     effects: list[Effect]
-    model: Model
+    model: QuantileModel
     densities: Singles
     keys: SeriesKeys = ONE_SERIES
     others: tuple["Artifact", ...] = ()
@@ -73,7 +72,7 @@ class Artifact:
 
     @property
     def forecaster(self) -> Forecaster | None:
-        return self.model.later if isinstance(self.model.later, Forecaster) else None
+        return self.model.forecaster
 
     def schedule(self, time: Column | None = None) -> Schedule:
         """Of its forecaster. Its column of times may have learnt more of the clock from a query's rows."""
@@ -84,7 +83,7 @@ class Artifact:
         return Schedule(self.forecaster.grid, self.forecaster.last, time, description.time_names, hours)
 
     def to_bytes(self) -> bytes:
-        parts, arrays = model_to_parts(self.model)
+        parts, arrays = self.model.stored()
         description = self.description.model_copy(update={"summary": self.summary})
         metadata = _Metadata(
             name=self.name, description=description, effects=self.effects, model=parts, series=self.keys.columns
@@ -104,7 +103,7 @@ class Artifact:
             metadata = _Metadata.model_validate(document)
             description = metadata.description
             Format(missing_values=description.format.get("missing_values"))
-            model = model_from_parts(metadata.model, arrays, len(description.features))
+            model = read_model(metadata.model, arrays, len(description.features))
             read, names = Reader(arrays), description.targets or []
             texts = {
                 column.name: TextModel.read(read, f"text.{at}", column.levels or [])
@@ -143,13 +142,13 @@ class Artifact:
         )
 
 
-def _agree(description: Description, summary: Summary, effects: list[Effect], model: Model) -> bool:
+def _agree(description: Description, summary: Summary, effects: list[Effect], model: QuantileModel) -> bool:
     names = [*description.features, description.target]
     return (
         [column.name for column in description.columns] == names
         and len(set(names)) == len(names)
         and all(map(_is_readable, description.columns + description.other_columns))
-        and (isinstance(model.later, Forecaster) or summary.required_features == [names[at] for at in model.features])
+        and (bool(model.forecaster) or summary.required_features == [names[at] for at in model.features])
         and (summary.vine, len(summary.steps)) == (model.vine.kind, len(model.vine.pairs))
         and all(effect.feature in names and len(effect.x) == len(effect.quantiles) > 0 for effect in effects)
         and all(len(row) == len(EFFECT_LEVELS) for effect in effects for row in effect.quantiles)
@@ -162,16 +161,16 @@ def _can_draw(densities: Singles, summary: Summary) -> bool:
     return is_square and len(densities) == pairs and bool(np.isfinite(densities).all())
 
 
-def _agree_on_time(description: Description, summary: Summary, model: Model, keys: SeriesKeys) -> bool:
-    later, column = model.later, description.time_column
-    if not (later and column and summary.timeline):
-        return not later and description.time is None and summary.timeline is None
+def _agree_on_time(description: Description, summary: Summary, model: QuantileModel, keys: SeriesKeys) -> bool:
+    clock, later, column = model.clock, model.forecaster, description.time_column
+    if not (clock and column and summary.timeline):
+        return not clock and description.time is None and summary.timeline is None
     try:
-        if not (isinstance(later, Forecaster) and isinstance(description.horizon, float)) or column.type != "datetime":
+        if not (later and isinstance(description.horizon, float)) or column.type != "datetime":
             description.horizon_length()
     except BadInput:
         return False
-    if isinstance(later, Forecaster):
+    if later:
         others = {item.name for item in description.other_columns}
         return (
             keys.are_valid(len(later.ends) - 1)
@@ -181,7 +180,7 @@ def _agree_on_time(description: Description, summary: Summary, model: Model, key
             and others.issuperset(past := description.past_features or [])
             and len(later.features.known) + len(past) == later.observed.history.features.shape[1]
         )
-    return isinstance(later, TrendModel) and description.columns[model.features[later.trend.time]] is column
+    return description.columns[model.features[clock.column]] is column
 
 
 def _is_readable(column: Column) -> bool:

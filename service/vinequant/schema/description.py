@@ -19,11 +19,11 @@ from vinequant.regression.dataset import Response
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.options import PAPER_PRESET, Options
 from vinequant.schema.summary import Summary
-from vinequant.tables.columns import Column, Declaration
+from vinequant.tables.columns.column import Column, Declaration
+from vinequant.tables.columns.notation import if_set
 from vinequant.tables.errors import Notice
-from vinequant.tables.horizons import length_of
-from vinequant.tables.notation import if_set
-from vinequant.tables.time_parts import joined_name
+from vinequant.tables.series.horizons import length_of
+from vinequant.tables.series.time_parts import joined_name
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Many = Annotated[StrictInt, Field(ge=1, le=1_000_000)]

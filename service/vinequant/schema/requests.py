@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt, ValidationError
 
 from vinequant.schema.description import FitOptions, Label
-from vinequant.tables.columns import Declaration
+from vinequant.tables.columns.column import Declaration
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.formats import Format
 

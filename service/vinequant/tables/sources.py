@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 
 from vinequant.tables.errors import BadInput
+from vinequant.tables.files.json_tables import json_table
 from vinequant.tables.files.reading import read_file
 from vinequant.tables.formats import DETECT, Format
-from vinequant.tables.json_tables import json_table
 from vinequant.tables.limits import Limits
 from vinequant.tables.table import Table
 

@@ -41,11 +41,11 @@ def test_a_row_with_gaps_and_new_labels_has_one_answer_alone_in_a_batch_and_from
     model = Artifact.from_bytes((ROOT / f"tests/fixtures/{name}.vinequant").read_bytes()).model
     generator, levels = np.random.default_rng(0), np.array([1e-6, 0.05, 0.5, 0.9])
     x = np.column_stack([generator.choice(values, 60) for values in model.imputer.quantiles])
-    if model.later:
-        x[::2, model.later.trend.time] = model.later.trend.origin + 86_400
+    if model.clock:
+        x[::2, model.clock.column] = model.clock.last + 86_400
     x[generator.random(x.shape) < 0.3] = np.nan
-    x[(generator.random(x.shape) < 0.3) & model.within.has_labels] = model.new_label
-    assert model.within.unknown(x).any()
+    x[(generator.random(x.shape) < 0.3) & model.span.regression.has_labels] = model.new_label
+    assert model.unknown(x).any()
     together = model.quantiles(x, levels)
     np.testing.assert_allclose([model.quantiles(row[None], levels)[0] for row in x], together, rtol=1e-10)
     np.testing.assert_allclose(model.distribution(x).quantiles(levels), together, rtol=1e-8)

@@ -58,7 +58,7 @@ def test_networks_learn_a_smooth_interaction_alike_on_any_number_of_threads():
     y = np.sin(x.cumsum(axis=1)[:, 2:] * 1.5).sum(axis=1) + 0.05 * generator.normal(size=len(x))
     models = [vinequant.fit(x[:900], y[:900], options={"folds": 3, "vine": "C"}, threads=count) for count in (1, 3)]
     hasty = vinequant.fit(x[:900], y[:900], options={"folds": 3, "effort": "quick"})
-    assert len(models[0]._artifact.model.within.input_map.centre.terms.networks.last) == 3
+    assert len(models[0]._artifact.model.regression.input_map.centre.terms.networks.last) == 3
     assert np.array_equal(models[0].quantiles(x[900:]), models[1].quantiles(x[900:]))
     errors = [np.abs(model.intervals(x[900:]).median - y[900:]).mean() for model in (models[0], hasty)]
     assert errors[0] < errors[1] / 2
@@ -145,7 +145,7 @@ def test_new_labels_are_covered_without_a_mixture_where_most_training_labels_wer
     model = Fitted(table[:400], options={"effort": "quick", "boost": True}, columns={"name": {"type": "categorical"}})
     new = table[~table.name.isin(table.name[:400])]
     assert "name" in model.summary.required_features
-    assert not model.model.within.unknown(model.rows(new.to_csv(index=False).encode())[0]).any()
+    assert not model.model.unknown(model.rows(new.to_csv(index=False).encode())[0]).any()
     assert covered(model.public, new) == pytest.approx(0.9, abs=0.05)
 
 

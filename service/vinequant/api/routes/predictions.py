@@ -56,7 +56,7 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
     # A lone row is quick even as a mixture, unless it searches a forecaster's history.
     is_lone = count == 1 and not (rows.notices and predictor.series_rows)
     admit(context, request, cost := cost_of(predictor, demand, count, None if is_lone else rows.x))
-    if cost.work <= INLINE_WORK and predictor.model.is_compiled:
+    if cost.work <= INLINE_WORK and predictor.model.costs.factor == 1:
         return respond(compute(rows, query), count, cost)
     return await supervised(context, request, lambda: respond(compute(rows, query), count, cost))
 

@@ -18,13 +18,13 @@ from vinequant.fitting.times import horizon_of, named_time, settle_time
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import Kind
 from vinequant.schema.requests import Fault, Training
-from vinequant.tables import wide
-from vinequant.tables.cells import Cells
+from vinequant.tables.columns.cells import Cells
+from vinequant.tables.columns.typed import TypedColumn, declared_by_type, read_column
 from vinequant.tables.errors import BadInput, Notice, TooLarge
 from vinequant.tables.limits import Limits
+from vinequant.tables.series import wide
 from vinequant.tables.sources import table_of
 from vinequant.tables.table import Table
-from vinequant.tables.typed import TypedColumn, declared_by_type, read_column
 
 router = APIRouter(tags=["models"])
 SHOWN_ROWS, SHOWN_LETTERS = 5, 100

@@ -1,22 +1,20 @@
-"""A model's child, corrected in location, spread and tails by rows whose targets are now known."""
+"""A vine model's child, corrected in location, spread and tails by rows whose targets are now known."""
 
 import zlib
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from vinequant.regression.dataset import Response
 from vinequant.regression.feedback.errors import Errors
 from vinequant.regression.feedback.location import WINDOW_ROWS, Batch, follow_location
 from vinequant.regression.feedback.spread import SIZE_VARIANCE, follow_spread, follow_tails
 from vinequant.regression.model.dependence import ErrorCopula
-from vinequant.regression.model.fitted import Model
 from vinequant.regression.model.memory import REMEMBERED_BATCHES, REMEMBERED_ROWS, SCORE_EDGES, Memory, Tracker
+from vinequant.regression.model.outcomes import Outcomes
 from vinequant.regression.model.scale import bounds_kept, link_of, opened
 from vinequant.regression.model.vine_model import VineModel
-from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY
 
 Corrected = TypeVar("Corrected", bound=VineModel)
@@ -27,83 +25,12 @@ WIDEST_STRETCH = 1e4
 MOST_ROWS = 20_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class Outcomes:
-    """Rows with their targets, for a model of so many `training_rows`. They have `groups` if they bring those columns.
-
-    `identities` differ for rows that are not the same one twice, or are None.
-    """
-
-    x: Floats
-    response: Response
-    weights: Floats
-    identities: Ints | None
-    groups: Ints | None
-    training_rows: int
-
-    @property
-    def y(self) -> Floats:
-        return self.response.y
-
-    def take(self, rows: Ints) -> "Outcomes":
-        identities, groups = (None if part is None else part[rows] for part in (self.identities, self.groups))
-        return replace(
-            self,
-            x=self.x[rows],
-            response=self.response.take(rows),
-            weights=self.weights[rows],
-            identities=identities,
-            groups=groups,
-        )
-
-    @cached_property
-    def digest(self) -> int:
-        """Of the batch in any order. A few rows of few distinct values may well come twice, and get none."""
-        if self.identities is None and len(self.y) < 10:
-            return -1
-        return zlib.crc32(np.sort(row_hashes(np.vstack([self.x.T, self.y]))).tobytes())
-
-
-def seen_before(model: Model, outcomes: Outcomes) -> Flags:
-    """The rows that an ancestor was given already, or that stand twice in this batch."""
-    seen = np.full(len(outcomes.y), bool(model.memory and outcomes.digest in model.memory.batches))
-    if outcomes.identities is not None:
-        is_first = np.zeros(len(seen), bool)
-        is_first[np.unique(outcomes.identities, return_index=True)[1]] = True
-        seen |= ~is_first | np.isin(outcomes.identities.astype(np.uint32), model.memory.rows if model.memory else [])
-    return seen
-
-
 def thinned(flags: Flags) -> Ints:
     rows = np.flatnonzero(flags)
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_ROWS)).round().astype(np.int64)]
 
 
-def recalibrate(model: Model, outcomes: Outcomes, fresh: Flags) -> Model:
-    """It remembers the `fresh` rows, and those of them that are not later ones correct the model of the span."""
-    within = model.within if model.memory or model.exposure else _movable(model.within, outcomes.response.bounds)
-    memory = model.memory or _blank_memory(within)
-    tracker, exposure = memory.trackers[0], model.exposure
-    if exposure and fresh.any():
-        means = model.free.distribution(outcomes.x[fresh]).moments()[0]
-        exposure = exposure.corrected(means, outcomes.y[fresh], outcomes.weights[fresh])
-    elif len(rows := thinned(fresh & ~model.is_later(outcomes.x))):
-        some = outcomes.take(rows)
-        correction = Correction(
-            within, model.copula(some.x, some.training_rows, some.groups), may_narrow=not model.later
-        )
-        within, tracker = correction.apply(tracker, replace(some, x=some.x[:, : len(within.features)]))
-    hashes = np.empty(0, np.uint32) if outcomes.identities is None else outcomes.identities[fresh].astype(np.uint32)
-    digests = np.array([outcomes.digest] if outcomes.digest >= 0 and fresh.any() else [], np.uint32)
-    memory = Memory(
-        trackers=(tracker, *memory.trackers[1:]),
-        rows=np.append(memory.rows, hashes)[-REMEMBERED_ROWS:],
-        batches=np.append(memory.batches, digests)[-REMEMBERED_BATCHES:],
-    )
-    return replace(model, within=within, memory=memory, exposure=exposure)
-
-
-def _movable(model: VineModel, bounds: tuple[float, float]) -> VineModel:
+def movable(model: VineModel, bounds: tuple[float, float]) -> VineModel:
     """The same model on a latent scale that goes on past the training range. A plain vine gets a boosted model's."""
     output_map = model.output_map
     if np.array_equal(output_map.residual, IDENTITY):
@@ -120,7 +47,7 @@ def blank_tracker(model: VineModel, heights: int = 1, series: int = 0) -> Tracke
     )
 
 
-def _blank_memory(model: VineModel) -> Memory:
+def blank_memory(model: VineModel) -> Memory:
     """Its hashes are random, so that the artifact is as large as it will ever be."""
     generator, sizes = np.random.default_rng(0), (REMEMBERED_ROWS, REMEMBERED_BATCHES)
     return Memory((blank_tracker(model),), *(generator.integers(2**32, size=size, dtype=np.uint32) for size in sizes))

@@ -1,20 +1,18 @@
 """Why a later row has its quantiles: its series' history, the season, the holidays, and the features known ahead."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.insight.shapley import plan_for, shapley_values
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats
 
 PARTS = ("history", "season", "holiday")
 
 
 def explain_forecasts(
-    model: Model, forecaster: Forecaster, known: list[int], x: Floats, background: Floats, levels: Floats
+    model: QuantileModel, forecaster: Forecaster, known: list[int], x: Floats, background: Floats, levels: Floats
 ) -> tuple[Floats, Floats]:
     """The background's mean quantiles, and the values as rows by the features and then the PARTS, by levels.
 
@@ -24,7 +22,7 @@ def explain_forecasts(
     base, values = model.quantiles(background, levels).mean(axis=0), np.zeros((len(x), width + len(PARTS), len(levels)))
     if not is_later.all():
         own_base, values[~is_later, :width] = shapley_values(
-            lambda rows: replace(model, later=None).quantiles(rows, levels),
+            lambda rows: model.span.quantiles(rows, levels),
             x[~is_later, :width],
             background[:, :width],
             plan_for(width, len(background)),
@@ -38,7 +36,7 @@ def explain_forecasts(
 
 
 def _of_row(
-    model: Model, forecaster: Forecaster, row: Floats, known: list[int], others: Floats, levels: Floats
+    model: QuantileModel, forecaster: Forecaster, row: Floats, known: list[int], others: Floats, levels: Floats
 ) -> tuple[Floats, Floats]:
     """The last two players say what is taken off on the latent scale, to be without the season and the holidays."""
     link, scale = forecaster.observed.link, forecaster.output_map.scale

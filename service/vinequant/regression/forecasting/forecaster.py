@@ -1,6 +1,6 @@
 """A fitted forecaster: the distribution of any later row."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -87,6 +87,8 @@ class Forecaster:
     The last of those is for an unknown series. `last` is the latest time that it has seen, and `stray` one that it
     has left out as too far from that. The values at the pairs of series and step in `stray_values` are left out
     until later ones bear them out. Parts of the errors' dependence fade at the `rates`.
+
+    It carries the `interventions` that were found in the histories, and each series' state at its end.
     """
 
     grid: Grid
@@ -108,10 +110,24 @@ class Forecaster:
     keeps_shocks: bool
     is_unfinished: bool
     stray_values: Ints = field(default_factory=lambda: NO_STRAYS)
+    interventions: tuple[Intervention, ...] = ()
+    last_states: States | None = None
 
-    @cached_property
-    def interventions(self) -> list[Intervention]:
-        return [] if self.keeps_shocks else find_interventions(self._finished, steps_a_year(self.grid))
+    def refreshed(self, series: Ints | None = None) -> "Forecaster":
+        """With the interventions and the last states of these series, or of all, found anew in their histories."""
+        count = len(self.observed.groups)
+        series = np.arange(count) if series is None else series
+        panel = self._finished if len(series) == count else self._finished.take(series)
+        found = [] if self.keeps_shocks else find_interventions(panel, steps_a_year(self.grid))
+        panel = panel._replace(history=cleaned(panel.history, found))
+        states = states_at(panel, np.arange(len(series)), panel.history.lasts)._replace(series=series)
+        renewed = set(series.tolist())
+        kept = [item for item in self.interventions if item.series not in renewed]
+        return replace(
+            self,
+            interventions=(*kept, *(item._replace(series=int(series[item.series])) for item in found)),
+            last_states=states if len(series) == count else self.states.with_series(states, count),
+        )
 
     @property
     def _finished(self) -> Panel:
@@ -123,11 +139,11 @@ class Forecaster:
         panel = self._finished
         return panel._replace(history=cleaned(panel.history, self.interventions))
 
-    @cached_property
+    @property
     def states(self) -> States:
-        """At each series' end."""
-        lasts = self.panel.history.lasts
-        return states_at(self.panel, np.arange(len(lasts)), lasts)
+        if self.last_states is None:
+            raise RuntimeError("The forecaster has not been refreshed.")
+        return self.last_states
 
     @property
     def is_compiled(self) -> bool:

@@ -99,6 +99,12 @@ class History(NamedTuple):
         places = steps - self.firsts[series]
         return np.where((places >= 0) & (places < self.lengths[series]), self.offsets[series] + places, -1)
 
+    def take(self, series: Ints) -> "History":
+        lengths = self.lengths[series]
+        offsets = np.append(0, np.cumsum(lengths))
+        cells = np.arange(offsets[-1]) + np.repeat(self.offsets[series] - offsets[:-1], lengths)
+        return History(offsets, self.firsts[series], *(part[cells] for part in self[2:]))
+
     def between(self, firsts: Ints, lasts: Ints) -> "History":
         """For each series. Steps that it doesn't have become gaps."""
         lengths = np.maximum(lasts - firsts + 1, 0)

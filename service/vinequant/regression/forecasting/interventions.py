@@ -5,7 +5,7 @@ a shock if the series returns, and is a level shift if it doesn't. One that recu
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -59,7 +59,7 @@ def find_interventions(panel: Panel, year: int) -> list[Intervention]:
     return found
 
 
-def cleaned(history: History, interventions: list[Intervention]) -> History:
+def cleaned(history: History, interventions: Sequence[Intervention]) -> History:
     """Without the values of shocks, and with those before a shift brought to the new level."""
     values = history.values.copy() if interventions else history.values
     for kind, series, first, last, old, new, factor in sorted(interventions, key=lambda item: item.first):

@@ -29,22 +29,34 @@ class Panel(NamedTuple):
     horizon: int
     window: int
 
+    def take(self, series: Ints) -> "Panel":
+        return self._replace(
+            history=self.history.take(series), groups=self.groups[series], statics=self.statics[series]
+        )
+
 
 class States(NamedTuple):
     """Each is of a series at the step `origins`, which is its last known value's, and starts at the step `starts`.
 
     `loadings` multiply the common season, the events and the features' effect. `seasons` has the next cycles. Only
-    the core reads the `facts` and the `recent` means.
+    the core reads the `statistics` and the `recent` means.
     """
 
     series: Ints
     starts: Ints
     origins: Ints
-    facts: Floats
+    statistics: Floats
     loadings: Floats
     smoothers: Floats
     recent: Floats
     seasons: Singles
+
+    def with_series(self, others: "States", count: int) -> "States":
+        """Of `count` series, one each. The `others` take the place of its own, and have any that it lacks."""
+        parts = [np.empty((count, *new.shape[1:]), new.dtype) for new in others]
+        for part, old, new in zip(parts, self, others, strict=True):
+            part[: len(old)], part[others.series] = old, new
+        return States(*parts)
 
 
 def sizes_of(panel: Panel) -> Floats:
@@ -56,6 +68,6 @@ def sizes_of(panel: Panel) -> Floats:
 
 def states_at(panel: Panel, series: Ints, origins: Ints) -> States:
     """Each series must have a value. An origin moves back to the last one, or else on to the first."""
-    starts, origins, facts, loadings, smoothers, recent, seasons = core.states_at(panel, series, origins)
+    starts, origins, statistics, loadings, smoothers, recent, seasons = core.states_at(panel, series, origins)
     smoothers, seasons = smoothers.reshape(-1, core.KEPT_SMOOTHERS, 3), seasons.reshape(-1, 3, seasons.shape[1])
-    return States(series, starts, origins, facts, loadings, smoothers, recent, seasons)
+    return States(series, starts, origins, statistics, loadings, smoothers, recent, seasons)

@@ -1,6 +1,7 @@
 """A forecaster as JSON and named arrays. Every shape and index is checked as it is read."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Final
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from vinequant.regression.forecasting.feature_effects import AROUND, FeatureEffe
 from vinequant.regression.forecasting.forecaster import Features, Forecaster
 from vinequant.regression.forecasting.grid import FARTHEST_STEP, THIRTEENTHS, Grid
 from vinequant.regression.forecasting.history import History
-from vinequant.regression.forecasting.states import Panel
+from vinequant.regression.forecasting.interventions import Intervention
+from vinequant.regression.forecasting.states import Panel, States
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.storage import flattened, read_vine, vine_parts
@@ -28,13 +30,16 @@ KEYS: dict[type, str] = {
     FeatureEffects: "encoding regressor spread neighbours",
     Covariates: "columns deviations lags",
     Ensemble: "ridge trees network spread weights power limits",
+    States: "series starts origins statistics loadings smoothers recent seasons",
 }
 FLAGS = {"series": "is_series", "keeps_shocks": "keeps_shocks", "unfinished": "is_unfinished"}
-MOST_STEPS, MOST_RATES = 1_000_000, 32
+INTERVENTIONS: Final = ("launch", "spike", "shock", "shift")
+MOST_STEPS, MOST_RATES, LARGEST_STATE = 1_000_000, 32, 1e60
 
 
 def forecaster_parts(forecaster: Forecaster) -> tuple[dict[str, Any], Arrays]:
     metadata, arrays = vine_parts(forecaster.vine, forecaster.output_map)
+    found = forecaster.interventions
     parts = {
         "grid": forecaster.grid,
         "panel": forecaster.observed,
@@ -47,6 +52,11 @@ def forecaster_parts(forecaster: Forecaster) -> tuple[dict[str, Any], Arrays]:
         "rates": forecaster.rates,
         "ends": forecaster.ends,
         "stray_values": forecaster.stray_values,
+        "states": forecaster.states,
+        "interventions.places": np.array(
+            [(INTERVENTIONS.index(item.kind), *item[1:4]) for item in found], np.int64
+        ).reshape(-1, 4),
+        "interventions.sizes": np.array([item[4:] for item in found], np.float64).reshape(-1, 3),
         "times": np.array([forecaster.last, forecaster.stray]),
     }
     for name, part in parts.items():
@@ -74,7 +84,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
     )
     require(np.all(np.abs(effect_spread.limits) < 20) and limits.shape[1] in (0, inputs), "ensemble")
     last, stray = read.floats("times", 2).tolist()
-    return Forecaster(
+    forecaster = Forecaster(
         grid=read_grid(read),
         observed=panel,
         features=features,
@@ -110,6 +120,41 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         stray_values=_stray_values(read, panel.history),
         **{name: metadata.get(key) is True for key, name in FLAGS.items()},
     )
+    if not read.has("states.series"):
+        # Format 3 has neither, and its answers rest on what the search finds.
+        return forecaster.refreshed()
+    return replace(forecaster, interventions=_interventions(read, count), last_states=_states(read, panel))
+
+
+def _interventions(read: Reader, count: int) -> tuple[Intervention, ...]:
+    places = _whole(read, "interventions.places", None, 4, least=-2 * FARTHEST_STEP, most=2 * FARTHEST_STEP)
+    sizes = read.floats("interventions.sizes", len(places), 3, largest=LARGEST_TERM)
+    require(np.all((places[:, :2] >= 0) & (places[:, :2] < [len(INTERVENTIONS), count])), "interventions")
+    pairs = zip(places.tolist(), sizes.tolist(), strict=True)
+    return tuple(Intervention(INTERVENTIONS[kind], *steps, *own) for (kind, *steps), own in pairs)
+
+
+def _states(read: Reader, panel: Panel) -> States:
+    count = len(panel.groups)
+    series, starts, origins = (
+        read.array(f"states.{name}", np.int64, count) for name in ("series", "starts", "origins")
+    )
+    require(np.array_equal(series, np.arange(count)), "states")
+    shapes: dict[str, list[int | None]] = {
+        "statistics": [None],
+        "loadings": [None],
+        "smoothers": [core.KEPT_SMOOTHERS, 3],
+        "recent": [None],
+    }
+    numbers: dict[str, Any] = {
+        name: read.floats(f"states.{name}", count, *own, largest=LARGEST_STATE) for name, own in shapes.items()
+    }
+    states = States(series, starts, origins, **numbers, seasons=_singles(read, "states.seasons", count, 3, None))
+    try:
+        core.check_states(panel, states)
+    except ValueError:
+        require(False, "states")
+    return states
 
 
 def _stray_values(read: Reader, history: History) -> Ints:

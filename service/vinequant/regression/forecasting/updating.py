@@ -112,3 +112,10 @@ def _merged(history: History, batch: History, window: int, replaces: bool) -> Hi
     merged.weights[cells] = batch.weights[new] + merged.weights[cells] * (not replaces)
     merged.features[cells] = batch.features[new]
     return merged
+
+
+def changed_series(child: Forecaster, parent: Forecaster, brought: Ints) -> Ints:
+    """Those whose states an update must renew: the ones that it `brought`, and any with a value that is held back."""
+    lasts = [own.observed.history.lasts for own in (child, parent) if own.is_unfinished]
+    unfinished = [np.flatnonzero(own == own.max()) for own in lasts]
+    return np.unique(np.concatenate([brought, child.stray_values[:, 0], parent.stray_values[:, 0], *unfinished]))

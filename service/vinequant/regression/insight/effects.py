@@ -6,7 +6,7 @@ import numpy as np
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.insight.importance import complete_rows
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats
 
 EFFECT_LEVELS = np.array([0.05, 0.5, 0.95])
@@ -15,13 +15,13 @@ EFFECT_ROWS, EFFECT_POINTS, EFFECT_LABELS = 2000, 30, 30
 EFFECT_WIDTH = 0.06
 
 
-def effects_of(model: Model, data: Dataset, features: list[int]) -> Iterator[tuple[int, Floats, Floats]]:
+def effects_of(model: QuantileModel, data: Dataset, features: list[int]) -> Iterator[tuple[int, Floats, Floats]]:
     """The fitted quantiles of the training rows, smoothed over each feature in turn (section 6.1 of the paper).
 
     Gives each feature with some points along it, and the quantiles there.
     """
     rows = np.random.default_rng(0).permutation(len(data.y))[:EFFECT_ROWS]
-    fitted = model.quantiles(complete_rows(model.within, data, rows), EFFECT_LEVELS)
+    fitted = model.quantiles(complete_rows(model, data, rows), EFFECT_LEVELS)
     for at in features:
         column = data.x[rows, at]
         if (known := ~np.isnan(column)).any() and data.features[at].kind != "text":

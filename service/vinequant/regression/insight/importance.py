@@ -8,6 +8,7 @@ import numpy as np
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.insight.scores import pinball
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.threads import Threads
@@ -110,7 +111,7 @@ def _worth_shuffling(model: VineModel) -> Ints:
     return np.argsort(-of_features, kind="stable")[:MOST_FEATURES]
 
 
-def complete_rows(model: VineModel, data: Dataset, rows: Ints) -> Floats:
+def complete_rows(model: VineModel | QuantileModel, data: Dataset, rows: Ints) -> Floats:
     """A value whose absence the model has not learnt is taken as typical, which is quicker than averaging over it."""
     x = np.ascontiguousarray(data.x[np.ix_(rows, model.features)])
     return np.where(model.unknown(x), model.imputer.quantiles[:, model.imputer.quantiles.shape[1] // 2], x)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from vinequant.regression.model.dependence import ErrorCopula
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.normal import ndtr
 from vinequant.regression.numerics.supervision import checkpoint
@@ -20,7 +20,9 @@ SCORES = np.linspace(-4.8, 4.8, 97)
 CHUNK_ROWS = 500
 
 
-def joint_samples(model: Model, x: Floats, copula: ErrorCopula, count: int, generator: np.random.Generator) -> Floats:
+def joint_samples(
+    model: QuantileModel, x: Floats, copula: ErrorCopula, count: int, generator: np.random.Generator
+) -> Floats:
     """A row of draws for each row. A column is one outcome of them all."""
     levels, order = np.empty((len(x), count)), copula.in_order(np.zeros(len(x), np.int64))
     for row, scores in zip(order, copula.draws(order, count, generator), strict=True):
@@ -29,7 +31,13 @@ def joint_samples(model: Model, x: Floats, copula: ErrorCopula, count: int, gene
 
 
 def total_quantiles(
-    model: Model, x: Floats, copula: ErrorCopula, keys: Ints, statistic: Statistic, levels: Floats, seed: int | None
+    model: QuantileModel,
+    x: Floats,
+    copula: ErrorCopula,
+    keys: Ints,
+    statistic: Statistic,
+    levels: Floats,
+    seed: int | None,
 ) -> Floats:
     """A row of quantiles for each of the `keys`, which are numbered from 0. Memory doesn't grow with the rows."""
     generator, count = np.random.default_rng(seed), int(np.clip(ALL_DRAWS // len(x), FEWEST_DRAWS, MOST_DRAWS))
@@ -67,7 +75,7 @@ def joint_levels(
     return (join(row, ndtr(np.column_stack(scores))) for row, scores in zip(order.tolist(), paths, strict=True))
 
 
-def quantile_tables(model: Model, x: Floats, order: Ints) -> Iterator[Floats]:
+def quantile_tables(model: QuantileModel, x: Floats, order: Ints) -> Iterator[Floats]:
     for start in range(0, len(order), CHUNK_ROWS):
         checkpoint()
         yield from model.quantiles(x[order[start : start + CHUNK_ROWS]], ndtr(SCORES))

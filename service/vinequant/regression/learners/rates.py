@@ -6,7 +6,6 @@ A task's target is each row's own rate over the overall one, and its weights are
 from itertools import combinations
 
 import numpy as np
-from scipy import linalg
 
 from vinequant.regression.learners.bins import Bins
 from vinequant.regression.learners.blend import RIDGE_SIZE, Blend
@@ -14,6 +13,7 @@ from vinequant.regression.learners.booster import Booster, Settings, Shape
 from vinequant.regression.learners.task import FeatureMask, Task, Tuned
 from vinequant.regression.model.regressor import Terms
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.ridge import Ridge
 from vinequant.regression.numerics.threads import Threads
 
 # A rate lies within this of the overall one, as a logarithm. No Newton step of a row is longer than the second.
@@ -61,9 +61,7 @@ def _tune_linear(task: Task, power: float) -> Tuned:
             steps, weights = _newton(task, rows, own @ slopes, power)
             weighted = own.T * weights.astype(np.float32)
             gram = (weighted @ own).astype(np.float64)
-            change = linalg.solve(
-                gram + np.diag(penalties + 1e-5 * np.diag(gram)), weighted @ steps - penalties * slopes
-            )
+            change = Ridge(gram, penalties + 1e-5 * np.diag(gram)).solve(weighted @ steps - penalties * slopes)
             slopes += change / max(float(np.abs(own @ change).max()) / 2, 1.0)
         terms = Terms.constant(float(slopes[-1]), task.scaled.shape[1])
         terms.coefficients[used] = slopes[:-1]

@@ -11,6 +11,7 @@ from vinequant.regression.model.radial_basis import RadialBasis
 from vinequant.regression.model.regressor import Terms
 from vinequant.regression.numerics import cholesky, core
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.ridge import Ridge
 
 RIDGE_PENALTIES = 10 ** np.arange(-1, 4.1, 0.5)
 # Rows that depend on each other look like more evidence than they are, so heavier penalties are tried for them too.
@@ -56,9 +57,7 @@ def _tune_on_basis(
         centred = moments[1:, 1:] - np.outer(moments[0, 1:], means)
         gram, found = centred[:-1, :-1], []
         for penalty in penalties * task.weights[rows].mean():
-            (own := gram.copy()).flat[:: len(gram) + 1] += penalty
-            factor = np.linalg.cholesky(own)
-            slope = cholesky.solve(factor, centred[-1, :-1])
+            slope = Ridge(gram, penalty).solve(centred[-1, :-1])
             found.append((float(usual + means[-1] - means[:-1] @ slope), slope))
         return found
 

@@ -1,1 +1,1 @@
-"""What models of later rows in format 2 need to answer and to be recalibrated. No fit makes one."""
+"""The kinds of model that only stored artifacts hold. They keep their answers, and no fit makes one."""

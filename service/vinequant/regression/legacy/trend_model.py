@@ -1,109 +1,96 @@
-"""A vine model whose centre moves with time, and whose width grows."""
+"""Format 2's model of a table with a time. An update moves its trend's heights, and its origin to the batch's end."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vinequant.regression.model.dependence import Dependence, ErrorCopula
-from vinequant.regression.model.storage import flattened, vine_model_fields, vine_model_parts
-from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, Reader, require
-from vinequant.regression.model.vine_model import VineModel
-from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
-from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.feedback.location import Batch
+from vinequant.regression.feedback.recalibration import Correction, Moved, blank_memory, blank_tracker, thinned
+from vinequant.regression.kinds.tabular import TabularModel
+from vinequant.regression.legacy.filters import LEAST_OWN, follow_series, follow_shared
+from vinequant.regression.legacy.trend import TrendVine
+from vinequant.regression.model.dependence import ErrorCopula
+from vinequant.regression.model.distribution import Distribution
+from vinequant.regression.model.memory import Tracker
+from vinequant.regression.model.outcomes import Outcomes
+from vinequant.regression.model.protocol import Clock, Costs, StoredForm, WithTime, with_part
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 
-MOST_RATES = 32
-KEYS = "time origin rates shared units keys own widths stranger"
-
-
-class Trend(NamedTuple):
-    """At the distance d past `origin`, a row's centre moves by the sum over k of height_k exp(-rate_k d).
-
-    The first of the `rates` is 0, so its height is a level. The heights are `shared` plus the `own` ones of the row's
-    series, whose `columns` have one of the `keys`. Its squared width is widths(d)^2, plus `new_variance` if none does.
-    """
-
-    time: int
-    origin: float
-    rates: Floats
-    shared: Floats
-    columns: Ints
-    keys: Floats
-    own: Floats
-    widths: Curve
-    new_variance: float
-
-    def from_origin(self, origin: float) -> "Trend":
-        """The same centres, with distances counted from a later time."""
-        left = np.exp(-self.rates * (origin - self.origin))
-        return self._replace(origin=origin, shared=self.shared * left, own=self.own * left)
+# How far the logarithm of the stretch may be off at first, and how far it may move in a horizon.
+FIRST_DEVIATION, RANDOM_WALK = 0.2, 0.25
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TrendModel(VineModel):
-    """It answers the rows whose time is past the training table's `last`."""
+@dataclass(frozen=True, eq=False)
+class TrendModel(WithTime):
+    """The second of its memory's trackers is that of the `later` vine."""
 
-    trend: Trend
-    last: float
+    inner: TabularModel
+    later: TrendVine
 
-    @classmethod
-    def read(cls, metadata: object, arrays: Arrays, columns: int) -> "TrendModel":
-        """Raises InvalidModel."""
-        read = Reader(arrays, "later.")
-        features, rates = len(read.indices("features", None, columns)), read.floats("outlook.rates", None)
-        named, widths = read.indices("outlook.units", None, features), read.curve("outlook.widths", LARGEST_TERM)
-        require(0 < len(rates) <= MOST_RATES and rates[0] == 0 and np.all(rates[1:] > 0) and widths.y[0] > 0, "outlook")
-        trend = Trend(
-            time=int(read.indices("outlook.time", 1, features)[0]),
-            origin=float(read.floats("outlook.origin", 1)[0]),
-            rates=rates,
-            shared=read.floats("outlook.shared", len(rates), largest=LARGEST_TERM),
-            columns=named,
-            keys=(keys := read.floats("outlook.keys", None, len(named))),
-            own=read.floats("outlook.own", len(keys), len(rates), largest=LARGEST_TERM),
-            widths=widths,
-            new_variance=float(read.sizes("outlook.stranger", 1)[0]),
-        )
-        return cls(
-            **vine_model_fields(metadata, read, columns, len(rates)), trend=trend, last=float(read.floats("last", 1)[0])
-        )
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.later.trend.time, self.later.trend.origin)
 
-    def parts(self) -> tuple[dict[str, object], Arrays]:
-        metadata, arrays = vine_model_parts(self)
-        return metadata, arrays | flattened("outlook", self.trend, {Trend: KEYS}) | flattened("last", self.last)
-
-    @cached_property
-    def is_compiled(self) -> bool:
-        return False
-
-    @cached_property
-    def _places(self) -> dict[int, int]:
-        return {key: at for at, key in enumerate(row_hashes(self.trend.keys.T).tolist())}
-
-    def series_of(self, x: Floats) -> Ints:
-        """A row of no known series has the number of them."""
-        hashes = row_hashes(x[:, self.trend.columns].T).tolist()
-        return np.array([self._places.get(key, len(self.trend.keys)) for key in hashes], np.int64)
+    @property
+    def costs(self) -> Costs:
+        return self.inner.costs._replace(nbytes=self.inner.costs.nbytes + self.later.nbytes)
 
     def is_later(self, x: Floats) -> Flags:
-        return x[:, self.trend.time] > self.last
+        return self.later.is_later(x)
 
-    def copula(self, x: Floats, groups: Ints | None) -> ErrorCopula:
-        trend, nothing = self.trend, np.zeros(len(self.trend.rates))
-        if len(trend.columns):
-            groups = np.unique(row_hashes(x[:, trend.columns].T), return_inverse=True)[1]
-        return ErrorCopula(
-            dependence=self.dependence or Dependence(nothing, nothing),
-            rates=trend.rates,
-            times=np.nan_to_num(x[:, trend.time] - trend.origin),
-            groups=np.arange(len(x)) if groups is None else groups,
+    def later_distribution(self, x: Floats) -> Distribution:
+        return self.later.distribution(x)
+
+    def later_quantiles(self, x: Floats, levels: Floats) -> Floats:
+        return self.later.quantiles(x, levels)
+
+    def later_copula(self, x: Floats, groups: Ints | None) -> ErrorCopula:
+        return self.later.copula(x, groups)
+
+    def later_are_slow(self, x: Floats) -> Flags:
+        return self.later.are_slow(x)
+
+    def updated(self, outcomes: Outcomes, fresh: Flags) -> "TrendModel":
+        later, is_later = self.later, self.is_later(outcomes.x)
+        inner = self.inner.updated(outcomes.of_span(len(self.features), ~is_later), fresh)
+        memory = inner.memory or blank_memory(later)
+        tracker = (*memory.trackers, blank_tracker(later, len(later.trend.rates), len(later.trend.keys)))[1]
+        if len(rows := thinned(fresh & is_later)):
+            some = outcomes.take(rows[np.argsort(outcomes.x[rows, later.trend.time], kind="stable")])
+            correction = TrendCorrection(later, later.copula(some.x, some.groups), True, FIRST_DEVIATION, some.horizon)
+            later, tracker = correction.apply(tracker, some)
+        return TrendModel(replace(inner, remembered=memory._replace(trackers=(memory.trackers[0], tracker))), later)
+
+    def stored(self) -> StoredForm:
+        return with_part(self.inner.stored(), "later", self.later.parts())
+
+
+@dataclass(frozen=True)
+class TrendCorrection(Correction[TrendVine]):
+    horizon: float = np.inf
+
+    def widths(self) -> Floats:
+        """What grows with the distance is the variance of the location, which the filter has on its own."""
+        return self.model.trend.widths(np.maximum(self.copula.times, 0))
+
+    def first(self, tracker: Tracker, batch: Batch, rows: int) -> Tracker:
+        variances = np.full(len(tracker.series_variances), batch.variance * (self.copula.dependence.own[0] + LEAST_OWN))
+        return super().first(tracker, batch, rows)._replace(series_variances=variances)
+
+    def moved(self, tracker: Tracker, batch: Batch, x: Floats) -> Moved[TrendVine]:
+        times = np.maximum(self.copula.times, 0)
+        batch = batch._replace(copula=replace(self.copula, times=times))
+        shared = follow_shared(batch, self.horizon, tracker.covariance, tracker.cusums[0])
+        trend = self.model.trend.from_origin(self.model.trend.origin + times[-1])
+        trend, tracker = (
+            trend._replace(shared=trend.shared + shared.change),
+            tracker._replace(covariance=shared.covariance),
         )
-
-    def _located(self, x: Floats, given: Floats) -> tuple[Floats, Floats, Floats]:
-        (inputs, _, widths), trend, series = self._core.derive(x, given), self.trend, self.series_of(x)
-        distances, is_new = np.fmax(x[:, trend.time] - trend.origin, 0.0), series == len(trend.keys)
-        heights = trend.shared + np.vstack([trend.own, np.zeros(len(trend.rates))])[series]
-        inputs[-2] += (heights * np.exp(-trend.rates * distances[:, None])).sum(axis=1)
-        widths *= np.sqrt(trend.widths(distances) ** 2 + trend.new_variance * is_new)
-        return self.input_map.ranks(inputs), inputs[-2], widths
+        if len(trend.keys):
+            left, series = batch.errors - shared.seen, self.model.series_of(x)
+            changes, variances = follow_series(batch, self.horizon, left, series, tracker.series_variances)
+            trend.own[:, 0] += changes
+            tracker = tracker._replace(series_variances=variances)
+        # A row at or before the origin came too late to show how the model errs ahead.
+        drift = RANDOM_WALK**2 * min(times[-1] / self.horizon, 1.0)
+        return Moved(replace(self.model, trend=trend), tracker, shared.jumps, times > 0, drift)

@@ -3,21 +3,22 @@
 What is known changes only the chances of a row's own levels, so it is a distribution function on those.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.model.distribution import Distribution
-from vinequant.regression.model.fitted import Model
+from vinequant.regression.model.outcomes import Outcomes
+from vinequant.regression.model.protocol import Decorator, QuantileModel, StoredForm
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 
 # A bound that the model holds to be more unlikely than this counts as this unlikely.
 LEAST_CHANCE = 1e-8
 
 
-class Knowledge(NamedTuple):
+class ConditionalLevels(NamedTuple):
     """Each row's level is below its `knots` with the chances `shares`, from 0 to 1. No value is below `floors`."""
 
     shares: Floats
@@ -25,7 +26,7 @@ class Knowledge(NamedTuple):
     floors: Floats
 
     @classmethod
-    def above(cls, model: Model, x: Floats, bounds: Floats) -> "Knowledge":
+    def above(cls, model: QuantileModel, x: Floats, bounds: Floats) -> "ConditionalLevels":
         """A row whose bound is NaN has none."""
         floors = np.nan_to_num(bounds, nan=-1e300)
         levels = np.concatenate(model.in_chunks(x, 1, lambda some, part: some.cdf(floors[part, None])))
@@ -37,7 +38,7 @@ class Knowledge(NamedTuple):
 class Reweighted(Distribution):
     rows: int
     prior: Distribution
-    known: Knowledge
+    known: ConditionalLevels
 
     def _cells(self, levels: Floats) -> tuple[Ints, Floats, Floats]:
         """For levels of the prior: the knot before each, its level, and the slope of the shares there."""
@@ -69,27 +70,38 @@ class Reweighted(Distribution):
         return np.where(end > start, self._shares(end) - self._shares(start), smooth)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Conditioned(Model):
-    """Its rows are the `prior` model's, and then their number in what is `known`."""
+@dataclass(frozen=True, eq=False)
+class Conditioned(Decorator):
+    """Its rows are the `inner` model's, and then their floor and their knots at the `shares`."""
 
-    prior: Model
-    known: Knowledge
+    inner: QuantileModel
+    shares: Floats
 
     @classmethod
-    def of(cls, model: Model, x: Floats, known: Knowledge) -> tuple["Conditioned", Floats]:
-        parts = {part.name: getattr(model, part.name) for part in fields(Model)}
-        return cls(**parts, prior=model, known=known), np.column_stack([x, np.arange(len(x))])
+    def of(cls, model: QuantileModel, x: Floats, known: ConditionalLevels) -> tuple["Conditioned", Floats]:
+        return cls(model, known.shares), np.column_stack([x, known.floors, known.knots])
+
+    def unconditioned(self, x: Floats) -> tuple[QuantileModel, Floats]:
+        return self.inner, self._own(x)
+
+    def _own(self, x: Floats) -> Floats:
+        return np.ascontiguousarray(x[:, : -1 - len(self.shares)])
 
     def is_later(self, x: Floats) -> Flags:
-        return self.prior.is_later(x[:, :-1])
+        return self.inner.is_later(self._own(x))
 
-    def quantiles(self, x: Floats, levels: Floats) -> Floats:
-        return np.concatenate(self.in_chunks(x, len(levels), lambda some, _: some.quantiles(levels)))
+    def are_slow(self, x: Floats) -> Flags:
+        return self.inner.are_slow(self._own(x))
 
     def distribution(self, x: Floats) -> Distribution:
-        rows, (shares, knots, floors) = x[:, -1].astype(np.int64), self.known
-        return Reweighted(len(x), self.prior.distribution(x[:, :-1]), Knowledge(shares, knots[rows], floors[rows]))
+        known = ConditionalLevels(self.shares, x[:, -len(self.shares) :], x[:, -1 - len(self.shares)])
+        return Reweighted(len(x), self.inner.distribution(self._own(x)), known)
 
     def copula(self, x: Floats, training_rows: int, groups: Ints | None = None) -> ErrorCopula:
-        return self.prior.copula(x[:, :-1], training_rows, groups)
+        return self.inner.copula(self._own(x), training_rows, groups)
+
+    def updated(self, outcomes: Outcomes, fresh: Flags) -> QuantileModel:
+        return self.inner.updated(replace(outcomes, x=self._own(outcomes.x)), fresh)
+
+    def stored(self) -> StoredForm:
+        return self.inner.stored()

@@ -81,6 +81,14 @@ class VineModel:
     def is_compiled(self) -> bool:
         return all(member.vine.chain for _, member in self.members)
 
+    @property
+    def nbytes(self) -> int:
+        """Each pair may come to hold a table beside its part of the chain, and each forest a layout for batches."""
+        members = [own for _, own in self.members]
+        forests = [learnt.terms.forest for own in members for learnt in (own.input_map.centre, own.input_map.spread)]
+        chains = [own.vine.chain for own in members if own.vine.chain]
+        return sum(2 * chain.nbytes for chain in chains) + sum(forest.nodes.nbytes for forest in forests)
+
     def quantiles(self, x: Floats, levels: Floats) -> Floats:
         if not self.is_compiled:
             return self._slow_quantiles(x, levels)

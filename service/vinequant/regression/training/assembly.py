@@ -1,4 +1,4 @@
-"""From a solved problem to a model, which keeps only the inputs and features that it uses."""
+"""From a fitted problem to a model, which keeps only the inputs and features that it uses."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +28,7 @@ SMALL_TABLE = 150.0
 
 
 @dataclass(frozen=True)
-class Solved:
+class FittedProblem:
     """A problem's vine on all of its rows, around a `boosted` centre or not."""
 
     training: TrainingSet
@@ -70,16 +70,18 @@ class Solved:
         return input_map, output_map._replace(residual=Curve(output_map.residual.x, output_map.residual.y * shrinkage))
 
 
-def assemble(own: Solved, validation: CrossValidation | None, partner: Solved | None, features: Ints) -> VineModel:
+def assemble(
+    own: FittedProblem, validation: CrossValidation | None, partner: FittedProblem | None, features: Ints
+) -> VineModel:
     """For rows with these `features`. The validation gives the calibration, the partner's weight and the dependence."""
     data, imputer = own.training.data, Imputer.fit(own.training.data.x, features, own.training.data.weights)
 
-    def model_of(solved: Solved, output: dict[str, Any], **parts: Any) -> VineModel:
-        input_map, output_map = solved.maps(features)
+    def model_of(fitted: FittedProblem, output: dict[str, Any], **parts: Any) -> VineModel:
+        input_map, output_map = fitted.maps(features)
         return VineModel(
             features=features,
             input_map=input_map,
-            vine=solved.selection.vine,
+            vine=fitted.selection.vine,
             output_map=output_map._replace(**output),
             imputer=imputer,
             new_label_scales=np.ones(len(features)),

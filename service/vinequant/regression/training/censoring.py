@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from vinequant.regression.dataset import Dataset, Imputed
@@ -19,6 +19,7 @@ from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.learners.task import FeatureMask, Task, scaling_of
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.ridge import Ridge
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits, folds_of
@@ -118,7 +119,7 @@ def _projection(design: Floats, weights: Floats) -> Callable[[Floats], Floats]:
     """Onto a ridge regression, as each row would be predicted without itself."""
     design = np.column_stack([design - design.mean(axis=0), np.ones(len(weights))])
     penalties = np.append(np.full(design.shape[1] - 1, design.shape[1] - 0.999), 1e-6)
-    solver = linalg.solve((design.T * weights) @ design + np.diag(penalties), design.T * weights, assume_a="pos")
+    solver = Ridge((design.T * weights) @ design, penalties).solve(design.T * weights)
     leverages = np.einsum("ri,ir->r", design, solver).clip(max=0.9)
     return lambda target: np.asarray((design @ (solver @ target) - leverages * target) / (1 - leverages))
 

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from vinequant.regression.model.dependence import Dependence, PortableDependence
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.ridge import Ridge
 
 # Each row keeps this much of its error to itself.
 LEAST_NOISE = 0.005
@@ -55,8 +55,7 @@ def learn_dependence(scores: Floats, index: ResidualIndex, common: float, genera
         design = np.hstack([fades * (count > 1), fades * of_one_group[:, None]])
         products = scores[first] * scores[second] / np.mean(scores**2)
         # A small ridge shares a variance among the rates that the pairs can't tell apart.
-        root = np.linalg.cholesky(design.T @ design + (1e-4 * len(first) + 1) * np.eye(2 * count)).T
-        variances = optimize.nnls(root, np.linalg.solve(root.T, design.T @ products), maxiter=100 * count)[0]
+        variances = Ridge(design.T @ design, 1e-4 * len(first) + 1, np.ones(2 * count)).solve(design.T @ products)
     variances *= 1 - common
     variances[0] += common
     variances *= min((1 - LEAST_NOISE) / variances.sum(), 1.0)

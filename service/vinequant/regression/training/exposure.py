@@ -8,14 +8,15 @@ from scipy.special import ndtri
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.insight.importance import Importance, importance_of
+from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.learners.rates import LARGEST_LOG_RATE, deviances, learn_rate
 from vinequant.regression.learners.task import Task, scaling_of
+from vinequant.regression.legacy.parametric_exposure import COUNTS, GAMMA, LOG_NORMAL, Exposure, ParametricExposureModel
 from vinequant.regression.model.dependence import own_error
-from vinequant.regression.model.exposure import COUNTS, GAMMA, LOG_NORMAL, Exposure
-from vinequant.regression.model.fitted import Model
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.maps import InputMap, OutputMap
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics import core
@@ -41,7 +42,7 @@ FAMILY_ROWS, NO_ZEROS = 20_000, 10.0
 
 
 class ExposureFit(NamedTuple):
-    model: Model
+    model: QuantileModel
     validation: dict[str, Any]
     importance: list[Importance]
 
@@ -92,7 +93,7 @@ def fit_exposure(data: Dataset, column: int, options: Options, threads: Threads,
 
     baseline = loss_of(held.y, held.weights, exposure.distribution(held.x, 0 * logs).quantiles)
     return ExposureFit(
-        Model(within=within, exposure=exposure),
+        ParametricExposureModel(TabularModel(within), exposure),
         report_of(held.y, held.weights, distribution.quantiles, among, baseline),
         importance_of(within, data, None, options.seed, threads, losses),
     )

@@ -6,13 +6,13 @@ import numpy as np
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.insight.importance import Importance, importance_of
+from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.learners.effort import EFFORTS
-from vinequant.regression.model.fitted import Model
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Ints
 from vinequant.regression.numerics.threads import ONE_THREAD, Threads
 from vinequant.regression.options import Options
-from vinequant.regression.training.assembly import Solved, assemble
+from vinequant.regression.training.assembly import FittedProblem, assemble
 from vinequant.regression.training.boosted import Boosted, boosted_problem
 from vinequant.regression.training.centre import cross_fit_centre
 from vinequant.regression.training.contest import Outcome, hold_contest, kinds_of
@@ -30,11 +30,11 @@ from vinequant.regression.vines.options import VineKind
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
-    """`solved` is the model's own vine, and `plain` the paper's, which may be the same."""
+    """`fitted` is the model's own vine, and `plain` the paper's, which may be the same."""
 
-    model: Model
-    solved: Solved
-    plain: Solved
+    model: TabularModel
+    fitted: FittedProblem
+    plain: FittedProblem
     outcome: Outcome | None
     importance: list[Importance]
 
@@ -57,9 +57,9 @@ def fit(
     outcome = hold_contest(training, plain, progress) if options.folds else None
     validation = outcome.winner.validation if outcome else None
     boosted = outcome.winner.boosted if outcome else _unvalidated(training, progress)
-    own = _solved(training, boosted.problem if boosted else plain, boosted, validation, progress)
+    own = _fitted(training, boosted.problem if boosted else plain, boosted, validation, progress)
     partner = (
-        _solved(training, plain, None, validation.partner[1], progress) if validation and validation.partner else None
+        _fitted(training, plain, None, validation.partner[1], progress) if validation and validation.partner else None
     )
     shown = _papers_vine([own, partner or own], plain, outcome, progress)
 
@@ -77,21 +77,21 @@ def fit(
     importance = importance_of(model, training.data, orders or None, options.seed, threads)
     model = _for_unseen_values(model, training, importance) if outcome else model
     return Fit(
-        model=Model(within=model, knows_new_labels=options.preset is None),
-        solved=own,
+        model=TabularModel(model, knows_new_labels=options.preset is None),
+        fitted=own,
         plain=shown,
         outcome=outcome,
         importance=importance,
     )
 
 
-def _solved(
+def _fitted(
     training: TrainingSet,
     problem: Problem,
     boosted: Boosted | None,
     validation: CrossValidation | None,
     progress: Progress,
-) -> Solved:
+) -> FittedProblem:
     """On all of the problem's rows, in the way that was validated."""
     if validation:
         tried = validation.problem
@@ -99,10 +99,12 @@ def _solved(
         problem = replace(problem, response=response, order=tried.order, among=tried.among)
         problem = problem if tried.sample.is_linked else without_links(problem)
     kinds = [validation.kind] if validation else kinds_of(training.options)
-    return Solved(training, problem, _select(training, problem, kinds, progress), boosted)
+    return FittedProblem(training, problem, _select(training, problem, kinds, progress), boosted)
 
 
-def _papers_vine(parts: list[Solved], plain: Problem, outcome: Outcome | None, progress: Progress) -> Solved:
+def _papers_vine(
+    parts: list[FittedProblem], plain: Problem, outcome: Outcome | None, progress: Progress
+) -> FittedProblem:
     """Where it is no part of the model, it is fitted to be shown. On a long table the held-out part is enough."""
     for part in parts:
         if not part.boosted and part.problem.sample.is_linked and part.problem.order == plain.order:
@@ -111,7 +113,7 @@ def _papers_vine(parts: list[Solved], plain: Problem, outcome: Outcome | None, p
     linked = [entry.validation for entry in entries if not entry.boosted and entry.validation.problem.sample.is_linked]
     kind = min(linked, key=lambda validation: validation.loss).kind if linked else kinds_of(training.options)[0]
     plain = plain if len(training.splits.held) == len(training.data.y) else plain.take(training.splits.held)
-    return Solved(training, plain, _select(training, plain, [kind], progress))
+    return FittedProblem(training, plain, _select(training, plain, [kind], progress))
 
 
 def _unvalidated(training: TrainingSet, progress: Progress) -> Boosted | None:

@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from vinequant.tables import dates
 from vinequant.tables.errors import BadInput
 from vinequant.tables.files.headers import Header, Row, is_unit, names_all, of_two_rows
 from vinequant.tables.formats import Format
+from vinequant.tables.kinds import dates
 from vinequant.tables.kinds.labels import label_of
 from vinequant.tables.kinds.numerals import marks_of
 from vinequant.tables.kinds.spelling import NO_VALUE, narrow

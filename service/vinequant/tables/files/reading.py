@@ -7,20 +7,20 @@ import zlib
 
 import polars as pl
 
+from vinequant.tables.columns.quantities import each
 from vinequant.tables.errors import BadInput
 from vinequant.tables.files.assembly import without_empty_columns
 from vinequant.tables.files.delimited import read_delimited
 from vinequant.tables.files.encoding import as_utf8
 from vinequant.tables.files.isolated import read_isolated
+from vinequant.tables.files.json_tables import json_table
+from vinequant.tables.files.json_text import BrokenJson, parse_json
 from vinequant.tables.files.markdown import is_markdown, read_markdown, unfenced
 from vinequant.tables.files.totals import without_totals
 from vinequant.tables.formats import Format
-from vinequant.tables.json_tables import json_table
-from vinequant.tables.json_text import BrokenJson, parse_json
 from vinequant.tables.kinds import durations
 from vinequant.tables.kinds.spelling import NO_VALUE
 from vinequant.tables.limits import Limits
-from vinequant.tables.quantities import each
 from vinequant.tables.table import Table
 
 GZIP = b"\x1f\x8b"

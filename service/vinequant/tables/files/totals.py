@@ -8,14 +8,13 @@ import numpy as np
 import polars as pl
 
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables import dates
-from vinequant.tables.columns import LARGEST
+from vinequant.tables.columns.column import LARGEST
+from vinequant.tables.columns.quantities import each
 from vinequant.tables.errors import Notice
 from vinequant.tables.files.layout import SAMPLE_COLUMNS
-from vinequant.tables.kinds import durations, numerals, units
+from vinequant.tables.kinds import dates, durations, numerals, units
 from vinequant.tables.kinds.labels import as_number
 from vinequant.tables.kinds.spelling import NO_VALUE, narrow, narrowed
-from vinequant.tables.quantities import each
 from vinequant.tables.table import Table
 
 MOST_ROWS = 8

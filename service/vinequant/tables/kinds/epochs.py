@@ -7,8 +7,7 @@ import numpy as np
 
 from vinequant.regression.dataset import DAY
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables import dates
-from vinequant.tables.kinds import periods
+from vinequant.tables.kinds import dates, periods
 from vinequant.tables.kinds.spelling import words_in
 
 Epoch = Literal["unix_s", "unix_ms", "unix_us", "unix_ns", "yyyymmdd", "yyyymm", "yyyyww", "yyyyq", "excel_days"]

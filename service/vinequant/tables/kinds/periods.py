@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal, get_args
 
 from vinequant.regression.dataset import DAY
-from vinequant.tables import dates
+from vinequant.tables.kinds import dates
 
 Period = Literal["season", "half_year", "quarter", "month", "week", "fiscal_period", "four_weeks"]
 PERIOD_NAMES: dict[str, Period] = {name: name for name in get_args(Period)}

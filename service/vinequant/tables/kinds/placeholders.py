@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables import dates
+from vinequant.tables.kinds import dates
 
 # These are no date of anything, whatever the rest of the column holds.
 _CLOCK = r"(?:[ T][0-9:.]+ ?(?:[AaPp][Mm]|Z|[+-][0-9:]+)?)?"

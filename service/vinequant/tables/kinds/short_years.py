@@ -3,7 +3,7 @@
 import re
 from datetime import date
 
-from vinequant.tables.dates import FIRST_YEAR
+from vinequant.tables.kinds.dates import FIRST_YEAR
 from vinequant.tables.kinds.spelling import words_in
 
 _SHORT = re.compile(r"(\d\d?)[-/.](\d\d?|[A-Za-z]{3})[-/.](\d\d)(?![0-9])", re.A)

@@ -10,7 +10,7 @@ import numpy as np
 
 from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables import dates
+from vinequant.tables.kinds import dates
 
 # A table may show a change this long after it happened: within a step, over a weekend, or in its next quarter.
 DELAYS = (HOUR / 4, HOUR, DAY, 3 * DAY, 7 * DAY, 31 * DAY, 92 * DAY, 184 * DAY)

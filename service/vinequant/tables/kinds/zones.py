@@ -11,7 +11,7 @@ import polars as pl
 
 from vinequant.regression.dataset import DAY
 from vinequant.regression.numerics.arrays import Flags, Floats
-from vinequant.tables import dates
+from vinequant.tables.kinds import dates
 from vinequant.tables.kinds.zone_rules import named, offset_in, offsets_in, zone_with
 
 UTC, VARIOUS = "UTC", "various"

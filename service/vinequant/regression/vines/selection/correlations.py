@@ -15,7 +15,7 @@ def kendall_taus(response: Floats, predictors: Floats) -> Floats:
     return np.nan_to_num([kendalltau(response, predictor).statistic for predictor in predictors])
 
 
-class Residuals:
+class PartialCorrelations:
     """Normal scores less their regression on the chosen predictors, whose correlations are the partial ones.
 
     Projecting out one predictor at a time inverts no matrix, so it is safe with more columns than rows.

@@ -12,7 +12,7 @@ from vinequant.regression.numerics.threads import ONE_THREAD, Threads
 from vinequant.regression.vines.options import SearchOptions, VineKind
 from vinequant.regression.vines.pairs.adaptive import AdaptiveEstimator
 from vinequant.regression.vines.pairs.estimator import Estimator
-from vinequant.regression.vines.selection.correlations import Residuals, kendall_taus
+from vinequant.regression.vines.selection.correlations import PartialCorrelations, kendall_taus
 from vinequant.regression.vines.selection.pair_cache import PairCache
 from vinequant.regression.vines.selection.partial_vine import PartialVine, Step, Tried
 from vinequant.regression.vines.selection.stopping import Rule
@@ -144,7 +144,7 @@ class Search:
         self._tries_all_partners = shares[0] == 1 or (self._exhaustive and shares == (None, None))
         self._screens = not self._tries_all_partners or self._candidates < len(sample.predictors)
         if self._screens:
-            self._residuals = Residuals(sample.response, sample.predictors, sample.weights)
+            self._residuals = PartialCorrelations(sample.response, sample.predictors, sample.weights)
 
     @cached_property
     def _candidates(self) -> int:

@@ -1,0 +1,170 @@
+"""From the back-tests to a distribution: the members' weights, and the two-step selection on their forecasts."""
+
+import itertools
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD
+from vinequant.regression.model.imputation import Imputer
+from vinequant.regression.model.maps import OutputMap
+from vinequant.regression.model.scale import stretch_of
+from vinequant.regression.numerics import core
+from vinequant.regression.numerics.arrays import Flags, Floats
+from vinequant.regression.numerics.curves import IDENTITY, Curve
+from vinequant.regression.options import Options
+from vinequant.regression.splits import Splits
+from vinequant.regression.training.boosted import Residuals, on_copula_scale
+from vinequant.regression.training.candidates import Candidate, Candidates
+from vinequant.regression.training.contest import Entry, Outcome, kinds_of
+from vinequant.regression.training.forecasting.backtests import Backtests
+from vinequant.regression.training.forecasting.refit import MANY_SERIES, SeriesTable, bias_shrinkage, loss_weights
+from vinequant.regression.training.problem import CopulaResponse, Problem
+from vinequant.regression.training.seeds import Stream, generator_for
+from vinequant.regression.training.validation import CrossValidation
+from vinequant.regression.vines.margins import random_ranks, rank_curve
+from vinequant.regression.vines.selection.search import Sample
+
+# Errors count as independent between so many stretches of time, which are dealt to so many folds.
+STRETCHES, FOLDS = 12, 3
+WEIGHT_PARTS = 6
+# The prior on the weights: the standard deviation of each about an equal share.
+WEIGHT_DEVIATION = 0.3
+SPREAD_POWERS = np.linspace(0, 2, 9)
+MOST_STEPS, TRIED_FIRST = 4, 3
+# The vine must lead the blend alone by this many standard errors, and by more if its back-tests have few horizons.
+VINE_EVIDENCE = 0.5
+
+
+class BlendWeights(NamedTuple):
+    weights: Floats
+    power: float
+
+    @classmethod
+    def equal(cls, is_fitted: Flags) -> "BlendWeights":
+        """The plain average of the members and the smoothers, with the series' own scale for its width."""
+        return cls(is_fitted / (is_fitted.sum() + 1), 0.0)
+
+
+def splits_of(table: SeriesTable, tests: Backtests) -> Splits:
+    if (groups := table.data.groups) is not None:
+        groups = np.unique(groups[tests.rows], return_inverse=True)[1]
+        return Splits.of_blocks("forward_groups", groups, groups % FOLDS)
+    _, places, counts = np.unique(table.rows.steps[tests.rows], return_inverse=True, return_counts=True)
+    stretches = np.unique((np.cumsum(counts) - counts / 2) * STRETCHES // len(places), return_inverse=True)[1]
+    return Splits.of_blocks("forward", stretches[places], (stretches * FOLDS // (stretches.max() + 1))[places])
+
+
+def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags) -> BlendWeights:
+    """The posterior means of the weights and the spread's power. A later refit is more like the final one."""
+    errors = (table.rows.values[tests.rows] - tests.bases) / tests.scales
+    counted = table.rows.weights[tests.rows] * (1 + tests.refits)
+    counted *= loss_weights(table, table.rows.series[tests.rows], tests.bases, tests.scales)
+    members = tests.candidates[FIRST_MEMBER:SMOOTHERS]
+
+    def posterior(losses: Floats, log_priors: Floats) -> Floats:
+        """A choice is as likely as its lag behind the best one is to be chance."""
+        totals = losses @ counted / counted.sum()
+        lags = losses - losses[totals.argmin()]
+        noise = np.array([splits.standard_error(lag, counted) for lag in lags]) + 0.002 * np.abs(totals.min()) + 1e-300
+        shares = np.exp(log_priors - 0.5 * np.minimum((totals - totals.min()) / noise, 30) ** 2)
+        return np.asarray(shares / shares.sum())
+
+    tried = (
+        np.array(
+            [
+                counts
+                for counts in itertools.product(*(range(WEIGHT_PARTS * own + 1) for own in is_fitted))
+                if sum(counts) <= WEIGHT_PARTS
+            ]
+        )
+        / WEIGHT_PARTS
+    )
+    usual = is_fitted / (is_fitted.sum() + 0.3)
+    weights = (
+        posterior(
+            np.abs(errors - tried @ members).clip(max=20),
+            -0.5 * np.square((tried - usual) / WEIGHT_DEVIATION).sum(axis=1),
+        )
+        @ tried
+    )
+    sizes, logs = (
+        np.abs(errors - weights @ members).clip(max=20) + 1e-9,
+        SPREAD_POWERS[:, None] * tests.candidates[SPREAD],
+    )
+    logs += np.log(sizes / np.exp(logs) @ counted / counted.sum())[:, None]
+    return BlendWeights(
+        weights,
+        float(posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (SPREAD_POWERS - 1) ** 2) @ SPREAD_POWERS),
+    )
+
+
+def problem_of(
+    table: SeriesTable, tests: Backtests, splits: Splits, blend: BlendWeights, scale: Curve, is_whole: bool
+) -> Problem:
+    generator, rows = generator_for(table.options.seed, Stream.RESIDUALS), table.rows.take(tests.rows)
+    values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
+    core.blend(blend.weights, blend.power, values, centres, widths)
+    values[core.LEVEL_INPUT] *= len(np.unique(rows.series)) >= MANY_SERIES or is_whole
+    y = table.data.y[tests.rows]
+    # A row before a shift stands at the new level, and its centre is moved back to the row's own.
+    own = table.link.inverse()(y)
+    centres += own - rows.values
+    bounds = np.array(stretch_of(scale, is_whole, y))
+    near = np.clip(
+        bounds,
+        own - np.minimum(bounds[1] - own, widths) - (bounds[1] == own) * widths,
+        own + np.minimum(own - bounds[0], widths) + (bounds[0] == own) * widths,
+    )
+    errors = (near[0] + generator.random(len(y)) * (near[1] - near[0]) - centres) / widths
+    margin, ends, ranks = on_copula_scale(Residuals((bounds - centres) / widths, errors), rows.weights, generator)
+    candidates = Candidates(
+        items=[Candidate(at) for at in range(len(CANDIDATES))],
+        values=values,
+        margin=cache(lambda at: rank_curve(values[at], rows.weights)),
+        imputer=lambda some: Imputer.fit(values.T, np.array(some), rows.weights),
+    )
+    predictors = np.array([random_ranks(own, rows.weights, generator) for own in values])
+    return Problem(
+        response=CopulaResponse(
+            y, ends[0], ends[1], centres, widths, OutputMap(IDENTITY, margin, scale, is_whole), np.column_stack([y, y])
+        ),
+        candidates=candidates,
+        sample=Sample(ranks, predictors, rows.weights, repeats=len(y) / len(np.unique(tests.rows))),
+        order=None,
+    )
+
+
+def search_options(table: SeriesTable) -> Options:
+    return replace(
+        table.options,
+        candidates=table.options.candidates or TRIED_FIRST,
+        max_features=MOST_STEPS,
+        lookahead_top=0.4,
+        order=None,
+    )
+
+
+def hold_contest(table: SeriesTable, problem: Problem, plain: Problem, splits: Splits) -> Outcome:
+    """Each case counts by its series' scale here, so that a few large series don't decide for all.
+
+    The `plain` average is only reported.
+    """
+    alone = Entry("blend alone", CrossValidation.without_predictors(problem, splits))
+    kind = kinds_of(table.options)[-1]
+    vine = Entry(
+        f"{kind}-vine on the members",
+        CrossValidation.run(problem, kind, splits, search_options(table), table.threads, lambda: None),
+    )
+    response = problem.response
+    sizes = np.diff(response.output_map.scale(response.centres[:, None] + response.widths[:, None] * [-1, 1]))[:, 0]
+    leads = (alone.validation.losses - vine.validation.losses) / (sizes + np.quantile(sizes, 0.25) + 1e-300)
+    weights = problem.sample.weights
+    # Stretches within one horizon of each other share their errors.
+    overlap = max(table.timeline.horizon * STRETCHES / (np.ptp(table.rows.steps) + 1), 1.0) ** 0.5
+    evidence = VINE_EVIDENCE * overlap / bias_shrinkage(len(weights) / problem.sample.repeats / table.timeline.horizon)
+    is_better = np.average(leads, weights=weights) > evidence * splits.standard_error(leads, weights)
+    average = Entry("plain average", CrossValidation.without_predictors(plain, splits))
+    return Outcome(vine if is_better else alone, [average, alone, vine])

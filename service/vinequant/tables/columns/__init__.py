@@ -1,0 +1,1 @@
+"""A training column's type and values, from its cells."""

@@ -1,0 +1,1 @@
+"""Tables over time: their series, their steps, and the times of a forecast."""
