@@ -71,7 +71,8 @@ INSTALL = { ! $(BIN)/pip config list | grep -q '[.]index-url=' && { test -x $(BI
 	&& { $(call INSTALL,nanobind $$tools); }
 	@touch $@
 
-.venv/core: .venv/build-tools $(CORE)
+# The install lists the modules, so it is repeated when a package gains a folder.
+.venv/core: .venv/build-tools $(CORE) $(wildcard service/*/*/__init__.py service/*/*/*/__init__.py service/*/*/*/*/__init__.py)
 	@echo "Compiling the core."
 	@$(call INSTALL,--no-deps --no-build-isolation -C build-dir=.venv/build -e .)
 	@touch $@

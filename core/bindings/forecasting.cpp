@@ -133,6 +133,10 @@ void bind_cases(nb::module_ &core) {
     auto place = [](std::size_t offset) { return offset / sizeof(float); };
     core.attr("OWN_INPUTS") = OWN_INPUTS;
     core.attr("LEVEL_INPUT") = place(offsetof(OwnInputs, level));
+    const Int changes = place(offsetof(OwnInputs, effect_changes));
+    core.attr("EFFECT_INPUTS") =
+        std::vector<Int>{place(offsetof(OwnInputs, level)), place(offsetof(OwnInputs, effect)), changes, changes + 1,
+                         place(offsetof(OwnInputs, effect_since_origin))};
     core.attr("AGE_INPUT") = place(offsetof(OwnInputs, age));
     core.attr("LOG_LEVEL_INPUT") = place(offsetof(OwnInputs, log_level));
     core.def("cases_of", [](nb::handle part, nb::handle given_states, Ints which, Ints steps, Rows effects,

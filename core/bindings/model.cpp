@@ -64,6 +64,7 @@ void bind_mixtures(nb::module_ &core) {
     core.attr("DRAWS") = DRAWS;
     core.attr("MIXTURE_LOGITS") = std::vector<double>(MIXTURE.logits, MIXTURE.logits + KNOTS);
     core.attr("MIXTURE_LEVELS") = std::vector<double>(MIXTURE.levels, MIXTURE.levels + KNOTS);
+    core.attr("MIXTURE_MASSES") = std::vector<double>(MIXTURE.masses, MIXTURE.masses + KNOTS);
     core.def("pooled", pooled, WithoutGil());
     core.def("new_label_stretches", new_label_stretches, WithoutGil());
     auto read_all = [](Rows knots, Matrix<double> logits) {
@@ -71,6 +72,13 @@ void bind_mixtures(nb::module_ &core) {
         for (Int row = 0; row < knots.rows; ++row) read_off(knots[row], logits[row]);
     };
     core.def("read_off", read_all, WithoutGil());
+    auto all_levels = [](Rows knots, Matrix<double> points) {
+        require(knots.rows == points.rows && knots.columns == KNOTS, "rows");
+        Table<double> slopes(points.rows, points.columns);
+        for (Int row = 0; row < knots.rows; ++row) levels_at(knots[row], points[row], slopes[row]);
+        return slopes;
+    };
+    core.def("levels_at", all_levels, WithoutGil());
     core.def("completed", [](nb::handle part, Rows x) {
         Reader read;
         const Plan plan = read.plan(part);

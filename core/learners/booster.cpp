@@ -74,6 +74,7 @@ void check(const BoosterState &state, const Settings &settings) {
     const Int inputs = codes.counts.size, everyone = state.predictions.size;
     require(codes.by_input.rows == inputs && codes.by_input.columns == everyone && everyone < Int(1) << 30, "bins");
     require(inputs && are_below(codes.counts, 257) && !std::count(codes.counts.begin(), codes.counts.end(), 0), "bins");
+    require(codes.directions.size == inputs, "directions");
     require(state.weights.size == state.target.size && state.target.size <= everyone, "rows");
     require(state.recent_gains.size == inputs && settings.shape.leaves > 0 && settings.shape.least_rows > 0,
             "settings");
@@ -108,7 +109,8 @@ Grown boost(const BoosterState &state, const Settings &settings, Int rounds, dou
         grown.sizes.push_back(2 * leaves.size() - 1);
         for (const Leaf &leaf : leaves) {
             const double weight = weight_of(leaf.total) + settings.shape.penalty * units.per_weight;
-            const double step = gradient_of(leaf.total) / weight * units.per_weight / units.per_gradient;
+            const double best = within<double>(gradient_of(leaf.total) / weight, leaf.range.low, leaf.range.high);
+            const double step = best * units.per_weight / units.per_gradient;
             const float value = grown.values(tree, leaf.node) = float(settings.rate * step);
             for (Row row : leaf.rows) state.predictions[row] += value;
             for (Row row : leaf.out_of_bag) state.predictions[row] += value;

@@ -42,10 +42,16 @@ const std::vector<Leaf> &Grower::grow(Ints inputs, Ints packed, double per_weigh
         node[0] = std::uint32_t(split.input), node[1] = std::uint32_t(child), node[2] = std::uint32_t(split.last_bin);
         const Int lows = divide(split, parent.rows), others = divide(split, parent.out_of_bag),
                   depth = parent.depth + 1;
-        leaves[at] = {parent.rows.part(0, lows), parent.out_of_bag.part(0, others), child, depth, split.left,
-                      parent.histogram};
+        leaves[at] = {parent.rows.part(0, lows),
+                      parent.out_of_bag.part(0, others),
+                      child,
+                      depth,
+                      split.left,
+                      parent.histogram,
+                      parent.range};
         leaves.push_back({parent.rows.from(lows), parent.out_of_bag.from(others), child + 1, depth,
-                          parent.total - split.left, parent.histogram});
+                          parent.total - split.left, parent.histogram, parent.range});
+        splitter.divide_range(split.input, leaves[at], leaves[count]);
         if (count + 1 < most_leaves) splitter.split_children(leaves[at], leaves[count]);
         note(at), note(count);
     }

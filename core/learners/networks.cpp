@@ -61,6 +61,7 @@ double train_steps(const NetworkState &state, Matrix<const float> x, Singles y, 
     const Int inputs = state.inputs, width = state.width, count = inputs + (inputs + width + 3) * width + 1;
     require(width > 0 && width % SINGLE_LANES == 0 && state.sizes.size == 3, "network");
     require(state.weights.rows == 3 && state.weights.columns == count, "network");
+    require(state.bounds.rows == 2 && state.bounds.columns <= count, "network");
     require(x.columns == inputs && y.size == x.rows && shares.size == x.rows, "rows");
     require(batch > 0 && batch * rates.size <= x.rows, "rows");
     std::vector<float> ones(batch, 1), gradients(batch);
@@ -106,6 +107,8 @@ double train_steps(const NetworkState &state, Matrix<const float> x, Singles y, 
             for (float &slope : by.first[at]) slope *= gate;
         }
         adam_step(weights, slopes[0], float(rates[step]), float(1 - rates[step] * state.decay));
+        for (Int at = 0; at < state.bounds.columns; ++at)
+            weights(0, at) = within(weights(0, at), state.bounds(0, at), state.bounds(1, at));
     }
     copy<float>(weights.flat(), state.weights.flat());
     return mean_error;

@@ -11,6 +11,7 @@ struct NetworkState {
     // What each layer's inputs are multiplied by.
     Singles sizes;
     double decay, huber_scale;
+    Matrix<const float> bounds;
 };
 
 // One step for each of the `rates`, on the next `batch` rows. It takes and gives the running mean of the errors' sizes.

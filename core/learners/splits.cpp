@@ -34,6 +34,7 @@ Int first_highest(Singles scores) {
 // A histogram has room for any byte past its last input's start.
 Splitter::Splitter(Codes codes, Shape shape, Generator &generator)
     : codes(codes), shape(shape), generator(generator),
+      is_monotone(std::any_of(codes.directions.begin(), codes.directions.end(), [](double own) { return own != 0; })),
       histograms(shape.random_splits ? 0 : shape.leaves,
                  std::accumulate(codes.counts.begin(), codes.counts.end(), 256)),
       scores(histograms.columns) {}
@@ -72,13 +73,37 @@ void Splitter::count_rows(Leaf &leaf) {
     for (Int &entry : histogram) entry = running += entry;
 }
 
+// The gain itself, with both sides held within the leaf's range. It is 0 for a split that goes the wrong way.
+float Splitter::monotone_score(const Leaf &leaf, Int input, float below, float low, float least) const {
+    const float gradient = gradient_of(leaf.total), weight = weight_of(leaf.total);
+    const float above = gradient - below, high = weight - low;
+    const Range range = leaf.range;
+    const float rise = range.value(above, high + penalty) - range.value(below, low + penalty);
+    const float gain = range.score(below, low + penalty) + range.score(above, high + penalty) -
+                       range.score(gradient, weight + penalty);
+    return std::min(low, high) >= least && rise * float(codes.directions[input]) >= 0 && gain > 0 ? gain : 0;
+}
+
+void Splitter::divide_range(Int input, Leaf &low, Leaf &high) const {
+    if (codes.directions[input] == 0) return;
+    auto value = [&](const Leaf &leaf) {
+        return leaf.range.value(gradient_of(leaf.total), weight_of(leaf.total) + penalty);
+    };
+    const bool rises = codes.directions[input] > 0;
+    (rises ? low : high).range.high = (rises ? high : low).range.low = (value(low) + value(high)) / 2;
+}
+
 // It lies in the middle of its gap.
 Split Splitter::best_of_all(const Leaf &leaf, float least) {
     const Ints histogram = leaf.histogram;
     const Span<float> all(scores.data(), histogram.size);
     const float own = penalty;
     const std::int32_t gradient = std::int32_t(leaf.total >> 32), weight = std::int32_t(leaf.total);
-    for (Int at = 0; at < all.size; ++at) {
+    for (std::size_t k = 0; is_monotone && k < inputs.size(); ++k) {
+        for (Int at = offsets[k], end = offsets[k + 1]; at < end; ++at)
+            all[at] = monotone_score(leaf, inputs[k], gradient_of(histogram[at]), weight_of(histogram[at]), least);
+    }
+    for (Int at = is_monotone ? all.size : 0; at < all.size; ++at) {
         const std::int32_t below = std::int32_t(histogram[at] >> 32), low = std::int32_t(histogram[at]);
         all[at] = score_of(float(below), float(low), float(gradient - below), float(weight - low), least, own);
     }
@@ -112,6 +137,8 @@ Split Splitter::best_of_drawn(const Leaf &leaf, float least) {
             all[k] = score_of(float(belows[k]), float(lows[k]), float(gradient - belows[k]), float(weight - lows[k]),
                               least, penalty);
         }
+        for (Int k = 0; is_monotone && k < count; ++k)
+            all[k] = monotone_score(leaf, inputs[first + k], float(belows[k]), float(lows[k]), least);
         Int k = 0;
         for (Int other = 1; other < SINGLE_LANES; ++other) k = all[other] > all[k] ? other : k;
         if (all[k] > best.gain) best = {all[k], inputs[first + k], ends[k] - 1, belows[k] * (Int(1) << 32) + lows[k]};
@@ -124,7 +151,7 @@ void Splitter::find_split(Leaf &leaf) {
     const float gradient = gradient_of(leaf.total), weight = weight_of(leaf.total);
     const float least = float(std::max((shape.least_rows - 0.5) * weight / leaf.rows.size, 0.5));
     leaf.split = shape.random_splits ? best_of_drawn(leaf, least) : best_of_all(leaf, least);
-    leaf.split.gain -= gradient * gradient / (weight + penalty);
+    if (!is_monotone) leaf.split.gain -= gradient * gradient / (weight + penalty);
 }
 
 void Splitter::split_root(Leaf &root, Ints chosen, Ints tree_packed, double per_weight) {

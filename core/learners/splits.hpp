@@ -31,10 +31,12 @@ struct Shape {
     bool random_splits;
 };
 
-// The rows' bins, with a row for each input, and how many bins each input has.
+// The rows' bins, with a row for each input, and how many bins each input has. A tree rises with an input whose
+// entry of `directions` is 1, and falls with one whose is -1.
 struct Codes {
     Matrix<const Byte> by_input;
     Ints counts;
+    Floats directions;
 };
 
 // The rows up to the `last_bin` go left, and their packed values add up to `left`.
@@ -43,10 +45,24 @@ struct Split {
     Int input = 0, last_bin = 0, left = 0;
 };
 
+// What keeps a tree monotone: a split on a directed input divides its leaf's range between the two sides.
+struct Range {
+    float low = -std::numeric_limits<float>::max(), high = std::numeric_limits<float>::max();
+
+    // The best value for a leaf, in packed units.
+    float value(float gradient, float weight) const { return std::min(std::max(gradient / weight, low), high); }
+    // Twice the fall in the loss that it brings.
+    float score(float gradient, float weight) const {
+        const float own = value(gradient, weight);
+        return own * (2 * gradient - weight * own);
+    }
+};
+
 struct Leaf {
     Span<Row> rows, out_of_bag;
     Int node, depth, total;
     Span<Int> histogram;
+    Range range = {};
     Split split = {};
 };
 
@@ -56,6 +72,8 @@ class Splitter {
     Splitter(Codes codes, Shape shape, Generator &generator);
     // Starts a tree on some inputs. The shape's penalty counts `per_weight` times.
     void split_root(Leaf &root, Ints inputs, Ints packed, double per_weight);
+    // Narrows the ranges of a split's two sides, which come with their parent's.
+    void divide_range(Int input, Leaf &low, Leaf &high) const;
     // Both come with their parent's histogram.
     void split_children(Leaf &low, Leaf &high);
 
@@ -63,6 +81,7 @@ class Splitter {
     Codes codes;
     Shape shape;
     Generator &generator;
+    bool is_monotone;
     // Of the present tree. Input `inputs[k]` has a histogram's places from `offsets[k]` on, and column k of `by_row`.
     std::vector<Int> inputs, offsets;
     Ints packed;
@@ -77,6 +96,7 @@ class Splitter {
     }
     template <Int Count> void count_inputs(Int first, const Leaf &leaf) const;
     void count_rows(Leaf &leaf);
+    float monotone_score(const Leaf &leaf, Int input, float below, float low, float least) const;
     Split best_of_all(const Leaf &leaf, float least);
     Split best_of_drawn(const Leaf &leaf, float least);
     void find_split(Leaf &leaf);

@@ -33,10 +33,10 @@ Encoding::Encoding(Ints sources, Ints kinds, Floats fills, Ints offsets, Floats 
     : sources(sources), kinds(kinds), fills(fills), offsets(offsets), tables(tables) {
     require(kinds.size == inputs() && fills.size == inputs() && are_offsets(offsets, inputs(), tables.size, 0),
             "encoding");
-    require(are_below(sources, features) && are_below(kinds, OPEN_LOOKUP + 1), "encoding");
+    require(are_below(sources, features) && are_below(kinds, RAMP + 1), "encoding");
     for (Int at = 0; at < inputs(); ++at) {
         const Int kind = kinds[at], entries = offsets[at + 1] - offsets[at];
-        require(entries >= (kind == PHASE ? 1 : kind == WAVE || kind == MONTH_DAY ? 2 : 0), "encoding");
+        require(entries >= (kind == PHASE ? 1 : kind == WAVE || kind == MONTH_DAY || kind == RAMP ? 2 : 0), "encoding");
         require((kind != PHASE && kind != WAVE) || tables[offsets[at]] >= 0x1p-40, "encoding");
     }
 }
@@ -55,6 +55,9 @@ Int Encoding::encode(Rows x, Rows given, Matrix<double> out) const {
             }
         } else if (kind == VALUE) {
             for (Int row = 0; row < x.rows; ++row) line[row] = std::isnan(x(row, source)) ? fill : x(row, source);
+        } else if (kind == RAMP) {
+            for (Int row = 0; row < x.rows; ++row)
+                line[row] = std::isnan(x(row, source)) ? fill : within(x(row, source), table[0], table[1]);
         } else if (kind == MISSING) {
             for (Int row = 0; row < x.rows; ++row) line[row] = std::isnan(given(row, source)) ? fill : 0;
         } else {

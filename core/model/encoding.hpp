@@ -11,7 +11,7 @@ constexpr double NEW_LABEL = -1;
 double days_into_month(double day);
 
 struct Encoding {
-    enum Kind { VALUE, LOOKUP, MISSING, PHASE, WAVE, MONTH_DAY, OPEN_LOOKUP };
+    enum Kind { VALUE, LOOKUP, MISSING, PHASE, WAVE, MONTH_DAY, OPEN_LOOKUP, RAMP };
 
     Ints sources, kinds;
     Floats fills;

@@ -106,3 +106,13 @@ Table<double> pooled(Rows quantiles, Ints columns, Floats stretches) {
 }
 
 void read_off(Floats knots, Span<double> logits) { Curve({MIXTURE.logits, KNOTS}, knots).apply(logits); }
+
+void levels_at(Floats knots, Span<double> points, Span<double> slopes) {
+    for (Int at = 0; at < points.size; ++at) {
+        const Int next = std::upper_bound(knots.begin(), knots.end(), points[at]) - knots.begin();
+        const Int cell = std::max<Int>(next - 1, 0);
+        const bool is_inside = 0 < next && next < KNOTS;
+        slopes[at] = is_inside ? (MIXTURE.logits[next] - MIXTURE.logits[cell]) / (knots[next] - knots[cell]) : 0;
+        points[at] = MIXTURE.logits[cell] + (is_inside ? slopes[at] * (points[at] - knots[cell]) : 0);
+    }
+}

@@ -27,3 +27,5 @@ struct Completions {
 Table<double> pooled(Rows quantiles, Ints columns, Floats stretches);
 // Replaces the logits of levels by one row's quantiles there.
 void read_off(Floats knots, Span<double> logits);
+// Replaces points by the logits of one row's distribution function there, and writes how steeply those rise.
+void levels_at(Floats knots, Span<double> points, Span<double> slopes);

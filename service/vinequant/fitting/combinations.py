@@ -3,11 +3,11 @@
 import numpy as np
 
 from vinequant.fitting.roles import Roles
-from vinequant.fitting.times import FORECAST_FIELDS
-from vinequant.regression.legacy.rearranged import POINTS
+from vinequant.regression.numerics.arrays import Flags
 from vinequant.schema.requests import Training
 from vinequant.tables.columns.cells import Cells
 from vinequant.tables.columns.quantities import read_quantities
+from vinequant.tables.columns.targets import read_target
 from vinequant.tables.columns.typed import TypedColumn
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.table import Table
@@ -16,7 +16,7 @@ from vinequant.tables.table import Table
 CONFLICTS = {
     "censored": ("event", "exposure", "aggregate"),
     "event": ("exposure", "aggregate"),
-    "exposure": ("time", *FORECAST_FIELDS, "options.preset", "options.order", "options.max_features"),
+    "exposure": ("aggregate", "absent", "options.preset", "options.order", "options.max_features"),
     "target": ("censored", "event", "exposure"),
 }
 
@@ -25,7 +25,7 @@ def check_combination(fields: Training, has_marks: bool) -> None:
     """The target's cells may have the marks of censoring."""
     options = fields.options.model_dump() if fields.options else {}
     given = dict(fields) | {f"options.{name}": value for name, value in options.items()}
-    given["time"] = given["time"] not in (None, False, "false") or None
+    given["absent"] = fields.absent == "zero" or None
     given["target"] = (not isinstance(fields.target, str) and len(fields.target) > 1) or None
     if given["target"] and (has_marks or options.get("folds") == 0):
         raise BadInput("Several targets need validation, and can't have censored cells.", pointer="/target")
@@ -44,18 +44,27 @@ def check_combination(fields: Training, has_marks: bool) -> None:
             raise BadInput(f"`{field}` needs a column in `censored` or `event`.", pointer=f"/{field}")
 
 
-def check_exposure(table: Table, roles: Roles, target: TypedColumn, usable: np.ndarray) -> None:
-    """In the rows that are `usable`."""
+def exposed_rows(table: Table, roles: Roles, weighted: Flags) -> Flags:
+    """Those of the `weighted` rows that have an exposure. Without one a target is 0, and says nothing."""
     if roles.exposure is None:
-        return
+        return weighted
     cells, own = Cells(table, roles.exposure), Cells(table, roles.target)
-    if (bad := ~(read_quantities(cells)[0] > 0) & usable).any():
-        raise cells.error(bad, "but an exposure must be a number above 0.")
-    if target.values.min() < 0:
-        raise own.error((read_quantities(own)[0] < 0) & usable, "but a target with an exposure can't be negative.")
-    if (said := target.declared) and (said.min or said.max is not None or said.levels):
-        detail = f"With `exposure`, {quoted(target.name)} can't have bounds or levels: it grows with the exposure."
-        raise BadInput(detail, column=target.name, pointer="/columns")
+    exposures, (target, usable) = (
+        read_quantities(cells)[0],
+        read_target(own, roles.declared.get(roles.target), weighted, False),
+    )
+    if (bad := ~(exposures >= 0) & usable).any():
+        raise cells.error(bad, "but an exposure must be a number of 0 or more.")
+    values = np.zeros(table.rows)
+    values[usable] = target.values
+    if (values < 0).any():
+        raise own.error(values < 0, "but a target with an exposure can't be negative.")
+    if (bad := (exposures == 0) & (values > 0)).any():
+        raise cells.error(bad, f"but an exposure must be above 0 where {quoted(own.name)} is.")
+    if (said := target.declared) and said.levels:
+        detail = f"With `exposure`, {quoted(own.name)} can't have levels: it grows with the exposure."
+        raise BadInput(detail, column=own.name, pointer="/columns")
+    return np.asarray(weighted & (exposures != 0))
 
 
 def check_directions(table: Table, roles: Roles, columns: list[TypedColumn]) -> None:
@@ -68,8 +77,6 @@ def check_directions(table: Table, roles: Roles, columns: list[TypedColumn]) -> 
             problem = "is no ordinary feature"
         elif kinds.get(name) not in ("continuous", "discrete", "ordinal"):
             problem = "holds labels or dates"
-        elif at in directed[max(POINTS) :]:
-            problem = f"comes after {max(POINTS)} others, which is the most"
         else:
             continue
         raise BadInput(f"Column {quoted(name)} {problem}, so it can't be `monotone`.", column=name, pointer="/columns")

@@ -8,11 +8,14 @@ import numpy as np
 
 from vinequant.fitting.steps import contest_of, steps_of
 from vinequant.regression.dataset import DAY, HOUR
+from vinequant.regression.forecasting.combination import CONTENDERS
 from vinequant.regression.forecasting.ensemble import CANDIDATES, MEMBERS
 from vinequant.regression.forecasting.grid import NUMBERS
+from vinequant.regression.training.forecasting.contest import TimedFit
 from vinequant.regression.training.forecasting.fitting import ForecasterFit
 from vinequant.regression.training.forecasting.scores import FAN_LEVELS, baseline_loss, by_distance, fans, naive_loss
-from vinequant.schema.summary import Ahead, Backtest, Timeline, Validation
+from vinequant.regression.training.validation import report_of
+from vinequant.schema.summary import Ahead, Backtest, Contender, Timeline, Validation
 from vinequant.tables.errors import Notice
 from vinequant.tables.kinds import dates
 from vinequant.tables.series.horizons import distance_text, time_text
@@ -20,22 +23,32 @@ from vinequant.tables.series.keys import SeriesKeys
 from vinequant.tables.series.notices import intervention_notices, stray_value_notice, unfinished_notice, value_text
 
 
-def validation_of(found: ForecasterFit) -> Validation:
-    grid, validation, tests = found.forecaster.grid, found.outcome.winner.validation, found.tests
+def validation_of(fit: TimedFit) -> Validation:
+    grid, splits, tests = fit.found.forecaster.grid, fit.found.outcome.winner.validation.splits, fit.found.tests
     bands = [
         Ahead(up_to=distance_text(steps * grid.length, grid.kind != NUMBERS), **scores)
-        for steps, scores in by_distance(found, validation.quantiles(FAN_LEVELS))
+        for steps, scores in by_distance(fit, fit.tested.quantiles(FAN_LEVELS))
     ]
     own: dict[str, Any] = {
         "folds": len(np.unique(tests.refits)),
         "origins": len(np.unique(tests.origins)),
-        "naive_pinball": naive_loss(found),
+        "naive_pinball": naive_loss(fit),
         "by_distance": bands,
     }
-    return Validation(**validation.report(baseline_loss(found)) | own)
+    y, weights = fit.data.y[tests.rows], fit.data.weights[tests.rows]
+    return Validation(**report_of(y, weights, fit.tested.quantiles, splits, baseline_loss(fit)) | own)
 
 
-def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> Timeline:
+def _contest_of(fit: TimedFit) -> list[Contender]:
+    """The forecaster's own candidates share its weight. With an exposure, their losses would be those of rates."""
+    share, entries = fit.weights[CONTENDERS[0]], contest_of(fit.found.outcome)
+    own = [] if fit.model.rates else [item.model_copy(update={"weight": item.weight * share}) for item in entries]
+    others = list(fit.losses.items())[bool(own) :]
+    return own + [Contender(name=name, pinball=loss, weight=fit.weights[name]) for name, loss in others]
+
+
+def timeline_of(fit: TimedFit, within: Validation, keys: SeriesKeys) -> Timeline:
+    found = fit.found
     forecaster, problem, times = found.forecaster, found.outcome.winner.validation.problem, found.table.timeline.times
     grid, times = forecaster.grid, np.unique(times[~np.isnan(times)])
     written = partial(time_text, is_date=grid.kind != NUMBERS)
@@ -49,7 +62,8 @@ def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> T
         weekdays=np.unique((times // DAY + 3) % 7).astype(int).tolist() if has_days else None,
         hours=np.unique(times % DAY // HOUR).astype(int).tolist() if has_days else None,
         within=within,
-        contest=contest_of(found.outcome),
+        contest=_contest_of(fit),
+        winner=max(CONTENDERS, key=fit.weights.__getitem__),
         backtests=[
             Backtest(
                 origin=written(fan.origin),
@@ -57,7 +71,7 @@ def timeline_of(found: ForecasterFit, within: Validation, keys: SeriesKeys) -> T
                 quantiles=[[float(f"{value:.6g}") for value in row] for row in fan.quantiles],
                 outcomes=[float(f"{value:.6g}") for value in fan.outcomes],
             )
-            for fan in fans(found)
+            for fan in fans(fit)
         ],
         series=len(keys.codes),
         horizon=forecaster.observed.horizon,

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vinequant.fitting.combinations import check_directions, check_exposure
+from vinequant.fitting.combinations import check_directions, exposed_rows
 from vinequant.fitting.groups import group_codes, is_id
 from vinequant.fitting.roles import Roles
-from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.tables.columns.cells import Cells
 from vinequant.tables.columns.column import MOST_LABELS, Declaration
-from vinequant.tables.columns.screening import screen, suspected_code
+from vinequant.tables.columns.screening import screen, suspected_code, without_leaks
 from vinequant.tables.columns.targets import checked_weights, read_target, read_weights
 from vinequant.tables.columns.typed import RowSelection, TypedColumn, as_text, read_column
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, quoted
@@ -34,14 +34,14 @@ class TypedTable:
     notices: list[Notice]
 
     @classmethod
-    def of(cls, table: Table, roles: Roles, is_paper: bool) -> "TypedTable":
+    def of(cls, table: Table, roles: Roles, is_paper: bool, is_censored: Flags) -> "TypedTable":
         """Raises BadInput."""
         weights = np.ones(table.rows) if roles.weights is None else read_weights(Cells(table, roles.weights))
         cells, declared = Cells(table, roles.target), roles.declared
-        target, usable = read_target(cells, declared.get(roles.target), weights > 0, not is_paper)
-        numbers, blanks = np.flatnonzero(usable), np.flatnonzero(~usable & (weights > 0))
+        weighted = exposed_rows(table, roles, weights > 0)
+        target, usable = read_target(cells, declared.get(roles.target), weighted, not is_paper)
+        numbers, blanks = np.flatnonzero(usable), np.flatnonzero(~usable & weighted)
         rows = slice(None) if usable.all() else numbers
-        check_exposure(table, roles, target, usable)
         if roles.exposure is not None:
             declared = {**declared, roles.exposure: Declaration(type="continuous")}
 
@@ -63,13 +63,14 @@ class TypedTable:
         if groups is not None:
             names, is_alone = {table.names[at] for at in roles.groups} - kept, len(roles.groups) == 1
             columns = [item for item in columns if item.name not in names or not is_id(item, groups, is_alone)]
+        columns, leaks = without_leaks(columns, is_censored[rows], kept | {table.names[at] for at in roles.listed})
         # Of two columns that are monotone copies, the one with a direction stays.
         places = {column.name: at for at, column in enumerate(columns)}
         columns.sort(key=lambda column: not (column.declared and column.declared.monotone))
         columns, left_out = screen(columns, {table.names[at] for at in table.unnamed}, kept)
         columns.sort(key=lambda column: places[column.name])
 
-        notices = [*table.notices, *target.notices, *left_out]
+        notices = [*table.notices, *target.notices, *leaks, *left_out]
         notices += [notice for column in (*keys.values(), *past) for notice in column.notices]
         notices += [*filter(None, map(suspected_code, [*columns, *past, target])), *group_notices]
         if len(blanks):

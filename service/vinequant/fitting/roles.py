@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vinequant.fitting.times import named_time
+from vinequant.fitting.times import FORECAST_FIELDS, named_time
 from vinequant.schema.requests import Training
 from vinequant.tables.columns.column import Declaration
 from vinequant.tables.columns.typed import declared_by_type
@@ -12,7 +12,7 @@ from vinequant.tables.table import Table
 
 @dataclass(frozen=True, kw_only=True)
 class Roles:
-    """Columns go by their positions. `time` is as `named_time` gives it."""
+    """Columns go by their positions. `time` is as `named_time` gives it, and the request has `listed` some features."""
 
     target: int
     weights: int | None
@@ -20,6 +20,7 @@ class Roles:
     exposure: int | None
     declared: dict[int, Declaration]
     features: list[int]
+    listed: list[int]
     order: list[int] | None
     time: list[str] | bool | None
     series: list[int]
@@ -42,7 +43,14 @@ class Roles:
         features += [exposure] if exposure is not None and exposure not in features else []
         features = [at for at in features if at not in past and table.names[at] not in table.row_index]
         order = _choose(table, options.order, features, "/options/order") if options and options.order else None
-        time, others = exposure is None and named_time(table, fields), [at for at in allowed if at not in past]
+        time, others = named_time(table, fields), [at for at in allowed if at not in (*past, exposure)]
+        # A table with an exposure has a time only on request. Its dates are mostly those of contracts.
+        if (
+            exposure is not None
+            and time is None
+            and all(getattr(fields, name) in (None, []) for name in FORECAST_FIELDS)
+        ):
+            time = False
         times = _choose(table, time if isinstance(time, list) else [], others, "/time")
         series = _choose(table, fields.series or [], [at for at in others if at not in times], "/series")
         groups = _choose(table, fields.groups or [], allowed, "/groups")
@@ -62,6 +70,7 @@ class Roles:
             exposure=exposure,
             declared=declared,
             features=features + [at for at in times if at not in features],
+            listed=features if fields.features is not None else [],
             order=[] if options and options.order == [] else order,
             time=time,
             series=series,

@@ -82,7 +82,7 @@ class SeriesIndex:
         series, steps = self.series[order], self.grid.steps_of(self.times[order])
         is_continued = np.diff(series) == 0
         cells = len(order) - int(np.count_nonzero(is_continued & (np.diff(steps) == 0)))
-        others = [at for at, name in enumerate(names) if name not in description.time_names]
+        others = [at for at, name in enumerate(names) if name not in (*description.time_names, description.exposure)]
         static = [at for at in others if self.keys.columns and _is_static(x[order, at], series)]
         places = description.holidays
         return Timeline(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vinequant.fitting import censoring, forecasts
-from vinequant.fitting.directions import with_directions
+from vinequant.fitting.directions import direction_notices
 from vinequant.fitting.findings import findings_of
 from vinequant.fitting.series_index import SeriesIndex
 from vinequant.fitting.steps import contest_of, naming_of, order_of, plain_vine_of, steps_of
@@ -16,18 +16,17 @@ from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import HOUR, Dataset
 from vinequant.regression.insight import importance as insight
 from vinequant.regression.insight.effects import effects_of
-from vinequant.regression.kinds.timed import TimedModel
 from vinequant.regression.model.protocol import QuantileModel
-from vinequant.regression.numerics.arrays import Floats, Ints, row_hashes
+from vinequant.regression.numerics.arrays import Floats, Ints, Singles, row_hashes
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.training.censoring import completed
 from vinequant.regression.training.exposure import ExposureFit, fit_exposure
-from vinequant.regression.training.fitting import fit
-from vinequant.regression.training.forecasting.fitting import ForecasterFit, fit_forecaster
+from vinequant.regression.training.fitting import Fit, fit
+from vinequant.regression.training.forecasting.contest import TimedFit, fit_timed
 from vinequant.regression.training.progress import Listener, Progress
 from vinequant.regression.training.seeds import Stream, generator_for
-from vinequant.regression.training.targets import HeldLevels, fit_target_copula
+from vinequant.regression.training.targets import HeldLevels, fit_joint_model
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.description import Description, Effect
 from vinequant.schema.summary import Importance, Step, Summary, Validation
@@ -54,10 +53,8 @@ def train(name: str | None, table: TrainingTable, threads: Threads, listener: Li
     artifact, *others = (own.artifact for own in found)
     if others:
         progress.stage("selecting the vine of the targets", 0.5)
-        levels, deviations = [own.levels for own in found if own.levels], np.array([own.data.y.std() for own in tables])
-        artifact = artifact.joined(
-            others, fit_target_copula(levels, deviations, table.description.options.seed, threads.count)
-        )
+        levels, seed = [own.levels for own in found if own.levels], table.description.options.seed
+        artifact = artifact.joined(others, fit_joint_model(levels, [own.data for own in tables], seed, threads.count))
     return _noted(artifact, [], fit_seconds=round(time.perf_counter() - started, 3))
 
 
@@ -76,20 +73,13 @@ def _of_target(name: str | None, table: TrainingTable, threads: Threads, progres
         progress.stage("completing the censored rows", 0.3)
         table = replace(table, data=completed(recorded, sides, options, threads))
     artifact, levels = _fitted(name, table, options, threads, progress.part(1.0))
-    model, notices = with_directions(artifact.model, table.data, description.features)
-    if model is not artifact.model:
-        effects = _effects(model.span, table.data, description, artifact.summary.importance)
-        artifact = replace(artifact, model=model, effects=effects)
+    model, notices = artifact.model, direction_notices(artifact.model.span, table.data, description.features)
     censored = None if sides is None else censoring.summary_of(model, recorded, sides, table.data.y)
     return Trained(_noted(replace(artifact, texts=texts), notices, censoring=censored, words=words), levels)
 
 
 def _fitted(name: str | None, table: TrainingTable, options: Options, threads: Threads, progress: Progress) -> Trained:
     description, series_index = table.description, table.series_index
-    if (exposure := table.data.response.exposure) is not None:
-        return _of_exposure(
-            name, description, table.data, fit_exposure(table.data, exposure, options, threads, progress)
-        )
     if not series_index:
         return _of_span(name, description, table.data, options, threads, progress.listener)
     features = _forecast_features(description, series_index, options)
@@ -98,18 +88,20 @@ def _fitted(name: str | None, table: TrainingTable, options: Options, threads: T
         own = own._replace(x=own.x[:, features], features=tuple(own.features[at] for at in features))
     timeline = series_index.timeline(description, own.x, [description.features[at] for at in features])
     is_brief = series_index.is_asked and timeline.is_series and len(own.y) > SPAN_ROWS and not options.preset
-    found = fit_forecaster(own, timeline, options, threads, progress.part(0.85 if is_brief else 0.4))
+    found = fit_timed(own, timeline, options, threads, progress.part(0.85 if is_brief else 0.6))
     data, rest = table.data, progress.part(1.0).listener
     if found is None:
         return _of_span(name, _without_time(description), data, options, threads, rest)
     if is_brief:
         data, options = _sample(data, options.seed), replace(options, effort="quick", folds=min(options.folds, 3))
     artifact = _of_span(name, description, data, options, threads, rest, features).artifact
-    artifact, tests, numbers = _with_forecaster(artifact, found, series_index), found.tests, found.table.data.numbers
+    artifact, tests, numbers = _with_forecaster(artifact, found, series_index), found.found.tests, found.data.numbers
     if numbers is None:
         return Trained(artifact)
-    keys = row_hashes(np.array([found.table.rows.steps[tests.rows], tests.origins, numbers[tests.rows]], np.float64))
-    return Trained(artifact, HeldLevels.of(found.outcome.winner.validation, keys))
+    keys = row_hashes(
+        np.array([found.found.table.rows.steps[tests.rows], tests.origins, numbers[tests.rows]], np.float64)
+    )
+    return Trained(artifact, HeldLevels(keys, found.tested.ends, numbers[tests.rows]))
 
 
 def _forecast_features(description: Description, series_index: SeriesIndex, options: Options) -> Ints:
@@ -144,23 +136,22 @@ def _of_span(
     features: Ints | None = None,
 ) -> Trained:
     """With the model of rows like the training rows."""
+    if (exposure := data.response.exposure) is not None:
+        return Trained(
+            _of_exposure(name, description, data, fit_exposure(data, exposure, options, threads, Progress(listener)))
+        )
     found, names = fit(data, options, threads, listener, features), description.features
     own, outcome = found.fitted, found.outcome
-    steps = [Step(**dict(step)) for step in steps_of(own.problem, own.selection, naming_of(own, names))]
-    plain_vine, densities = plain_vine_of(found.plain, names)
+    reported, densities = _vine_of(found, names)
     validation = outcome and Validation(**outcome.winner.validation.report(outcome.entries[0].validation.loss))
     summary = Summary(
-        vine=own.selection.kind,
         boosted=own.boosted is not None,
-        order=order_of(own, names),
         required_features=[names[at] for at in found.model.features],
-        conditional_loglik=sum(step.gain for step in steps),
         fit_seconds=0,
-        steps=steps,
         importance=_named(found.importance, names),
         validation=validation or None,
         contest=contest_of(outcome) if outcome else [],
-        plain_vine=plain_vine,
+        **reported,
     )
     warnings = description.warnings + findings_of(found, len(data.y), description)
     description = description.model_copy(update={"warnings": warnings})
@@ -171,38 +162,47 @@ def _of_span(
     return Trained(artifact, HeldLevels.of(outcome.winner.validation, numbers[own.training.splits.held]))
 
 
-def _of_exposure(name: str | None, description: Description, data: Dataset, found: ExposureFit) -> Trained:
+def _vine_of(found: Fit | None, names: list[str]) -> tuple[dict[str, Any], Singles]:
+    """What a summary says of a fit's vines, and the densities that draw the plain one."""
+    if not found:
+        return {"vine": "C", "order": [], "conditional_loglik": 0, "steps": []}, np.empty((0, 2, 2), np.float32)
+    own, (plain_vine, densities) = found.fitted, plain_vine_of(found.plain, names)
+    steps = [Step(**dict(step)) for step in steps_of(own.problem, own.selection, naming_of(own, names))]
+    reported = {"vine": own.selection.kind, "order": order_of(own, names), "steps": steps, "plain_vine": plain_vine}
+    return reported | {"conditional_loglik": sum(step.gain for step in steps)}, densities
+
+
+def _of_exposure(name: str | None, description: Description, data: Dataset, found: ExposureFit) -> Artifact:
+    reported, densities = _vine_of(found.inner, [description.features[at] for at in found.inner_features])
     summary = Summary(
-        vine="C",
         boosted=True,
-        order=[],
         required_features=description.features,
-        conditional_loglik=0,
         fit_seconds=0,
-        steps=[],
         importance=_named(found.importance, description.features),
         validation=Validation(**found.validation) if description.options.folds else None,
+        **reported,
     )
     effects = _effects(found.model, data, description, summary.importance)
-    return Trained(Artifact(name, description, summary, effects, found.model, np.empty((0, 2, 2), np.float32)))
+    return Artifact(name, description, summary, effects, found.model, densities)
 
 
 def _named(importance: list[insight.Importance], names: list[str]) -> list[Importance]:
     return [Importance(**{**item._asdict(), "feature": names[item.feature]}) for item in importance]
 
 
-def _with_forecaster(artifact: Artifact, found: ForecasterFit, series_index: SeriesIndex) -> Artifact:
+def _with_forecaster(artifact: Artifact, fit: TimedFit, series_index: SeriesIndex) -> Artifact:
+    found = fit.found
     description, summary, keys = artifact.description, artifact.summary, series_index.keys
-    validation, series = forecasts.validation_of(found), [column.name for column in keys.columns]
+    validation, series = forecasts.validation_of(fit), [column.name for column in keys.columns]
     static = {summary.required_features[at] for at in found.forecaster.features.static} - set(series)
     required = [name for name in summary.required_features if name not in static]
-    timeline = forecasts.timeline_of(found, summary.validation or validation, keys)
+    timeline = forecasts.timeline_of(fit, summary.validation or validation, keys)
     reported = {
         "required_features": list(dict.fromkeys(required + series)),
         "validation": validation,
         "timeline": timeline,
     }
-    forecaster, time = found.forecaster, description.time_column
+    forecaster, time = fit.model.later, description.time_column
     if time and time.latest:
         # The table ends in the hour that autumn repeats, whose times are therefore still to come.
         forecaster = replace(forecaster, ends=forecaster.ends - HOUR)
@@ -215,7 +215,7 @@ def _with_forecaster(artifact: Artifact, found: ForecasterFit, series_index: Ser
         artifact,
         description=description.model_copy(update=described),
         summary=summary.model_copy(update=reported),
-        model=TimedModel(artifact.model, forecaster),
+        model=replace(fit.model, inner=artifact.model, later=forecaster),
         keys=keys,
     )
 

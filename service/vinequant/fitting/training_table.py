@@ -126,7 +126,7 @@ def _prepare(table: Table, roles: Roles, fields: Training, limits: Limits) -> Tr
     flagging = Flagging(fields.event is not None, -1 if fields.censoring == "left" else 1, event)
     table, sides = censoring_of(table, roles.target, roles.flags, flagging)
     check_combination(fields, roles.flags is None and bool(sides.any()))
-    reading = TypedTable.of(table, roles, options.preset is not None)
+    reading = TypedTable.of(table, roles, options.preset is not None, sides != 0)
     timing = settle_time(table, reading.features, roles.time, fields, reading.rows)
     reading, series_index, of_time = (
         replace(reading, notices=[*reading.notices, *timing.notices]),

@@ -156,7 +156,11 @@ def _of_target(
     checkpoint()
     forecaster.add_neighbours(x)
     checkpoint()
-    notices = [*predictor.checked(x, notices)[1], *_lacking(x, rows), *predictor.level_notices(query.levels)]
+    notices = [
+        *predictor.checked(x, notices, may_lack=True)[1],
+        *_lacking(x, rows),
+        *predictor.level_notices(query.levels),
+    ]
     if len(unknown := np.flatnonzero(known == UNKNOWN_SERIES)):
         names = ", ".join(keys.name(int(series[at])) for at in unknown[:3])
         message = f"The model has never seen the series {names}. The answer is a wide one, from those that are like it."

@@ -34,8 +34,8 @@ def _at_levels(rows: Rows, levels: Floats) -> Floats:
 def _marginal_coverages(targets: Targets, coverage: float) -> Floats:
     """For each row, that of each side of its box."""
     count = len(targets.rows[0].x)
-    if targets.copula and not targets.conditional:
-        return np.full(count, targets.copula.marginal_coverage(coverage))
+    if targets.joint and not targets.conditional:
+        return np.array([own.marginal_coverage(coverage) for own in targets.joint.copulas])[targets.nodes]
     return np.array([np.quantile(np.abs(2 * targets.draws(row) - 1).max(axis=1), coverage) for row in range(count)])
 
 
@@ -49,19 +49,21 @@ def intervals(targets: Targets, query: BoxQuery) -> Result:
 
 def samples(targets: Targets, query: SampleQuery) -> Result:
     generator, count = np.random.default_rng(query.seed), len(targets.rows[0].x)
-    check_work(targets.copula, count * query.n, targets.is_bounded)
+    check_work(targets.joint, count * query.n, targets.is_bounded)
     levels, notices = generator.random((count, query.n, len(targets.rows))), targets.notices
     if query.joint:
         copulas = list(map(copula_of, targets.rows))
         order = copulas[0].in_order(np.zeros(count, np.int64))
         levels[order] = list(joint_levels(copulas, order, query.n, targets.joined, generator))
         notices += totals.dependence_notices(targets.rows[0])
-    elif targets.conditional:
-        levels = np.array([targets.joined(row, own) for row, own in enumerate(levels)])
     else:
-        levels = targets.joined(0, levels.reshape(-1, len(targets.rows))).reshape(levels.shape)
-    found = [totals.sample_result(_at_levels(rows, levels[:, :, at]), notices) for at, rows in enumerate(targets.rows)]
-    return side_by_side(targets.names, found, axis=2)
+        levels = targets.all_joined(levels)
+    values = targets.summing(
+        np.stack([_at_levels(rows, levels[:, :, at]) for at, rows in enumerate(targets.rows)], axis=2)
+    )
+    return side_by_side(
+        targets.names, [totals.sample_result(own, notices) for own in np.moveaxis(values, 2, 0)], axis=2
+    )
 
 
 def _bounds(targets: Targets, given: Bounds, field: str, open_end: float) -> dict[int, Floats]:
@@ -113,18 +115,19 @@ def total(targets: Targets, query: totals.TotalQuery) -> Result:
         int(np.clip(ALL_DRAWS // len(codes), FEWEST_DRAWS, MOST_DRAWS)),
         np.random.default_rng(query.seed),
     )
-    check_work(targets.copula, len(codes) * count, targets.is_bounded)
-    copulas, models = list(map(copula_of, targets.rows)), {at: targets.rows[at].predictor.model for at in weights}
+    check_work(targets.joint, len(codes) * count, targets.is_bounded)
+    used = range(len(targets.rows)) if targets.has_sums else sorted(weights)
+    copulas, models = list(map(copula_of, targets.rows)), {at: targets.rows[at].predictor.model for at in used}
     order, sizes, quantiles = copulas[0].in_order(codes), np.bincount(codes), []
     tables = {at: quantile_tables(model, targets.rows[at].x, order) for at, model in models.items()}
     for rows in np.split(order, np.cumsum(sizes)[:-1]):
         combined = None
-        for levels in joint_levels(copulas, rows, count, targets.joined, generator):
-            parts = (
-                weight * looked_up(next(tables[at]), ndtri(levels[:, at]), models[at].is_discrete)
-                for at, weight in weights.items()
-            )
-            values = np.clip(sum(parts), -1e300, 1e300)
+        for row, levels in zip(
+            rows[:, None], joint_levels(copulas, rows, count, targets.joined, generator), strict=True
+        ):
+            parts = [looked_up(next(tables[at]), ndtri(levels[:, at]), models[at].is_discrete) for at in used]
+            drawn = targets.summing(np.column_stack(parts)[None], row)[0]
+            values = np.clip(drawn @ [weights.get(at, 0.0) for at in used], -1e300, 1e300)
             combined = values if combined is None else COMBINATIONS[query.statistic](combined, values)
         quantiles.append(np.quantile(np.asarray(combined), query.levels, method="inverted_cdf"))
     divisors = sizes[:, None] if query.statistic == "mean" else 1
@@ -137,7 +140,7 @@ def joint_scores(targets: Targets, coverage: float, weights_name: str | None) ->
     y = np.column_stack([rows.predictor.targets(first.whole(), may_lack=True)[0] for rows in targets.rows])
     weights = first.predictor.weights(first.whole(), weights_name)
     complete = np.flatnonzero(~np.isnan(y).any(axis=1) & (weights > 0))
-    if not len(complete) or not targets.copula:
+    if not len(complete) or not targets.joint:
         return {}
     some, generator = complete[:: -(-len(complete) // SCORED_ROWS)], np.random.default_rng(0)
     drawn = np.array([(own := targets.draws(row))[generator.integers(len(own), size=SCORED_DRAWS)] for row in some])
@@ -150,10 +153,8 @@ def joint_scores(targets: Targets, coverage: float, weights_name: str | None) ->
         axis=2,
     )
     covered = ((values[:, 0] <= y[some]) & (y[some] <= values[:, 1])).all(axis=1)
-    standard = (
-        y[some] / targets.copula.deviations[targets.places],
-        values[:, 2:] / targets.copula.deviations[targets.places],
-    )
+    deviations = targets.joint.overall.deviations[targets.places]
+    standard = y[some] / deviations, targets.summing(values[:, 2:], some) / deviations
     scores = {
         "energy_score": energy_score(*standard),
         "variogram_score": variogram_score(*standard),

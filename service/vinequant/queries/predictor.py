@@ -82,6 +82,18 @@ class Predictor:
     def member(self, target: str | None) -> "Predictor":
         return self if target is None else self.members[self.place_of(target, "/target")]
 
+    def nodes_of(self, table: Table) -> Ints:
+        """Each row's node in the joint model of several targets. No query needs the features that it splits on."""
+        if not (joint := self.artifact.joint) or not joint.splits:
+            return np.zeros(table.rows, np.int64)
+        description = self.artifact.description
+        columns, missing = (
+            [description.columns[own.feature] for own in joint.splits],
+            description.format.get("missing_values"),
+        )
+        reader = FeatureReader(description.features, columns, missing, optional=range(len(columns)))
+        return joint.nodes_of(reader.read(table)[0])
+
     def with_model(self, model: QuantileModel) -> "Predictor":
         other = copy(self)
         other.model = model
@@ -95,11 +107,11 @@ class Predictor:
         few = self._source.read_few(data)
         return few and self.checked(*few)
 
-    def checked(self, x: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
+    def checked(self, x: Floats, notices: list[Notice], may_lack: bool = False) -> tuple[Floats, list[Notice]]:
         if self._exposure is not None:
-            name = self.artifact.description.exposure
-            if len(rows := np.flatnonzero(~(x[:, self._exposure] > 0))):
-                detail = f"Column {quoted(name)} has no number above 0 in row {rows[0]}, but is the exposure."
+            name, exposures = self.artifact.description.exposure, x[:, self._exposure]
+            if len(rows := np.flatnonzero(exposures < 0 if may_lack else ~(exposures >= 0))):
+                detail = f"Column {quoted(name)} has no number of 0 or more in row {rows[0]}, but is the exposure."
                 raise BadInput(detail, column=name, row=int(rows[0]))
             notices = [notice for notice in notices if notice.column != name]
         return x, notices + self.time_checks.notices(x) if self.time_checks else notices

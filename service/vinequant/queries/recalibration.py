@@ -55,7 +55,7 @@ def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Li
     """Of several targets, each learns from the rows that have it. Raises BadInput."""
     # A child is written whole, however few its new rows are.
     announce(cost_of(predictor, DEMAND, table.rows).work + predictor.size / BYTES_A_UNIT)
-    if not (copula := predictor.artifact.copula):
+    if not (joint := predictor.artifact.joint):
         return _of_target(predictor, table, body, limits)
     members = predictor.members
     are_given = [_has_values(member, table) for member in members]
@@ -69,7 +69,7 @@ def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Li
             Targets.of(predictor, table, Conditions.model_validate({"data": None}), DEMAND, False), 0.9, None
         )
         record = [*record[:-1], record[-1].model_copy(update={"joint": scores or None})]
-    return replace(first, summary=first.summary.model_copy(update={"track_record": record})).joined(others, copula)
+    return replace(first, summary=first.summary.model_copy(update={"track_record": record})).joined(others, joint)
 
 
 def _has_values(predictor: Predictor, table: Table) -> bool:
@@ -110,13 +110,13 @@ def _of_target(predictor: Predictor, table: Table, body: Recalibration, limits: 
     )
     fresh, is_known = ~outcomes.seen_before(model.memory), np.zeros(len(y), bool)
     if update and forecaster and forecaster.is_series:
-        is_known, is_corrected = compare_with_history(forecaster, update.x, y)
+        is_known, is_corrected = compare_with_history(forecaster, update.x, model.history_values(x, y)[0])
         fresh |= is_corrected
     within = fresh & ~model.is_later(x) & (model.clock is not None)
     later, is_stray = None, np.zeros(len(y), bool)
     if update and forecaster:
         taken = fresh & ~is_known & (forecaster.is_series | ~within)
-        later, is_stray = child_forecaster(description, forecaster, update, taken, body.stray_values == "keep")
+        later, is_stray = child_forecaster(description, model, forecaster, update, taken, body.stray_values == "keep")
         notices += [unfinished_notice(later)] * later.is_unfinished
         notices += [stray_values_of(update, is_stray, later, description.target)] if is_stray.any() else []
     child = model.updated(outcomes, fresh & ~is_stray)

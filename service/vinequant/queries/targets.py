@@ -1,7 +1,8 @@
 """The targets that a query asks about, each with its rows, and how their answers are put side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.schemas import Conditions
 from vinequant.regression.model.conditioned import ConditionalLevels
+from vinequant.regression.model.identities import Identities
+from vinequant.regression.model.joint import JointModel
 from vinequant.regression.model.targets import CONDITIONAL_DRAWS, SHARES, TargetCopula
-from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.supervision import announce, checkpoint
 from vinequant.tables.errors import BadInput, Notice, TooLarge, listed, quoted
 from vinequant.tables.table import Table
@@ -24,20 +27,26 @@ MOST_PAIRS = 50_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class Targets:
-    """They stand at these `places` in the `copula`. Given others, each row has its own `conditional` draws."""
+    """They stand at these `places` in the `joint` model, where each row has one of the `nodes`.
+
+    The `known` targets are given, with a column of `values` each. Then each row has its own `conditional` draws.
+    """
 
     names: list[str]
     rows: list[Rows]
     places: list[int]
-    copula: TargetCopula | None
-    conditional: list[Floats] | None
+    joint: JointModel | None
+    nodes: Ints
+    known: list[int]
+    values: Floats
+    conditional: list[Floats] | None = None
     is_picked: bool
     is_bounded: bool
 
     @classmethod
     def of(cls, predictor: Predictor, table: Table, query: Conditions, demand: Demand, bounded: bool) -> "Targets":
         """Raises BadInput."""
-        members, copula = predictor.members, predictor.artifact.copula
+        members, joint = predictor.members, predictor.artifact.joint
         known = list(dict.fromkeys(predictor.place_of(name, "/given") for name in query.given or ()))
         places = [at for at in range(len(members)) if at not in known]
         if query.target is not None:
@@ -48,53 +57,108 @@ class Targets:
             raise BadInput("`above` is for one target. Pick it with `target`, and leave `given` out.", pointer="/above")
         rows = {at: Rows(members[at], *members[at].read(table), table) for at in [*places, *known]}
         announce(max(cost_of(own.predictor, demand, table.rows, own.x).work for own in rows.values()))
-        asked, conditional = [above(rows[at], query.above) for at in places], None
-        if copula and known:
-            check_work(copula, table.rows * CONDITIONAL_DRAWS, bounded)
-            levels = np.column_stack([_own_levels(rows[at]) for at in known])
-            found = [
-                (knots[places], draws[:, places])
-                for knots, draws in (copula.given(np.array(known), own) for own in levels)
-            ]
-            knots, floors = np.array([own for own, _ in found]), np.full(table.rows, -np.inf)
-            asked = [knowing(own, ConditionalLevels(SHARES, knots[:, k], floors)) for k, own in enumerate(asked)]
-            conditional = [draws for _, draws in found]
-        return cls(
+        targets = cls(
             names=[members[at].artifact.description.target for at in places],
-            rows=asked,
+            rows=[above(rows[at], query.above) for at in places],
             places=places,
-            copula=copula,
-            conditional=conditional,
-            is_picked=query.target is not None or not copula,
+            joint=joint,
+            nodes=predictor.nodes_of(table),
+            known=known,
+            values=np.array([members[at].targets(table, may_lack=False)[0] for at in known]).reshape(-1, table.rows).T,
+            is_picked=query.target is not None or not joint,
             is_bounded=bounded,
         )
+        return targets._given(joint, [rows[at] for at in known]) if joint and known else targets
+
+    def _given(self, joint: JointModel, known: list[Rows]) -> "Targets":
+        check_work(joint, len(self.nodes) * CONDITIONAL_DRAWS, self.is_bounded)
+        levels = np.column_stack([_own_levels(rows, y) for rows, y in zip(known, self.values.T, strict=True)])
+        found = [
+            joint.copulas[node].given(np.array(self.known), own) for node, own in zip(self.nodes, levels, strict=True)
+        ]
+        knots, (floors, ceilings) = np.array([own[self.places] for own, _ in found]), self._ranges(joint.identities)
+        is_positive = (self.values != 0) @ joint.identities.implies[np.ix_(self.places, self.known)].T > 0
+        if is_positive.any():
+            zeros = np.where(is_positive, self._zeros + 1e-7, 0.0).clip(max=1 - 1e-6)[:, :, None]
+            knots = np.maximum(knots, zeros + (1 - zeros) * SHARES * 1e-3 * (zeros > 0))
+        conditions = (
+            ConditionalLevels(SHARES, knots[:, k], floors[:, k], ceilings[:, k]) for k in range(len(self.places))
+        )
+        rows = list(map(knowing, self.rows, conditions))
+        return replace(self, rows=rows, conditional=[draws[:, self.places] for _, draws in found])
+
+    def _ranges(self, identities: Identities) -> tuple[Floats, Floats]:
+        """Each row's least and greatest values of the targets. They are equal for one that the known ones determine."""
+        exact = np.full((len(self.nodes), len(self.places)), np.nan)
+        exact[(self.values == 0) @ identities.implies[np.ix_(self.known, self.places)] > 0] = 0.0
+        for k, at in enumerate(self.places):
+            if (sums := identities.among([at], self.known)).any():
+                exact[:, k] = (self._totals(identities, sums)[:, 0] / identities.coefficients[sums][0, at]).round(12)
+        return np.nan_to_num(exact, nan=-np.inf, neginf=-np.inf), np.nan_to_num(exact, nan=np.inf, posinf=np.inf)
+
+    def _totals(self, identities: Identities, sums: Flags) -> Floats:
+        """What the known targets leave of these sums, for each row."""
+        return np.asarray(identities.totals[sums] - self.values @ identities.coefficients[sums][:, self.known].T)
+
+    @cached_property
+    def _zeros(self) -> Floats:
+        """Each row's chance that each target is 0."""
+        chances = (
+            rows.predictor.model.in_chunks(rows.x, 1, lambda some, _: some.cdf(np.zeros(1))) for rows in self.rows
+        )
+        return np.hstack([np.concatenate(own) for own in chances])
 
     @property
     def notices(self) -> list[Notice]:
         return distinct([notice for rows in self.rows for notice in rows.notices])
 
+    def copula(self, row: int) -> TargetCopula:
+        if not self.joint:
+            raise RuntimeError("A lone target has no copula.")
+        return self.joint.copulas[int(self.nodes[row])]
+
     def draws(self, row: int) -> Floats:
         """Many draws of the targets' levels, with a column for each."""
         checkpoint()
-        if self.conditional:
-            return self.conditional[row]
-        if not self.copula:
-            raise RuntimeError("A lone target has no copula.")
-        return (
-            self.copula.draws
-            if len(self.places) == len(self.copula.correlations)
-            else self.copula.draws[:, self.places]
-        )
+        draws = self.conditional[row] if self.conditional else self.copula(row).draws
+        return self._sharing_zeros(draws if draws.shape[1] == len(self.places) else draws[:, self.places], row)
 
     def joined(self, row: int, uniforms: Floats) -> Floats:
         """Levels that go together, from independent ones with a column for each target."""
-        if not self.copula or len(self.places) == 1:
+        if not self.joint or len(self.places) == 1:
             return uniforms
         if not self.conditional:
-            return self.copula.dependent(uniforms)
-        draws = self.draws(row)
+            return self._sharing_zeros(self.copula(row).dependent(uniforms), row)
+        draws = self.conditional[row]
         ranked = draws[np.argsort(draws[:, 0])][(uniforms[:, 0] * len(draws)).astype(np.int64).clip(max=len(draws) - 1)]
-        return np.asarray(ranked + (uniforms * len(draws) % 1 - 0.5) / len(draws)).clip(1e-9, 1 - 1e-9)
+        return self._sharing_zeros((ranked + (uniforms * len(draws) % 1 - 0.5) / len(draws)).clip(1e-9, 1 - 1e-9), row)
+
+    def all_joined(self, uniforms: Floats) -> Floats:
+        """The same for every row, by row, draw and target."""
+        if not self.joint or self.conditional or len(self.places) == 1:
+            return np.array([self.joined(row, own) for row, own in enumerate(uniforms)])
+        levels = np.empty(uniforms.shape)
+        for node in np.unique(self.nodes):
+            own = uniforms[rows := self.nodes == node]
+            levels[rows] = self.joint.copulas[node].dependent(own.reshape(-1, own.shape[2])).reshape(own.shape)
+        return self._sharing_zeros(levels, np.arange(len(levels))[:, None])
+
+    def _sharing_zeros(self, levels: Floats, rows: Ints | int) -> Floats:
+        if not self.joint or len(self.places) == 1 or not self.joint.identities.implies.any():
+            return levels
+        return self.joint.identities.sharing_zeros(levels, self.places, self._zeros[rows])
+
+    @cached_property
+    def has_sums(self) -> bool:
+        return bool(self.joint and self.joint.identities.among(self.places, self.known).any())
+
+    def summing(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """Draws of these rows' targets, by row, draw and target, with the sums that every training row had."""
+        if not (self.joint and self.has_sums):
+            return values
+        identities, whole = self.joint.identities, np.array([own.predictor.model.is_whole for own in self.rows])
+        sums, deviations = identities.among(self.places, self.known), self.joint.overall.deviations[self.places]
+        return identities.summing(values, self.places, self._totals(identities, sums)[rows], sums, deviations, whole)
 
     def place_of(self, name: str, pointer: str) -> int:
         if name not in self.names:
@@ -102,14 +166,14 @@ class Targets:
         return self.names.index(name)
 
 
-def check_work(copula: TargetCopula | None, draws: int, bounded: bool) -> None:
-    if bounded and copula and draws * (count := len(copula.correlations)) * (count - 1) / 2 > MOST_PAIRS:
+def check_work(joint: JointModel | None, draws: int, bounded: bool) -> None:
+    if bounded and joint and draws * (count := len(joint.overall.correlations)) * (count - 1) / 2 > MOST_PAIRS:
         raise TooLarge("So many joint draws are too much for one request. Send fewer rows, or use the Python package.")
 
 
-def _own_levels(rows: Rows) -> Floats:
+def _own_levels(rows: Rows, values: Floats) -> Floats:
     """A value with a mass of its own stands in the middle of that."""
-    y = rows.predictor.targets(rows.whole(), may_lack=False)[0][:, None]
+    y = values[:, None]
     return np.concatenate(rows.predictor.model.in_chunks(rows.x, 1, lambda some, part: np.mean(some.step(y[part]), 0)))
 
 

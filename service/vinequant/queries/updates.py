@@ -13,6 +13,7 @@ from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.forecasting.stray_values import STRAY_FACTOR
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, in_order
 from vinequant.regression.forecasting.updating import changed_series, updated, with_strays
+from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.schema.description import Description
 from vinequant.schema.requests import HistoryBody
@@ -68,7 +69,8 @@ def update_of(predictor: Predictor, own: SeriesRows, table: Table, body: History
     """Raises BadInput."""
     description, forecaster, cells = predictor.artifact.description, own.forecaster, own.cells(table)[0]
     x = own.completed(cells, [])[0]
-    known, y, weights, notices = outcomes_of(Rows(predictor, x, [], table), None)
+    known, y, weights, notices = outcomes_of(Rows(predictor, predictor.checked(x, [])[0], [], table), None)
+    weights = weights * (predictor.model.history_values(x[known], y)[1] > 0)
     times, is_date = own.written_times(cells), forecaster.grid.kind != NUMBERS
     log = Log(np.column_stack([x, _past(description, table)])[known], y, weights, times[known], known * 0, known)
     log, stray = log.take(weights > 0), None
@@ -115,13 +117,14 @@ def update_of(predictor: Predictor, own: SeriesRows, table: Table, body: History
 
 
 def child_forecaster(
-    description: Description, parent: Forecaster, update: Update, taken: Flags, are_right: bool
+    description: Description, model: QuantileModel, parent: Forecaster, update: Update, taken: Flags, are_right: bool
 ) -> tuple[Forecaster, Flags]:
     """With the rows that are `taken`, and those of new series. Also which rows have a stray value."""
-    x, log, child = update.x, update.log, parent
+    x, child, (values, factors) = update.x, parent, model.history_values(update.x, update.log.y)
+    log = update.log._replace(y=values, weights=update.log.weights * factors)
     is_timed, is_stray = ~np.isnan(x[:, TIME]), np.zeros(len(x), bool)
     is_new, are_right = log.series >= len(parent.ends) - 1, are_right or parent.keeps_shocks
-    if not (parent.is_series or are_right):
+    if not (parent.is_series or are_right or description.exposure):
         is_stray = _stray_rows(description, parent, log.y) & taken & ~is_new
     if (taken := (taken | is_new) & is_timed & ~is_stray).any():
         child = updated(parent, x[taken], log.y[taken], log.weights[taken], update.past[taken], update.is_unfinished)

@@ -18,13 +18,15 @@ FEW_VALUES, REPEATS = 12, 5
 class Feature:
     """A categorical or ordinal value is the position of its label, a datetime is in seconds, and NaN is missing.
 
-    The quantiles rise with a feature whose `direction` is 1, and fall with one whose is -1.
+    The quantiles rise with a feature whose `direction` is 1, and fall with one whose is -1. A time that
+    `is_cyclic` acts only through its places in the calendar.
     """
 
     kind: Kind = "continuous"
     labels: int = 0
     declared: bool = False
     direction: int = 0
+    is_cyclic: bool = False
 
 
 class Imputed(NamedTuple):

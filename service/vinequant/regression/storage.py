@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vinequant.regression.forecasting.storage import read_forecaster
+from vinequant.regression.kinds.exposure import ExposureModel
 from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.kinds.timed import TimedModel
 from vinequant.regression.legacy.parametric_exposure import ParametricExposureModel
@@ -15,7 +15,6 @@ from vinequant.regression.legacy.trend_model import TrendModel
 from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.model.storage import vine_model_fields
 from vinequant.regression.model.stored_parts import Arrays, Reader, require
-from vinequant.regression.model.targets import COVERAGES, TargetCopula
 from vinequant.regression.model.vine_model import Partner, VineModel
 
 
@@ -31,9 +30,21 @@ def read_model(metadata: dict[str, Any], arrays: Arrays, columns: int) -> Quanti
         model = TrendModel(tabular, trend)
     elif read.has("exposure.column"):
         model = ParametricExposureModel.read(read, tabular)
-    elif "forecaster" in metadata:
-        model = TimedModel(model, read_forecaster(metadata["forecaster"], Reader(arrays, "forecaster."), model.imputer))
+    else:
+        if "rates" in metadata:
+            model = ExposureModel.read(metadata["rates"], Reader(arrays, "rates."), tabular, columns)
+        if "forecaster" in metadata:
+            model = TimedModel.read(metadata, arrays, model, _timeless(metadata, arrays, len(model.features)))
     return RearrangedModel(model, Monotone.read(read, len(model.features))) if read.has("monotone.columns") else model
+
+
+def _timeless(metadata: dict[str, Any], arrays: Arrays, features: int) -> QuantileModel | None:
+    """It takes the time after the features."""
+    if "timeless" not in metadata:
+        return None
+    require(isinstance(own := metadata["timeless"], dict) and not {"later", "forecaster"} & own.keys(), "timeless")
+    parts = {name.removeprefix("timeless."): array for name, array in arrays.items() if name.startswith("timeless.")}
+    return read_model(own, parts, features + 1)
 
 
 def _vine_model(metadata: dict[str, Any], arrays: Arrays, columns: int) -> VineModel:
@@ -46,28 +57,3 @@ def _vine_model(metadata: dict[str, Any], arrays: Arrays, columns: int) -> VineM
     # It is given this model's imputed labels.
     read.imputer(len(other.features), other.input_map.encoding)
     return replace(model, partner=Partner(float(own.sizes("weight", 1, largest=1.0)[0]), other))
-
-
-def copula_to_parts(copula: TargetCopula) -> Arrays:
-    names = ("matrix", "pairs", "correlations", "marginals", "deviations")
-    return {f"copula.{name}": getattr(copula, name) for name in names}
-
-
-def copula_from_parts(read: Reader, count: int) -> TargetCopula:
-    """Of so many targets. Raises InvalidModel."""
-    matrix = read.array("copula.matrix", np.int64, count, count)
-    require(np.all((matrix >= 0) & (matrix <= count)), "copula")
-    copula = TargetCopula(
-        matrix,
-        read.floats("copula.pairs", count * (count - 1) // 2, 4, largest=1e3),
-        read.floats("copula.correlations", count, count, largest=1.0 + 1e-9),
-        read.sizes("copula.marginals", len(COVERAGES), largest=1.0),
-        read.sizes("copula.deviations", count, least=1e-300, largest=1e300),
-    )
-    try:
-        is_valid = copula.vine.dim == count
-    except (RuntimeError, ValueError, TypeError, IndexError):
-        is_valid = False
-    is_symmetric = np.allclose(copula.correlations, copula.correlations.T)
-    require(is_valid and is_symmetric and np.linalg.eigvalsh(copula.correlations)[0] > 1e-12, "copula")
-    return copula

@@ -11,12 +11,12 @@ from pydantic import BaseModel, ValidationError
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.insight.effects import EFFECT_LEVELS
+from vinequant.regression.model.joint import JointModel
 from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.model.stored_parts import InvalidModel, Reader, require
-from vinequant.regression.model.targets import TargetCopula
 from vinequant.regression.model.text import TextModel
 from vinequant.regression.numerics.arrays import Singles
-from vinequant.regression.storage import copula_from_parts, copula_to_parts, read_model
+from vinequant.regression.storage import read_model
 from vinequant.schema.description import Description, Effect, Label
 from vinequant.schema.requests import MOST_TARGETS
 from vinequant.schema.summary import Summary, Target
@@ -42,7 +42,7 @@ class Artifact:
     """`densities` draw the pairs of the summary's plain vine: a square for each of its `taus`.
 
     A model with a forecaster has the `keys` of its series. With several targets it is the first one's, and has the
-    `others` and their `copula`. `texts` are by the names of their columns.
+    `others` and their `joint` model. `texts` are by the names of their columns.
     """
 
     name: str | None
@@ -53,12 +53,15 @@ class Artifact:
     densities: Singles
     keys: SeriesKeys = ONE_SERIES
     others: tuple["Artifact", ...] = ()
-    copula: TargetCopula | None = None
+    joint: JointModel | None = None
     texts: dict[str, TextModel] = field(default_factory=dict)
 
-    def joined(self, others: Sequence["Artifact"], copula: TargetCopula) -> "Artifact":
+    def joined(self, others: Sequence["Artifact"], joint: JointModel) -> "Artifact":
         """With further targets, whose figures and warnings it then reports too."""
-        members, taus = [self, *others], (2 / np.pi * np.arcsin(copula.correlations.clip(-1, 1))).round(3).tolist()
+        members, taus = (
+            [self, *others],
+            (2 / np.pi * np.arcsin(joint.overall.correlations.clip(-1, 1))).round(3).tolist(),
+        )
         names, kept = [own.description.target for own in members], Target.model_fields.keys() - {"name", "taus"}
         targets = [
             Target(name=name, taus=row, **{part: getattr(own.summary, part) for part in kept})
@@ -68,7 +71,7 @@ class Artifact:
         description = self.description.joined([own.description for own in others]).model_copy(
             update={"summary": summary}
         )
-        return replace(self, description=description, summary=summary, others=tuple(others), copula=copula)
+        return replace(self, description=description, summary=summary, others=tuple(others), joint=joint)
 
     @property
     def forecaster(self) -> Forecaster | None:
@@ -88,7 +91,7 @@ class Artifact:
         metadata = _Metadata(
             name=self.name, description=description, effects=self.effects, model=parts, series=self.keys.columns
         )
-        arrays |= copula_to_parts(self.copula) if self.copula else {}
+        arrays |= self.joint.stored() if self.joint else {}
         arrays |= {f"target.{at}": np.frombuffer(other.to_bytes(), np.uint8) for at, other in enumerate(self.others)}
         for name, text in self.texts.items():
             arrays |= text.parts(f"text.{self.description.features.index(name)}")
@@ -114,7 +117,11 @@ class Artifact:
             contents = [read.array(f"target.{at}", np.uint8, None).tobytes() for at in range(len(names) - 1)]
             others = tuple(cls.from_bytes(own, most_bytes / len(names), is_member=True) for own in contents)
             require([own.description.target for own in others] == names[1:], "targets")
-            copula = copula_from_parts(read, len(names)) if names else None
+            joint = JointModel.read(read, len(names), len(description.features)) if names else None
+            require(
+                all(description.columns[own.feature].type != "text" for own in joint.splits) if joint else True,
+                "splits",
+            )
         except ValidationError as error:
             place = ".".join(map(str, error.errors()[0]["loc"]))
             raise DamagedFile(f"its metadata is not valid at {place[:100]!r}") from None
@@ -137,7 +144,7 @@ class Artifact:
             densities,
             keys,
             others,
-            copula,
+            joint,
             texts,
         )
 

@@ -103,6 +103,9 @@ class Timeline(BaseModel):
     hours: list[int] | None
     within: Validation = Field(description="The validation of rows within the training span.")
     contest: list[Contender] = Field(description="Of the candidates for later rows.")
+    winner: str = Field(
+        "forecaster", description="What weighs most there: `forecaster`, `model without time` or `plain level`."
+    )
     backtests: list[Backtest]
     series: int | None = Field(None, description="How many series it knows.")
     horizon: int | None = Field(None, description="In steps.")

@@ -68,8 +68,8 @@ async def get_vine(context: Shared, reference: Reference, target: str | None = N
     With several targets it is their vine, in their order, unless `target` picks the vine of one.
     """
     predictor = await context.predictor(reference)
-    if target is None and (copula := predictor.artifact.copula):
-        return Response(await run_in_threadpool(lambda: copula.vine.to_json()), media_type=JSON)
+    if target is None and (joint := predictor.artifact.joint):
+        return Response(await run_in_threadpool(lambda: joint.overall.vine.to_json()), media_type=JSON)
     vine = predictor.member(target).model.vine
     return Response(await run_in_threadpool(lambda: to_vinecop(vine).to_json()), media_type=JSON)
 

@@ -25,9 +25,7 @@ class FeatureEffects(NamedTuple):
 
     @classmethod
     def none(cls) -> "FeatureEffects":
-        nothing = np.empty(0, np.int64)
-        encoding = Encoding(nothing, nothing, np.empty(0), np.zeros(1, np.int64), np.empty(0))
-        return cls(encoding, Regressor.zero(), Regressor.zero(), np.zeros(len(AROUND) + 1))
+        return cls(Encoding.none(), Regressor.zero(), Regressor.zero(), np.zeros(len(AROUND) + 1))
 
     def own(self, x: Floats) -> Floats:
         """Of each row's own features."""

@@ -1,6 +1,6 @@
 """A series' state at an origin. It follows from the values up to there alone, so an update needs no refit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,10 +53,13 @@ class States(NamedTuple):
 
     def with_series(self, others: "States", count: int) -> "States":
         """Of `count` series, one each. The `others` take the place of its own, and have any that it lacks."""
-        parts = [np.empty((count, *new.shape[1:]), new.dtype) for new in others]
-        for part, old, new in zip(parts, self, others, strict=True):
+
+        def merged(old: Any, new: Any) -> Any:
+            part = np.empty((count, *new.shape[1:]), new.dtype)
             part[: len(old)], part[others.series] = old, new
-        return States(*parts)
+            return part
+
+        return States(*map(merged, self, others))
 
 
 def sizes_of(panel: Panel) -> Floats:

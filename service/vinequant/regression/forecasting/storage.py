@@ -84,6 +84,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
     )
     require(np.all(np.abs(effect_spread.limits) < 20) and limits.shape[1] in (0, inputs), "ensemble")
     last, stray = read.floats("times", 2).tolist()
+    flags: dict[str, Any] = {name: metadata.get(key) is True for key, name in FLAGS.items()}
     forecaster = Forecaster(
         grid=read_grid(read),
         observed=panel,
@@ -118,7 +119,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         last=last,
         stray=stray,
         stray_values=_stray_values(read, panel.history),
-        **{name: metadata.get(key) is True for key, name in FLAGS.items()},
+        **flags,
     )
     if not read.has("states.series"):
         # Format 3 has neither, and its answers rest on what the search finds.

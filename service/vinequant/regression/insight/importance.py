@@ -45,18 +45,20 @@ def rank_by_position(orders: list[list[int]]) -> list[int]:
 
 
 def importance_of(
-    model: VineModel,
+    model: VineModel | QuantileModel,
     data: Dataset,
+    shuffled: Ints,
     orders: list[list[int]] | None,
     seed: int,
     threads: Threads,
     loss: Callable[[Floats, Ints], Floats] | None = None,
 ) -> list[Importance]:
-    """Most important first. Without the folds' `orders`, parts of the rows each order the features by their loss.
+    """Of the model's features at the positions `shuffled`, most important first.
 
+    Without the folds' `orders`, parts of the rows each order the features by their loss.
     That is the pinball loss, unless `loss` gives another from a table and the training rows that it stands for.
     """
-    generator, shuffled = np.random.default_rng(seed), _worth_shuffling(model)
+    generator = np.random.default_rng(seed)
     rows = generator.permutation(len(data.y))[: RATE_ROWS if loss else max(SHUFFLED_ROWS // max(len(shuffled), 4), 100)]
     x = complete_rows(model, data, rows)
 
@@ -93,7 +95,7 @@ def importance_of(
     return sorted(found, key=lambda item: (-item.share, item.rank))
 
 
-def _worth_shuffling(model: VineModel) -> Ints:
+def worth_shuffling(model: VineModel) -> Ints:
     """Positions among the model's features: the vine's, and then those that the centre relies on most."""
     encoding, centre = model.input_map.encoding, model.input_map.centre
     terms, weights = centre.terms, np.zeros(len(encoding.sources) + 2)

@@ -2,12 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from vinequant.regression.forecasting.combination import CONTENDERS, Combination
 from vinequant.regression.forecasting.forecaster import Forecaster
-from vinequant.regression.forecasting.storage import forecaster_parts
-from vinequant.regression.forecasting.timeline import TIME
+from vinequant.regression.forecasting.later_rates import LaterRates
+from vinequant.regression.forecasting.plain_level import PlainLevels
+from vinequant.regression.forecasting.storage import forecaster_parts, read_forecaster
+from vinequant.regression.forecasting.timeline import SERIES, TIME
 from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.model.distribution import Distribution
+from vinequant.regression.model.mixture import KNOT_LEVELS, tabulated
 from vinequant.regression.model.outcomes import Outcomes
 from vinequant.regression.model.protocol import (
     LIBRARY_FACTOR,
@@ -18,16 +25,59 @@ from vinequant.regression.model.protocol import (
     WithTime,
     with_part,
 )
+from vinequant.regression.model.storage import flattened
+from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, Reader, require
+from vinequant.regression.model.vine_model import chunks_of
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.curves import Curve
 
 # A forecaster's cleaned history and its batched trees take about this many times its stored arrays.
 FORECASTER_FACTOR = 2
 
 
+KEYS: dict[type, str] = {Combination: "weights stretch errors", LaterRates: "column usual noise bounds whole"}
+# A combination tabulates each of its members, which takes about this many times as long as a few quantiles of one.
+COMBINATION_FACTOR = 3
+
+
 @dataclass(frozen=True, eq=False)
 class TimedModel(WithTime):
+    """Without a `combination` the forecaster answers alone. With an exposure its histories are of the `rates`."""
+
     inner: QuantileModel
     later: Forecaster
+    combination: Combination | None = None
+    timeless: QuantileModel | None = None
+    rates: LaterRates | None = None
+
+    @classmethod
+    def read(
+        cls, metadata: dict[str, Any], arrays: Arrays, inner: QuantileModel, timeless: QuantileModel | None
+    ) -> "TimedModel":
+        later, read = (
+            read_forecaster(metadata["forecaster"], Reader(arrays, "forecaster."), inner.imputer),
+            Reader(arrays),
+        )
+        model = cls(inner, later, timeless=timeless)
+        if read.has("combination.weights"):
+            weights = read.sizes("combination.weights", len(CONTENDERS), largest=1.0)
+            errors = read.floats("combination.errors", len(KNOT_LEVELS), largest=LARGEST_TERM)
+            require(
+                abs(weights.sum() - 1) < 1e-9 and np.all(np.diff(errors) >= 0) and bool(weights[1]) == bool(timeless),
+                "combination",
+            )
+            stretch = float(read.sizes("combination.stretch", 1, least=0.1, largest=10.0)[0])
+            model = replace(model, combination=Combination(weights, stretch, errors))
+        if read.has("later_rates.column"):
+            rates = LaterRates(
+                column=int(read.indices("later_rates.column", 1, len(inner.features))[0]),
+                usual=read.sizes("later_rates.usual", len(later.ends), least=1e-200, largest=1e200),
+                noise=float(read.sizes("later_rates.noise", 1, largest=1.0)[0]),
+                bounds=read.sizes("later_rates.bounds", 2, largest=1e300),
+                whole=inner.is_whole,
+            )
+            model = replace(model, rates=rates)
+        return model
 
     @property
     def clock(self) -> Clock:
@@ -38,25 +88,86 @@ class TimedModel(WithTime):
         return self.later
 
     def with_forecaster(self, forecaster: Forecaster) -> "TimedModel":
-        return replace(self, later=forecaster)
+        rates = self.rates and self.rates.with_rows(np.empty(0, np.int64), np.empty(0), len(forecaster.ends) - 1)
+        return replace(self, later=forecaster, rates=rates)
 
     @cached_property
     def costs(self) -> Costs:
         costs, panel = self.inner.costs, self.later.observed
         arrays = sum(array.nbytes for array in forecaster_parts(self.later)[1].values())
-        factor = max(costs.factor, 1 if self.later.is_compiled else LIBRARY_FACTOR)
+        factor = max(
+            costs.factor, 1 if self.later.is_compiled else LIBRARY_FACTOR, COMBINATION_FACTOR * bool(self.combination)
+        )
         return costs._replace(
-            factor=factor, searched=panel.window + len(panel.groups), nbytes=costs.nbytes + FORECASTER_FACTOR * arrays
+            factor=factor,
+            searched=panel.window + len(panel.groups),
+            nbytes=costs.nbytes + FORECASTER_FACTOR * arrays + (self.timeless.costs.nbytes if self.timeless else 0),
         )
 
     def is_later(self, x: Floats) -> Flags:
         return self.later.is_later(x)
 
+    def history_values(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        exposures = x[:, self.rates.column] if self.rates else np.ones(len(y))
+        return y / np.where(exposures > 0, exposures, 1.0), exposures
+
     def later_distribution(self, x: Floats) -> Distribution:
-        return self.later.distribution(x)
+        if not self.combination:
+            return self._on_target_scale(self.later.distribution(x), x)
+        (forecast, timeless, plain), knots = self.combination.weights, np.zeros((len(x), len(KNOT_LEVELS)))
+        if forecast and self.rates:
+            knots += forecast * self._on_target_scale(self.later.distribution(x), x).quantiles(KNOT_LEVELS)
+        elif forecast:
+            knots += forecast * self.later.quantiles(x, KNOT_LEVELS)
+        if self.timeless:
+            rows = np.ascontiguousarray(self._completed(x)[:, self.timeless.features])
+            knots += timeless * self.timeless.quantiles(rows, self._timeless_levels)
+        if plain:
+            knots += plain * self._on_target_scale(self._plain_level(x), x).quantiles(KNOT_LEVELS)
+        return self.tabulated(knots)
+
+    def tabulated(self, knots: Floats) -> Distribution:
+        """Rows with these quantiles at KNOT_LEVELS, held to the values that the target can have."""
+        if self.rates:
+            return tabulated(knots, Curve(np.array([-1.0, 0.0, 1e300]), np.array([0.0, 0.0, 1e300])), self.rates.whole)
+        output_map = self.later.output_map
+        return tabulated(self.later.observed.link.inverse()(knots), output_map.scale, output_map.whole)
 
     def later_quantiles(self, x: Floats, levels: Floats) -> Floats:
-        return self.later.quantiles(x, levels)
+        if not (self.combination or self.rates):
+            return self.later.quantiles(x, levels)
+        return np.concatenate(
+            [self.later_distribution(x[chunk]).quantiles(levels) for chunk in chunks_of(x, len(levels))]
+        )
+
+    @cached_property
+    def _timeless_levels(self) -> Floats:
+        return self.combination.stretched_levels if self.combination else KNOT_LEVELS
+
+    @cached_property
+    def _plain_levels(self) -> PlainLevels:
+        states = self.later.states
+        return PlainLevels.of(self.later.panel, states.series, states.origins).with_unknown()
+
+    def _plain_level(self, x: Floats) -> Distribution:
+        (means, deviations), series = self._plain_levels, x[:, SERIES].astype(np.int64)
+        errors = self.combination.errors if self.combination else 0.0
+        output_map = self.later.output_map
+        return tabulated(means[series, None] + deviations[series, None] * errors, output_map.scale, output_map.whole)
+
+    def _completed(self, x: Floats) -> Floats:
+        """A row without an exposure has its series' usual one."""
+        if not self.rates:
+            return x
+        given, x = x[:, self.rates.column], x.copy()
+        x[:, self.rates.column] = np.where(np.isnan(given), self.rates.usual[x[:, SERIES].astype(np.int64)], given)
+        return x
+
+    def _on_target_scale(self, forecast: Distribution, x: Floats) -> Distribution:
+        if not self.rates:
+            return forecast
+        usual = self.rates.usual[x[:, SERIES].astype(np.int64)]
+        return self.rates.exposed(forecast, self._completed(x)[:, self.rates.column], usual)
 
     def later_copula(self, x: Floats, groups: Ints | None) -> ErrorCopula:
         return self.later.copula(x, groups)
@@ -66,7 +177,17 @@ class TimedModel(WithTime):
 
     def updated(self, outcomes: Outcomes, fresh: Flags) -> "TimedModel":
         """Later rows reach the histories through `with_forecaster`."""
-        return replace(self, inner=self.span_updated(outcomes, fresh))
+        x = outcomes.x[fresh]
+        rates = self.rates and self.rates.with_rows(
+            x[:, SERIES].astype(np.int64), x[:, self.rates.column], len(self.rates.usual) - 1
+        )
+        return replace(self, inner=self.span_updated(outcomes, fresh), rates=rates)
 
     def stored(self) -> StoredForm:
-        return with_part(self.inner.stored(), "forecaster", forecaster_parts(self.later))
+        metadata, arrays = with_part(self.inner.stored(), "forecaster", forecaster_parts(self.later))
+        rates = self.rates and self.rates._replace(bounds=self.rates.bounds.clip(max=1e300))
+        arrays |= flattened("combination", self.combination, KEYS) | flattened("later_rates", rates, KEYS)
+        arrays.pop("later_rates.whole", None)
+        return (
+            with_part((metadata, arrays), "timeless", self.timeless.stored()) if self.timeless else (metadata, arrays)
+        )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.numerics.arrays import Bytes, Ints, Singles
+from vinequant.regression.numerics.arrays import Bytes, Floats, Ints, Singles
 
 BINNING_ROWS = 100_000
 # Each input that holds labels has two columns of this many bins. A booster fills them with its orders of the labels.
@@ -23,17 +23,21 @@ class Bins(NamedTuple):
     codes: Bytes
     edges: Singles
     counts: Ints
+    directions: Floats
 
     @classmethod
-    def of(cls, scaled: Singles, inputs: Ints, labelled: Ints, most: int) -> "Bins":
+    def of(cls, scaled: Singles, inputs: Ints, labelled: Ints, most: int, directions: Floats | None = None) -> "Bins":
+        """`directions` are those of all columns of `scaled`."""
         columns = len(inputs) + ORDERS * len(labelled)
         codes, counts = np.zeros((columns, len(scaled)), np.uint8), np.full(columns, LABEL_BINS)
         edges = np.tile(np.arange(max(most, LABEL_BINS), dtype=np.float32), (columns, 1))
         for k, at in enumerate(inputs):
             column = np.ascontiguousarray(scaled[:, at])
-            own = _edges(column[:: -(-len(column) // BINNING_ROWS)], most)
-            codes[k], edges[k, : len(own)], counts[k] = np.searchsorted(own, column), own, len(own) + 1
-        return cls(scaled, inputs, labelled, codes, edges, counts)
+            found = _edges(column[:: -(-len(column) // BINNING_ROWS)], most)
+            codes[k], edges[k, : len(found)], counts[k] = np.searchsorted(found, column), found, len(found) + 1
+        own = np.zeros(columns)
+        own[: len(inputs)] = 0.0 if directions is None else directions[inputs]
+        return cls(scaled, inputs, labelled, codes, edges, counts, own)
 
 
 def _edges(column: Singles, most: int) -> Singles:

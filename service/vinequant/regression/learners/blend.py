@@ -144,10 +144,13 @@ def _retuned(task: Task, learners: list[Tuned]) -> Floats:
 
 
 def learn_spread(task: Task, threads: Threads) -> Blend:
-    """`task` has the centre's errors as its target. The spread is the logarithm of their size."""
+    """`task` has the centre's errors as its target. The spread is the logarithm of their size.
+
+    It sees no monotone input, or some quantile would go the wrong way with that.
+    """
     sizes = np.abs(task.target)
     logs = np.log(sizes + 0.2 * np.median(sizes) + 0.01 * sizes.mean() + 1e-300)
-    task = task._replace(target=logs - logs.mean())
+    task = task._replace(target=logs - logs.mean(), masks=task.masks * (task.directions == 0))
     style = DETAILED if suits_large_trees(task) else SHALLOW
     learner = tune_trees(task, style, threads) if task.inputs_of(FeatureMask.TREES).any() else Tuned.zero(task)
     return Blend(task, [learner], [1.0])

@@ -41,6 +41,7 @@ class State(NamedTuple):
 
     by_input: Bytes
     counts: Ints
+    directions: Floats
     target: Singles
     weights: Singles
     predictions: Singles
@@ -68,6 +69,7 @@ class Booster:
         self._state = State(
             by_input=bins.codes.take(everyone, axis=1),
             counts=bins.counts,
+            directions=bins.directions,
             target=(target[rows] - self.start).astype(np.float32),
             weights=(weights[rows] / weights[rows].mean()).astype(np.float32),
             predictions=np.zeros(len(everyone), np.float32),

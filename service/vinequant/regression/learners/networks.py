@@ -11,8 +11,11 @@ from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints, Singles
 from vinequant.regression.numerics.threads import Threads
 
+# A smaller table has the Gaussian process for its smooth interactions, except for those of a monotone input.
 LEAST_ROWS, MOST_INPUTS = 700, 100
 BATCH, RATE, DECAY, WARMING = 128, 0.08, 0.015, 0.1
+# Signs restrain a monotone network already, and it trains for longer.
+MONOTONE_DECAY = 0.003
 # The loss turns from squared to absolute at this many mean errors.
 HUBER_SCALE = 1.5
 # The first fold's network must lower that fold's error by this share, when mixed in, for the others to be trained.
@@ -21,13 +24,14 @@ LEAST_GAIN = 0.012
 
 def suits_networks(task: Task) -> bool:
     rows, inputs = len(task.splits.everything), task.inputs_of(FeatureMask.RIDGE).sum()
-    return bool(task.effort.width and rows >= LEAST_ROWS and 0 < inputs <= MOST_INPUTS)
+    return bool(task.effort.width and (rows >= LEAST_ROWS or task.directions.any()) and 0 < inputs <= MOST_INPUTS)
 
 
 class Network(NamedTuple):
     """One in training. `weights` has a row of them, and then Adam's running means of their slopes and squared slopes.
 
-    A layer's inputs are multiplied by its entry of `sizes`, so that one rate suits all layers.
+    A layer's inputs are multiplied by its entry of `sizes`, so that one rate suits all layers. A monotone network's
+    weights stay between the two rows of `bounds`.
     """
 
     inputs: int
@@ -36,6 +40,7 @@ class Network(NamedTuple):
     sizes: Singles
     decay: float
     huber_scale: float
+    bounds: Singles = np.zeros((2, 0), np.float32)
 
     @classmethod
     def drawn(cls, inputs: int, width: int, huber_scale: float, generator: np.random.Generator) -> "Network":
@@ -44,6 +49,30 @@ class Network(NamedTuple):
         gates, first, second, _ = (network := cls(inputs, width, weights, sizes, DECAY, huber_scale)).layers()
         gates[:], first[:], second[:] = 1.0, generator.normal(size=first.shape), generator.normal(size=second.shape)
         return network
+
+    def directed(self, directions: Floats) -> "Network":
+        """Each unit rises or falls with the directed inputs, or doesn't see them. Its weights' signs ensure that.
+
+        The activation is convex, and the falling units let the whole bend the other way too.
+        """
+        lower, upper = np.resize([1, -1, 0], self.width), np.resize([1, -1], self.width)
+        signs = self._replace(weights=np.zeros_like(self.weights))
+        gates, first, second, last = signs.layers()
+        gates[:], first[:-1], second[:-1], last[:-1] = (
+            directions != 0,
+            np.outer(directions, lower),
+            np.outer(lower, upper),
+            upper,
+        )
+        bounds = np.where(
+            [signs.weights[0] <= 0, signs.weights[0] >= 0], np.array([[-np.inf], [np.inf]], np.float32), np.float32(0)
+        )
+        for own in bounds:
+            self._replace(weights=own[None]).layers()[1][:-1][np.outer(directions != 0, lower == 0)] = 0.0
+        self.weights[0] = np.where(self.weights[0] * signs.weights[0] < 0, -self.weights[0], self.weights[0]).clip(
+            *bounds
+        )
+        return self._replace(bounds=bounds, decay=MONOTONE_DECAY)
 
     def layers(self) -> tuple[Singles, Singles, Singles, Singles]:
         """A gate for each input, and then the three layers, each with a last row of biases."""
@@ -64,8 +93,12 @@ class Network(NamedTuple):
 def train(task: Task, rows: Ints, number: int) -> Terms:
     generator, used = np.random.default_rng([task.seed, number]), np.flatnonzero(task.inputs_of(FeatureMask.RIDGE))
     batch = int(np.clip(len(rows) // 100, BATCH, 2 * BATCH))
-    sizes = task.effort.width, batch, min(task.effort.passes * len(rows) // batch, task.effort.steps)
-    return fit_network(task.scaled, used, task.target, task.weights, rows, sizes, HUBER_SCALE, generator)
+    steps = min(task.effort.passes * len(rows) // batch, task.effort.steps)
+    # Weights that are held to their signs settle slowly.
+    sizes = task.effort.width, batch, task.effort.steps if task.directions.any() else steps
+    return fit_network(
+        task.scaled, used, task.target, task.weights, rows, sizes, HUBER_SCALE, generator, task.directions
+    )
 
 
 def fit_network(
@@ -77,10 +110,12 @@ def fit_network(
     sizes: tuple[int, int, int],
     huber_scale: float,
     generator: np.random.Generator,
+    directions: Floats | None = None,
 ) -> Terms:
     """`sizes` are the width, the batch and the steps. The rate warms up, and then falls to nothing along a cosine."""
     (width, batch, steps), middle, unit = sizes, float(target[rows].mean()), float(target[rows].std()) or 1.0
     network, done, error = Network.drawn(len(used), width, huber_scale, generator), 0, 1.0
+    network = network.directed(directions[used]) if directions is not None and directions.any() else network
     progress = np.arange(1, steps + 1) / steps
     rates = RATE * np.minimum(progress / WARMING, 1.0) * (1 + np.cos(np.pi * progress))
     x, y = scaled[rows].take(used, axis=1), ((target[rows] - middle) / unit).astype(np.float32)

@@ -32,11 +32,21 @@ ROWS_PER_SCALE = 8
 def _tune_on_basis(
     task: Task, basis: Callable[[Ints], Floats], penalties: Floats, terms: Callable[[float, Floats], Terms]
 ) -> Tuned:
-    """Weighted ridge regression on `basis`, which gives the rows' coordinates."""
+    """Weighted ridge regression on `basis`, which gives the rows' coordinates, and on the monotone inputs."""
+    directed = np.flatnonzero(task.directions)
+
+    def design_of(rows: Ints) -> Floats:
+        return np.column_stack([basis(rows), task.scaled[np.ix_(rows, directed)]]) if len(directed) else basis(rows)
+
+    def fit(rows: Ints) -> Terms:
+        ((intercept, slope),) = solve(rows, penalties[best : best + 1])
+        found = terms(intercept, slope[: len(slope) - len(directed)])
+        found.coefficients[directed] = slope[len(slope) - len(directed) :]
+        return found
 
     def moments_of(rows: Ints) -> Floats:
         """The weighted products of 1, the coordinates and the target."""
-        columns = np.column_stack([np.ones(len(rows)), basis(rows), task.target[rows] - usual])
+        columns = np.column_stack([np.ones(len(rows)), design_of(rows), task.target[rows] - usual])
         columns *= np.sqrt(task.weights[rows])[:, None]
         return np.asarray(columns.T @ columns)
 
@@ -56,34 +66,31 @@ def _tune_on_basis(
         means = moments[0, 1:] / moments[0, 0]
         centred = moments[1:, 1:] - np.outer(moments[0, 1:], means)
         gram, found = centred[:-1, :-1], []
+        signs = np.append(np.zeros(len(gram) - len(directed)), task.directions[directed])
         for penalty in penalties * task.weights[rows].mean():
-            slope = Ridge(gram, penalty).solve(centred[-1, :-1])
+            slope = Ridge(gram, penalty, signs).solve(centred[-1, :-1])
             found.append((float(usual + means[-1] - means[:-1] @ slope), slope))
         return found
 
     usual = float(task.target.mean())
     parts = []
     for rows, held in task.splits.folds:
-        design = basis(held)
+        design = design_of(held)
         parts.append([intercept + design @ slope for intercept, slope in solve(rows, penalties)])
     tried = list(np.concatenate(parts, axis=1))
     best = task.best(tried)
-    return Tuned(
-        predictions=tried[best],
-        tried=tried,
-        fit=lambda rows: terms(*solve(rows, penalties[best : best + 1])[0]),
-    )
+    return Tuned(predictions=tried[best], tried=tried, fit=fit)
 
 
 def tune_ridge(task: Task) -> Tuned:
-    used = task.inputs_of(FeatureMask.RIDGE)
+    used = task.inputs_of(FeatureMask.RIDGE) & (task.directions == 0)
     is_wide = used.sum() > len(task.scaled)
     # With more inputs than rows, the solution lies in the span of the rows.
     axes = linalg.qr(task.scaled[:, used].T.astype(np.float64), mode="economic")[0] if is_wide else None
 
     def basis(some: Ints) -> Floats:
         design = task.scaled[np.ix_(some, used)].astype(np.float64)
-        return design if axes is None else design @ axes
+        return np.asarray(design if axes is None else design @ axes)
 
     def terms(intercept: float, slope: Floats) -> Terms:
         ridge = Terms.constant(intercept, len(used))
@@ -100,7 +107,12 @@ def tune_gaussian_process(task: Task) -> Tuned:
     pool, some = task.splits.pool, task.splits.tuning_rows(TUNING_ROWS, generator)
     inverse_lengths = np.zeros(len(used))
     sample = task.scaled[some][:, used].astype(np.float64)
-    inverse_lengths[used], penalty = _tune_kernel(sample, task.target[some], task.weights[some] / task.weights.mean())
+    target = task.target[some]
+    if task.directions.any():
+        target = target - tune_ridge(task._replace(masks=task.masks * (task.directions != 0))).fit(pool)(
+            task.scaled[some]
+        )
+    inverse_lengths[used], penalty = _tune_kernel(sample, target, task.weights[some] / task.weights.mean())
     centres = (
         task.scaled[
             generator.choice(pool, min(INDUCING_POINTS, -(-3 * len(pool) // core.POINT_BLOCK) * core.POINT_BLOCK))

@@ -22,12 +22,21 @@ RANK_WIDTH = 12**0.5
 
 
 class FeatureMask(IntFlag):
-    """The models that may use an input. One for LABELS holds their codes for the trees, and is not scaled."""
+    """The models that may use an input. One for LABELS holds their codes for the trees, and is not scaled.
+
+    A RAMP is a piece of a spline, for the smooth learners. A learner must rise with a RISING input, and fall with a
+    FALLING one.
+    """
 
     NONE = 0
     VINE, GAUSSIAN_PROCESS, RIDGE, TREES = 1, 2, 4, 8
     ALL = VINE | GAUSSIAN_PROCESS | RIDGE | TREES
-    LABELS = 16
+    LABELS, RAMP, RISING, FALLING = 16, 32, 64, 128
+    MONOTONE = RISING | FALLING
+
+
+def directions_of(masks: Ints) -> Floats:
+    return np.asarray((masks & FeatureMask.RISING != 0) * 1.0 - (masks & FeatureMask.FALLING != 0))
 
 
 class Task(NamedTuple):
@@ -43,6 +52,15 @@ class Task(NamedTuple):
 
     def inputs_of(self, user: FeatureMask) -> Flags:
         return np.asarray(self.masks & user != 0)
+
+    @property
+    def directions(self) -> Floats:
+        return directions_of(self.masks)
+
+    @property
+    def undirected(self) -> Singles:
+        """`scaled`, with 0 for each monotone input."""
+        return np.where(self.directions != 0, np.float32(0), self.scaled) if self.directions.any() else self.scaled
 
     def loss(self, predictions: Floats) -> float:
         weights = self.weights[self.splits.held]

@@ -69,7 +69,7 @@ DETAILED = SHALLOW._replace(rate=0.05, most_leaves=64, rounds=250)
 def tune_trees(task: Task, style: Style, threads: Threads) -> Tuned:
     most_bins = int(np.clip(len(task.splits.everything) // 8, 31, 255))
     labelled = np.flatnonzero(task.inputs_of(FeatureMask.LABELS))[: MOST_LABELLED * style.splits_labels]
-    bins = Bins.of(task.scaled, np.flatnonzero(task.inputs_of(FeatureMask.TREES)), labelled, most_bins)
+    bins = Bins.of(task.scaled, np.flatnonzero(task.inputs_of(FeatureMask.TREES)), labelled, most_bins, task.directions)
     settings = _settings(task, style)
     runs = [Booster(bins, settings, task.target, task.weights, *fold, task.seed) for fold in task.splits.folds]
     truth = task.target[task.splits.held]

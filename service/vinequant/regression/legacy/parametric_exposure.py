@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vinequant.regression.feedback.rates import credible_factor
 from vinequant.regression.feedback.recalibration import blank_memory
 from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.model.distribution import Distribution
@@ -17,8 +18,6 @@ from vinequant.regression.numerics.arrays import Flags, Floats
 COUNTS, GAMMA, LOG_NORMAL = range(3)
 # No count's variance is less than this share above its mean, which keeps it a negative binomial's.
 LEAST_EXCESS, LARGEST_LOG = 1e-6, 30.0
-# A rate is expected to drift by this share between batches.
-RATE_DRIFT = 0.05
 
 
 class Exposure(NamedTuple):
@@ -35,27 +34,19 @@ class Exposure(NamedTuple):
     family: int
     parameters: Floats
 
-    def distribution(self, x: Floats, log_rates: Floats) -> "Exposed":
+    def distribution(self, x: Floats, log_rates: Floats) -> "Parametric":
         """`log_rates` are relative to the overall rate."""
-        logs = np.log(x[:, self.column] / self.usual).clip(-LARGEST_LOG, LARGEST_LOG)
+        logs = np.log((x[:, self.column] / self.usual).clip(1e-300)).clip(-LARGEST_LOG, LARGEST_LOG)
         means, (a, b) = self.mean * np.exp(logs + log_rates), np.exp(self.parameters[:2])
         if self.family == COUNTS:
-            return Exposed(len(x), self.family, means, a + b * means + LEAST_EXCESS, np.ones(len(x)))
+            return Parametric(len(x), self.family, means, a + b * means + LEAST_EXCESS, np.ones(len(x)))
         claims = np.exp((self.parameters[2] + logs + self.parameters[3] * log_rates).clip(-LARGEST_LOG, LARGEST_LOG))
         positive = -np.expm1(-claims)
-        return Exposed(len(x), self.family, means, (a * positive / claims + b).clip(LEAST_EXCESS, 1e4), positive)
-
-    def corrected(self, means: Floats, y: Floats, weights: Floats) -> "Exposure":
-        """By the ratio of a batch's total to the expected one, as far as that is credible."""
-        shares = weights / float(weights @ means)
-        excess, least = float(shares @ (y - means)), float(shares**2 @ means) * (self.family == COUNTS)
-        noise = max(float(shares**2 @ (y - means) ** 2), least)
-        drift = max(RATE_DRIFT**2, excess**2 - 4 * noise) * len(y) / (len(y) + 10)
-        return self._replace(mean=self.mean * max(1 + excess * drift / (drift + noise), 0.01))
+        return Parametric(len(x), self.family, means, (a * positive / claims + b).clip(LEAST_EXCESS, 1e4), positive)
 
 
 @dataclass(frozen=True)
-class Exposed(Distribution):
+class Parametric(Distribution):
     """A count's variance is its mean times 1 + `dispersions`.
 
     An amount is above 0 with the chance `positive`, and then `dispersions` is its squared coefficient of variation.
@@ -146,7 +137,7 @@ class ParametricExposureModel(Decorator):
     def costs(self) -> Costs:
         return self.inner.costs._replace(factor=LIBRARY_FACTOR)
 
-    def distribution(self, x: Floats) -> Exposed:
+    def distribution(self, x: Floats) -> Parametric:
         x = np.ascontiguousarray(x)
         return self.exposure.distribution(x, self.inner.regression.centres(x))
 
@@ -154,7 +145,8 @@ class ParametricExposureModel(Decorator):
         exposure, memory = self.exposure, self.memory or blank_memory(self.inner.regression)
         if fresh.any():
             means = self.distribution(outcomes.x[fresh]).means
-            exposure = exposure.corrected(means, outcomes.y[fresh], outcomes.weights[fresh])
+            factor = credible_factor(means, outcomes.y[fresh], outcomes.weights[fresh], self.is_whole)
+            exposure = exposure._replace(mean=exposure.mean * factor)
         return ParametricExposureModel(replace(self.inner, remembered=outcomes.remembered(memory, fresh)), exposure)
 
     def stored(self) -> StoredForm:

@@ -15,7 +15,7 @@ from vinequant.regression.model.outcomes import Outcomes
 from vinequant.regression.model.protocol import Costs, Decorator, QuantileModel, StoredForm
 from vinequant.regression.model.storage import flattened
 from vinequant.regression.model.stored_parts import Reader, require
-from vinequant.regression.numerics.arrays import Flags, Floats, Ints, joined, offsets_of
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.curves import LOGIT_REACH, expit, logit
 from vinequant.regression.numerics.supervision import checkpoint
 
@@ -35,16 +35,6 @@ class Monotone(NamedTuple):
     directions: Floats
     offsets: Ints
     points: Floats
-
-    @classmethod
-    def of(cls, columns: Ints, directions: Floats, values: Floats) -> "Monotone":
-        """`values` has a row of training values for each. A feature with few of them keeps all."""
-        axes, count = [], POINTS[len(columns)]
-        for own in values * directions[:, None]:
-            own, levels = own[~np.isnan(own)], np.linspace(0, 1, count)
-            is_few = len(np.unique(own)) <= count
-            axes.append(np.unique(own if is_few else np.quantile(own, levels, method="nearest")))
-        return cls(columns, directions, offsets_of([len(axis) for axis in axes]), joined(axes))
 
     @classmethod
     def read(cls, read: Reader, features: int) -> "Monotone":

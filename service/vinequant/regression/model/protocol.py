@@ -124,6 +124,10 @@ class QuantileModel(ABC):
     def with_forecaster(self, forecaster: "Forecaster") -> "QuantileModel":
         raise RuntimeError("The model keeps no histories.")
 
+    def history_values(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """These rows' targets as its histories keep them, and what that multiplies their weights by."""
+        return y, np.ones(len(y))
+
     def unconditioned(self, x: Floats) -> tuple["QuantileModel", Floats]:
         """The model and its rows, without what a query knows of their targets."""
         return self, x

@@ -50,6 +50,10 @@ class Regressor(NamedTuple):
     terms: Terms
     limits: Floats
 
+    def __call__(self, inputs: Floats) -> Floats:
+        """From a row for each input."""
+        return self.terms(core.scale_inputs(self.scaling, inputs)).clip(self.limits[0], self.limits[1])
+
     @classmethod
     def zero(cls) -> "Regressor":
         return cls(Curves.of([], []), Terms.constant(0.0, 0), np.zeros(2))

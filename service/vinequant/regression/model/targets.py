@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vinequant.regression.model.stored_parts import Arrays, Reader, require
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.normal import constant_levels, ndtr, ndtri
 from vinequant.regression.numerics.supervision import checkpoint
@@ -43,6 +44,32 @@ class TargetCopula:
     correlations: Floats
     marginals: Floats
     deviations: Floats
+
+    def stored(self, name: str) -> Arrays:
+        return {
+            f"{name}.{key}": getattr(self, key)
+            for key in ("matrix", "pairs", "correlations", "marginals", "deviations")
+        }
+
+    @classmethod
+    def read(cls, read: Reader, name: str, count: int) -> "TargetCopula":
+        """Of so many targets. Raises InvalidModel."""
+        matrix = read.array(f"{name}.matrix", np.int64, count, count)
+        require(np.all((matrix >= 0) & (matrix <= count)), name)
+        copula = cls(
+            matrix,
+            read.floats(f"{name}.pairs", count * (count - 1) // 2, 4, largest=1e3),
+            read.floats(f"{name}.correlations", count, count, largest=1.0 + 1e-9),
+            read.sizes(f"{name}.marginals", len(COVERAGES), largest=1.0),
+            read.sizes(f"{name}.deviations", count, least=1e-300, largest=1e300),
+        )
+        try:
+            is_valid = copula.vine.dim == count
+        except (RuntimeError, ValueError, TypeError, IndexError):
+            is_valid = False
+        is_symmetric = np.allclose(copula.correlations, copula.correlations.T)
+        require(is_valid and is_symmetric and np.linalg.eigvalsh(copula.correlations)[0] > 1e-12, name)
+        return copula
 
     @cached_property
     def vine(self) -> Any:

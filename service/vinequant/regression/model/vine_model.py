@@ -13,11 +13,13 @@ from vinequant.regression.model.conditional import LatentRows, VineRows
 from vinequant.regression.model.dependence import Dependence
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.encoding import LOOKUP, NEW_LABEL, Encoding
-from vinequant.regression.model.imputation import DRAWS, Imputer, Plan
+from vinequant.regression.model.imputation import DRAWS, LEVELS, Imputer, Plan
 from vinequant.regression.model.maps import InputMap, OutputMap
 from vinequant.regression.model.mixture import MixedRows
+from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.curves import IDENTITY, Curve, Curves
 from vinequant.regression.numerics.supervision import checkpoint
 from vinequant.regression.vines.vine import Vine
 
@@ -66,6 +68,19 @@ class VineModel:
     new_label_scales: Floats
     dependence: Dependence | None = None
     partner: Partner | None = None
+
+    @classmethod
+    def of_margin(cls, margin: Curve) -> "VineModel":
+        """Without features. The margin leads from the logit of a level to its quantile."""
+        nothing, zero = np.empty(0), Regressor.zero()
+        return cls(
+            features=np.empty(0, np.int64),
+            input_map=InputMap(Encoding.none(), zero, zero, Curves.of([], []), nothing),
+            vine=Vine("C", (), ()),
+            output_map=OutputMap(IDENTITY, IDENTITY, margin, whole=False),
+            imputer=Imputer(np.empty((0, 0)), np.empty((0, len(LEVELS)))),
+            new_label_scales=nothing,
+        )
 
     @cached_property
     def members(self) -> list[tuple[float, "VineModel"]]:

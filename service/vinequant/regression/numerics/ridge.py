@@ -15,7 +15,7 @@ class Ridge:
         # With the signed coefficients last, the factor's last block is their problem once the others are solved for.
         self._order = np.argsort(signs != 0, kind="stable") if signs is not None and len(self._signs) else slice(None)
         (penalised := gram.astype(np.float64)).flat[:: len(gram) + 1] += penalties
-        self._factor = np.linalg.cholesky(penalised[self._order][:, self._order])
+        self._factor = np.asarray(np.linalg.cholesky(penalised[self._order][:, self._order]), np.float64)
 
     def solve(self, products: Floats) -> Floats:
         """For the products c of the columns with a target. Without signs there may be a column for each of several."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vinequant.regression.dataset import Dataset
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.maps import InputMap, OutputMap
@@ -74,7 +75,7 @@ def assemble(
     own: FittedProblem, validation: CrossValidation | None, partner: FittedProblem | None, features: Ints
 ) -> VineModel:
     """For rows with these `features`. The validation gives the calibration, the partner's weight and the dependence."""
-    data, imputer = own.training.data, Imputer.fit(own.training.data.x, features, own.training.data.weights)
+    data, imputer = own.training.data, imputer_of(own.training.data, features)
 
     def model_of(fitted: FittedProblem, output: dict[str, Any], **parts: Any) -> VineModel:
         input_map, output_map = fitted.maps(features)
@@ -100,6 +101,12 @@ def assemble(
         dependence=learn_dependence(validation.scores, index, own_error(rows), generator),
         partner=Partner(validation.partner[0], model_of(partner, {})) if partner and validation.partner else None,
     )
+
+
+def imputer_of(data: Dataset, features: Ints) -> Imputer:
+    """A monotone feature says nothing of the others, through whose draws it could otherwise act the wrong way."""
+    imputer, is_free = Imputer.fit(data.x, features, data.weights), [not data.features[at].direction for at in features]
+    return imputer._replace(loadings=imputer.loadings * np.array(is_free)[:, None])
 
 
 def _renumbered(regressor: Regressor, places: Ints) -> Regressor:

@@ -68,9 +68,13 @@ def boosted_problem(training: TrainingSet, centre: Centre) -> Boosted:
     margin, ends, ranks = on_copula_scale(residuals, weights, generator)
 
     count = len(centre.values)
-    own = own_candidates(training)
-    items = [*own, Candidate(count, "centre"), Candidate(count + 1, "spread")]
-    values = np.vstack([centre.values[[item.input for item in own]], centre.predictions, spreads])
+    # The residual must not depend on a monotone feature, whether directly or through the centre.
+    own = [item for item in own_candidates(training) if not training.inputs.are_monotone[item.input]]
+    learnt = [(Candidate(count, "centre"), centre.predictions), (Candidate(count + 1, "spread"), spreads)][
+        training.is_monotone :
+    ]
+    items = [*own, *(item for item, _ in learnt)]
+    values = np.vstack([centre.values[[item.input for item in own]], *(values for _, values in learnt)])
     candidates, predictors = rank_candidates(training, items, values, weights)
     response = CopulaResponse(
         y=training.data.y[centre.rows],
@@ -110,7 +114,7 @@ def _residuals(training: TrainingSet, centre: Centre, generator: np.random.Gener
 
 def _flag_widths(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Each input's factor, and each row's width: the product of the factors of its flags."""
-    used = training.learnt_from
+    used = training.learnt_from[~training.inputs.are_monotone[training.learnt_from]]
     flags = used[((centre.values == 0) | (centre.values == 1)).all(axis=1)[used]]
     are_gaps = training.inputs.encoding.kinds[flags] == MISSING
     scale_factors = np.ones(len(centre.values))
@@ -119,10 +123,11 @@ def _flag_widths(training: TrainingSet, centre: Centre, errors: Floats, weights:
 
 
 def _cross_fit_spread(training: TrainingSet, centre: Centre, errors: Floats, weights: Floats) -> tuple[Blend, Floats]:
-    """The centre is one more input where rows are independent."""
+    """The centre is one more input where rows are independent, and no feature is monotone."""
+    is_hidden = centre.splits.is_dependent or training.is_monotone
     task = Task(
         scaled=np.column_stack([centre.scaled, IDENTITY(centre.predictions).astype(np.float32)]),
-        masks=np.append(centre.masks, FeatureMask.NONE if centre.splits.is_dependent else FeatureMask.TREES),
+        masks=np.append(centre.masks, FeatureMask.NONE if is_hidden else FeatureMask.TREES),
         target=errors,
         weights=weights,
         splits=centre.splits,

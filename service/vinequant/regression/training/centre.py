@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import boxcox
 
+from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.learners.blend import learn_centre
+from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import Task, scaling_of
 from vinequant.regression.model.regressor import Regressor
@@ -19,6 +22,7 @@ from vinequant.regression.training.training_set import TrainingSet
 
 # A centre may lie beyond the target's range by this share of it.
 CENTRE_ROOM = 0.1
+POWERS = (1.0, 0.5, 0.25, 0.0)
 
 
 class Latent(NamedTuple):
@@ -28,12 +32,19 @@ class Latent(NamedTuple):
     from_logit: Curve
 
     @classmethod
-    def of_margin(cls, training: TrainingSet) -> "Latent":
+    def of_margin(cls, training: TrainingSet, power: float = 1.0) -> "Latent":
+        """With a `power` below 1, it is built on the target's Box-Cox transform."""
         # A tail that a rare flag explains needs no normal scores.
-        y, flags = training.data.y, training.inputs.values.T
-        explained = rare_effects(flags, y, training.splits.groups).corrections
-        link = link_of(training.target.curve, y - explained if explained.any() else None, training.known.normal_share)
-        return cls(link, Curve(training.target.curve.x, link.x))
+        (logits, values), y, flags = training.target.curve, training.data.y, training.inputs.values.T
+        if power < 1:
+            shift = float(np.quantile(y[y > 0], 0.01)) / (1 if y.min() == 0 else 100)
+            link = Curve(link_of(Curve(logits, boxcox(values.clip(0) + shift, power))).x, values)
+        else:
+            explained = rare_effects(flags, y, training.splits.groups).corrections
+            link = link_of(
+                training.target.curve, y - explained if explained.any() else None, training.known.normal_share
+            )
+        return cls(link, Curve(logits, link.x))
 
     def at(self, levels: tuple[Floats, Floats], share: Floats | float) -> Floats:
         """The point that lies this share of the way between each row's two levels, which differ for an atom."""
@@ -72,25 +83,47 @@ class Centre:
     has_rare_effects: bool = False
 
 
-def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
-    inputs, used, splits = training.inputs, training.learnt_from, training.splits
-    latent, scaling = Latent.of_margin(training), scaling_of(inputs.values, used, inputs.masks)
-    scaled, middles = (
-        core.scale_inputs(scaling, inputs.values),
-        latent.at(training.levels_of(training.known.working), 0.5),
-    )
+def _task(training: TrainingSet, latent: Latent, scaled: Singles) -> tuple[Task, Floats]:
+    """And the rows' own points on the latent scale."""
+    middles = latent.at(training.levels_of(training.known.working), 0.5)
     task = Task(
         scaled=scaled,
-        masks=inputs.masks[used],
-        target=_winsorised(middles, scaled, splits.groups),
+        masks=training.inputs.masks[training.learnt_from],
+        target=middles,
         weights=training.data.weights * training.known.information,
-        splits=splits,
+        splits=training.splits,
         seed=training.options.seed,
         effort=training.effort,
     )
+    return task._replace(target=_winsorised(middles, task.undirected, training.splits.groups)), middles
+
+
+def _steadiest(training: TrainingSet, scaled: Singles) -> Latent:
+    """Only the link lets a monotone feature change the spread. So it is the one on which a single margin does best."""
+    held, is_positive = training.splits.held, training.data.y.min() >= 0
+    tried = [Latent.of_margin(training, power) for power in POWERS if power == 1 or is_positive]
+
+    def loss(latent: Latent) -> float:
+        task, middles = _task(training, latent, scaled)
+        centres = learn_centre(task._replace(effort=EFFORTS["quick"]), training.threads, lambda _: None).predictions
+        quantiles = latent.link(centres[:, None] + np.quantile(middles[held] - centres, LEVELS))
+        # Square roots keep a few large errors from deciding.
+        return float(
+            np.sqrt(pinball(training.data.y[held], quantiles, LEVELS).mean(axis=1)) @ training.data.weights[held]
+        )
+
+    return tried[int(np.argmin(training.threads.map(loss, tried)))] if is_positive else tried[0]
+
+
+def cross_fit_centre(training: TrainingSet, progress: Callable[[float], None]) -> Centre:
+    inputs, splits = training.inputs, training.splits
+    scaling = scaling_of(inputs.values, training.learnt_from, inputs.masks)
+    scaled = core.scale_inputs(scaling, inputs.values)
+    latent = _steadiest(training, scaled) if training.is_monotone else Latent.of_margin(training)
+    task, middles = _task(training, latent, scaled)
     blend = learn_centre(task, training.threads, progress)
     held = splits.held
-    rare = rare_effects(task.scaled[held], middles[held] - blend.predictions, splits.groups[held])
+    rare = rare_effects(task.undirected[held], middles[held] - blend.predictions, splits.groups[held])
     predictions = blend.predictions + rare.corrections
 
     def final() -> FinalCentre:

@@ -1,126 +1,230 @@
-"""From a training table with an exposure to its model: a learnt rate, and the family that its errors show."""
+"""From a training table with an exposure to its model: the rates, their reference, and a vine on what that leaves."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
-from scipy.special import ndtri
+from scipy import optimize, stats
+from scipy.special import ndtr, ndtri
 
-from vinequant.regression.dataset import Dataset
-from vinequant.regression.insight.importance import Importance, importance_of
+from vinequant.regression.dataset import Dataset, Feature, Response
+from vinequant.regression.insight.importance import MOST_FEATURES, Importance, importance_of
+from vinequant.regression.insight.scores import LEVELS, pinball
+from vinequant.regression.kinds.exposure import ExposureModel
 from vinequant.regression.kinds.tabular import TabularModel
-from vinequant.regression.learners.effort import EFFORTS
-from vinequant.regression.learners.rates import LARGEST_LOG_RATE, deviances, learn_rate
-from vinequant.regression.learners.task import Task, scaling_of
-from vinequant.regression.legacy.parametric_exposure import COUNTS, GAMMA, LOG_NORMAL, Exposure, ParametricExposureModel
+from vinequant.regression.learners.rates import tweedie_deviances
 from vinequant.regression.model.dependence import own_error
-from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.model.maps import InputMap, OutputMap
-from vinequant.regression.model.protocol import QuantileModel
-from vinequant.regression.model.regressor import Regressor
+from vinequant.regression.model.distribution import Distribution
+from vinequant.regression.model.mixture import KNOT_LEVELS, tabulated
+from vinequant.regression.model.rates import (
+    AMOUNTS,
+    BINOMIAL,
+    LEAST_EXCESS,
+    NEGATIVE_BINOMIAL,
+    Expectations,
+    Family,
+    Rates,
+)
+from vinequant.regression.model.references import FARTHEST_SCORE
 from vinequant.regression.model.vine_model import VineModel
-from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.regression.numerics.curves import IDENTITY, Curves
+from vinequant.regression.numerics.curves import LOGIT_REACH, Curve, expit
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits
+from vinequant.regression.training.assembly import imputer_of
 from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
-from vinequant.regression.training.inputs import derive_inputs
+from vinequant.regression.training.fitting import Fit, fit
 from vinequant.regression.training.progress import Progress
+from vinequant.regression.training.rates import AMOUNT_POWER, learn_rates
 from vinequant.regression.training.seeds import Stream, generator_for
 from vinequant.regression.training.training_set import USUAL_FOLDS
-from vinequant.regression.training.transformers import Supervision
 from vinequant.regression.training.validation import loss_of, report_of
-from vinequant.regression.vines.vine import Vine
 
-# The power of the variance in the deviance of amounts. That of counts is 1.
-AMOUNT_POWER = 1.5
 # Whole numbers are amounts if those above 0 are this large, though many rows are 0.
 LEAST_AMOUNT = 20
-FAMILY_ROWS, NO_ZEROS = 20_000, 10.0
+# The reference and the vine see at most so many rows, and the vine needs the second number.
+MOST_ROWS, FEWEST_ROWS = 25_000, 30
+# Counts are of trials if none exceeds its whole exposure, though the negative binomial expects so many to.
+EXPECTED_EXCESSES = 3.0
+# The binomial is the reference for trials unless its normal scores have a larger standard deviation than this.
+WIDEST_SCORES = 3.0
+# A count whose value has this chance on average says too little of its level, as that of a rare event does.
+LIKELIEST = 0.8
+# The vine must lead the counts' reference by so many standard errors, since that alone is exact and quick.
+VINE_EVIDENCE = 2.0
 
 
 class ExposureFit(NamedTuple):
-    model: QuantileModel
+    """`inner` is the fit of its vine, if it has one, to a table of the `inner_features`."""
+
+    model: ExposureModel
+    inner: Fit | None
+    inner_features: Ints
     validation: dict[str, Any]
     importance: list[Importance]
 
 
-def fit_exposure(data: Dataset, column: int, options: Options, threads: Threads, progress: Progress) -> ExposureFit:
-    """The feature at `column` is the exposure."""
-    progress.stage("learning the rate", 0.8)
-    generator, exposures, y = generator_for(options.seed, Stream.RESIDUALS), data.x[:, column], data.y
-    splits = Splits.of(len(y), data.groups, options.folds or USUAL_FOLDS, generator)
-    usual, mean = (float(np.average(values, weights=data.weights)) for values in (exposures, y))
-    is_count = np.all(y == y.round()) and not (np.mean(y == 0) > 0.1 and np.median(y[y > 0]) > LEAST_AMOUNT)
-    rates, weights = y / mean / (exposures / usual), data.weights * exposures / usual
-    power = 1.0 if is_count else AMOUNT_POWER
-    inputs = derive_inputs(data, Supervision(rates, weights, splits.parts), False).without_gaps()
-    used = np.flatnonzero(inputs.encoding.sources != column)
-    scaling = scaling_of(inputs.values, used, inputs.masks)
-    scaled = core.scale_inputs(scaling, inputs.values)
-    task = Task(scaled, inputs.masks[used], rates, weights, splits, options.seed, EFFORTS[options.effort])
-    blend, held = learn_rate(task, power, threads), data.take(splits.held)
-    (terms,), logs = (
-        blend.fit([splits.everything], threads),
-        blend.predictions.clip(-LARGEST_LOG_RATE, LARGEST_LOG_RATE),
-    )
-    fitted = terms(scaled).clip(-LARGEST_LOG_RATE, LARGEST_LOG_RATE)
-    # The rows' expected total is their real one.
-    balance = float(np.log(weights @ rates / (weights @ np.exp(fitted))))
-    centre = Regressor(scaling, terms, np.array([fitted.min() - 0.5, fitted.max() + 0.5]))
+def is_count(y: Floats) -> bool:
+    return bool(np.all(y == y.round()) and not (np.mean(y == 0) > 0.1 and np.median(y[y > 0]) > LEAST_AMOUNT))
 
-    progress.stage("choosing the distribution", 0.8)
-    exposure = _best_family(Exposure(column, usual, mean, COUNTS, np.zeros(4)), held, logs, bool(is_count))
-    distribution, among = exposure.distribution(held.x, logs), splits.among_held()
+
+def fit_exposure(data: Dataset, column: int, options: Options, threads: Threads, progress: Progress) -> ExposureFit:
+    """The feature at `column` is the exposure, which is above 0 in every row."""
+    progress.stage("learning the rate", 0.5)
+    generator, is_whole = generator_for(options.seed, Stream.RESIDUALS), is_count(data.y)
+    splits = Splits.of(len(data.y), data.groups, options.folds or USUAL_FOLDS, generator)
+    rates, expected = learn_rates(data, column, is_whole, splits, options, threads)
+    held, among = data.take(splits.held), splits.among_held()
+    model = _standard_model(data, rates, held, expected)
+
+    # A monotone feature acts through the rates alone. For a count, only the reference is sure to keep its direction.
+    features = np.flatnonzero([not feature.direction for feature in data.features])
+    may_correct = not is_whole or len(features) == len(data.features)
+    knots = np.tile(model.inner.quantiles(np.empty((1, 0)), KNOT_LEVELS), (len(held.y), 1))
+    found = _fit_inner(model, data, splits, expected, features, options, threads, progress) if may_correct else None
+    if found:
+        fitted, knots = found
+        inner = replace(fitted.model.regression, features=features[fitted.model.features])
+        model = replace(model, inner=replace(fitted.model, regression=inner), is_standard=False)
+    power, exposures = 1.0 if is_whole else AMOUNT_POWER, held.x[:, column]
+    distribution = model.around(_tabulated(knots, is_whole), expected, exposures)
     start, end = (part[:, 0] for part in distribution.step(held.y[:, None]))
     scores = ndtri((start + (end - start) * generator.random(len(start))).clip(1e-6, 1 - 1e-6))
-    features, none = np.arange(len(data.features)), Curves.of([], [])
-    within = VineModel(
-        features=features,
-        input_map=InputMap(inputs.encoding, centre, Regressor.zero(), none, np.ones(len(inputs.values)), balance),
-        vine=Vine("C", (), ()),
-        output_map=OutputMap(IDENTITY, IDENTITY, IDENTITY, whole=False),
-        imputer=Imputer.fit(data.x, features, data.weights),
-        new_label_scales=np.ones(len(features)),
-        dependence=learn_dependence(scores, ResidualIndex.of_groups(among.groups), own_error(len(y)), generator),
+    dependence = learn_dependence(scores, ResidualIndex.of_groups(among.groups), own_error(len(data.y)), generator)
+    model = replace(
+        model, inner=replace(model.inner, regression=replace(model.inner.regression, dependence=dependence))
     )
 
-    def losses(x: Floats, rows: Ints) -> Floats:
-        logs = within.centres(x) + np.log(x[:, column] / usual)
-        return deviances(y[rows] / mean, logs, power)
+    def deviances(x: Floats, rows: Ints) -> Floats:
+        return tweedie_deviances(data.y[rows] / rates.mean, np.log(rates(x).means / rates.mean), power)
 
-    baseline = loss_of(held.y, held.weights, exposure.distribution(held.x, 0 * logs).quantiles)
+    overall = rates.expectations(rates.log_exposures(held.x), *np.zeros((2, len(exposures))))
+    plain = _standard_model(data, rates, held, overall)
+    baseline = plain.around(plain.inner.distribution(np.empty((len(exposures), 0))), overall, exposures)
     return ExposureFit(
-        ParametricExposureModel(TabularModel(within), exposure),
-        report_of(held.y, held.weights, distribution.quantiles, among, baseline),
-        importance_of(within, data, None, options.seed, threads, losses),
+        model,
+        found[0] if found else None,
+        features,
+        report_of(
+            held.y, held.weights, distribution.quantiles, among, loss_of(held.y, held.weights, baseline.quantiles)
+        ),
+        importance_of(model, data, model.features[:MOST_FEATURES], None, options.seed, threads, deviances),
     )
 
 
-def _best_family(blank: Exposure, held: Dataset, logs: Floats, is_count: bool) -> Exposure:
-    """By maximum likelihood, given the out-of-fold rates. Every row above 0 counts, and a sample of the zeros."""
-    zeros = np.flatnonzero(held.y == 0)
-    stride = len(zeros) // FAMILY_ROWS + 1
-    others = np.flatnonzero(held.y > 0)[:: np.count_nonzero(held.y) // FAMILY_ROWS + 1]
-    rows = np.append(others, zeros[::stride])
-    shares = np.where(held.y[rows] == 0, stride, np.count_nonzero(held.y) / max(len(others), 1))
-    some = held.take(rows)._replace(weights=held.weights[rows] * shares)
-    claims = float(np.log(-np.log(np.mean(held.y == 0).clip(1e-9, 1 - 1e-9))))
-    start = [-2.0, -2.0] if is_count else [0.0, -1.0, claims, 0.5] if len(zeros) else [NO_ZEROS - 2, -2.0]
+def _tabulated(knots: Floats, is_whole: bool) -> Distribution:
+    ends = np.array([-2 * FARTHEST_SCORE, 2 * FARTHEST_SCORE] if is_whole else [0.0, 1e300])
+    return tabulated(knots, Curve(ends, ends))
 
-    def filled(family: int, parameters: Floats) -> Exposure:
-        return blank._replace(family=family, parameters=np.append(parameters, [NO_ZEROS, 0.0])[:4])
 
-    def cost(parameters: Floats, family: int) -> float:
-        found = filled(family, parameters).distribution(some.x, logs[rows]).log_density(some.y[:, None])[:, 0]
-        return -float(np.average(found.clip(-1e3), weights=some.weights))
+def _standard_model(data: Dataset, rates: Rates, held: Dataset, expected: Expectations) -> ExposureModel:
+    """Whose inner model has the reference's own distribution: normal for counts, and log-normal for amounts."""
+    family, counts_trials = (
+        _count_family(held, expected) if is_count(data.y) else (_amount_family(rates, held, expected), False)
+    )
+    logits = np.linspace(-LOGIT_REACH, LOGIT_REACH, 801)
+    points = -np.sign(logits) * ndtri(expit(-np.abs(logits)))
+    if family.kind == AMOUNTS:
+        sigma = family.sigmas(rates, np.array([rates.usual]))
+        points = np.exp(sigma * points - sigma**2 / 2)
+    low, high = max(data.response.bounds[0], 0.0), data.response.bounds[1]
+    return ExposureModel(
+        inner=TabularModel(VineModel.of_margin(Curve(logits, points))),
+        rates=rates,
+        family=family,
+        own_imputer=imputer_of(data, np.arange(len(data.features))),
+        bounds=(low, high) if family.kind == AMOUNTS else (np.ceil(low), np.floor(high)),
+        is_standard=True,
+        counts_trials=counts_trials,
+    )
 
-    bounds = [(-14.0, 20.0), (-14.0, 6.0), (-20.0, 20.0), (0.0, 1.5)][: len(start)]
-    fits = {
-        family: optimize.minimize(cost, start, (family,), "L-BFGS-B", bounds=bounds, options={"maxiter": 30})
-        for family in ([COUNTS] if is_count else [GAMMA, LOG_NORMAL])
-    }
-    best = min(fits, key=lambda family: fits[family].fun)
-    return filled(best, fits[best].x)
+
+def _likeliest(cost: Any, start: tuple[float, float]) -> tuple[float, float]:
+    """The two variances, from the cost of their logarithms."""
+    found = optimize.minimize(
+        cost, start, method="L-BFGS-B", bounds=[(-14.0, 20.0), (-14.0, 6.0)], options={"maxiter": 30}
+    )
+    return float(np.exp(found.x[0])), float(np.exp(found.x[1]))
+
+
+def _count_family(held: Dataset, expected: Expectations) -> tuple[Family, bool]:
+    """And whether the counts are of trials. Every row above 0 counts, and a sample of the zeros."""
+    strides = np.array([np.count_nonzero(held.y == 0), np.count_nonzero(held.y)]) // MOST_ROWS + 1
+    rows = np.concatenate([np.flatnonzero((held.y > 0) == side)[::stride] for side, stride in enumerate(strides)])
+    y, means, exposures = held.y[rows], expected.means[rows], expected.exposures[rows].round(6)
+    weights = held.weights[rows] * strides[(y > 0).astype(np.int64)]
+
+    def law(own: float, common: float) -> Any:
+        excess = own + common * means + LEAST_EXCESS
+        return stats.nbinom(means / excess, 1 / (1 + excess))
+
+    variances = _likeliest(lambda logs: -np.average(law(*np.exp(logs)).logpmf(y).clip(-1e3), weights=weights), (-2, -2))
+    family = Family(NEGATIVE_BINOMIAL, *variances)
+    if np.any((y > exposures) | (exposures % 1 != 0)) or law(*variances).sf(exposures).sum() < EXPECTED_EXCESSES:
+        return family, False
+    squares = np.square(y - means) / (means * (1 - means / exposures).clip(0.01))
+    return Family(BINOMIAL, 0.0, 0.0) if squares.mean() < WIDEST_SCORES**2 else family, True
+
+
+def _amount_family(rates: Rates, held: Dataset, expected: Expectations) -> Family:
+    """By the likelihood of the logarithms of the amounts above 0."""
+    rows = np.flatnonzero(held.y > 0)[:: np.count_nonzero(held.y) // MOST_ROWS + 1]
+    logs, weights = np.log(held.y[rows] * expected.positive[rows] / expected.means[rows]), held.weights[rows]
+
+    def cost(own: Floats) -> float:
+        sigmas = Family(AMOUNTS, *np.exp(own)).sigmas(rates, expected.exposures[rows])
+        errors = logs + sigmas**2 / 2
+        errors -= np.average(errors, weights=weights / sigmas**2) * (len(rows) >= FEWEST_ROWS)
+        return float(np.average(np.log(sigmas) + np.square(errors / sigmas) / 2, weights=weights))
+
+    return Family(AMOUNTS, *_likeliest(cost, (-1, -1))) if len(rows) > 2 else Family(AMOUNTS, 1.0, 0.0)
+
+
+def _fit_inner(
+    model: ExposureModel,
+    data: Dataset,
+    splits: Splits,
+    held: Expectations,
+    features: Ints,
+    options: Options,
+    threads: Threads,
+    progress: Progress,
+) -> tuple[Fit, Floats] | None:
+    """The fit, and the held rows' quantiles at KNOT_LEVELS out of fold. None where the reference is as good."""
+    generator, expected = generator_for(options.seed, Stream.RESPONSE_RANKS), model.rates(data.x)
+    for part, own in zip(expected, held, strict=True):
+        part[splits.held] = own
+    rows = np.sort(generator.permutation(np.flatnonzero((data.y > 0) | model.is_whole))[:MOST_ROWS])
+    reference = model.family.reference(model.rates, Expectations(*(part[rows] for part in expected)))
+    points = model.points_of(reference, data.y[rows], generator)
+    chances = (
+        np.diff(ndtr(reference.points(data.y[rows, None] - np.array([1.0, 0.0])))) if model.is_whole else np.zeros(1)
+    )
+    if len(np.unique(points.astype(np.float32))) < FEWEST_ROWS or chances.mean() > LIKELIEST:
+        return None
+    some = data.take(rows)
+    # Intervals must not widen past the range of the exposure, whose effect the reference carries on.
+    kinds = tuple(Feature("discrete") if at == model.rates.column else data.features[at] for at in features)
+    response = Response(points, (-np.inf if model.is_whole else 0.0, np.inf))
+    groups = None if some.groups is None else np.unique(some.groups, return_inverse=True)[1]
+    if groups is not None and groups.max() < USUAL_FOLDS:
+        return None
+    table = Dataset(some.x[:, features], response, some.weights, kinds, groups, rows)
+    fitted = fit(table, replace(options, folds=options.folds or USUAL_FOLDS), threads, progress.part(0.9).listener)
+    training, validation = fitted.fitted.training, fitted.outcome and fitted.outcome.winner.validation
+    if not validation:
+        return None
+    if model.is_whole:
+        y, weights = validation.problem.response.y, validation.problem.sample.weights
+        leads = pinball(y, np.tile(ndtri(LEVELS), (len(y), 1)), LEVELS).mean(axis=1) - validation.losses
+        if np.average(leads, weights=weights) < VINE_EVIDENCE * validation.splits.standard_error(leads, weights):
+            return None
+    knots, places = (
+        fitted.model.quantiles(data.x[np.ix_(splits.held, features[fitted.model.features])], KNOT_LEVELS),
+        np.full(len(data.y), -1),
+    )
+    places[splits.held] = np.arange(len(splits.held))
+    tested = places[np.asarray(training.data.numbers)[training.splits.held]]
+    knots[tested[tested >= 0]] = validation.quantiles(KNOT_LEVELS)[tested >= 0]
+    return fitted, knots

@@ -18,7 +18,9 @@ def learn_extrapolation(
     model: VineModel, data: Dataset, features: list[int], generator: np.random.Generator
 ) -> Extrapolation:
     """An interval grows by as much as the median would have moved. `features` are the table's, most important first."""
-    numeric = [at for at in features if data.features[at].kind == "continuous"][:MOST_FEATURES]
+    numeric = [at for at in features if data.features[at].kind == "continuous" and not data.features[at].direction][
+        :MOST_FEATURES
+    ]
     places: Ints = np.searchsorted(model.features, np.array(numeric, np.int64))
     x = complete_rows(model, data, generator.permutation(len(data.y))[:ROWS])
     ends, rates = np.zeros((2, len(places), 2))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinequant.regression.dataset import Dataset
-from vinequant.regression.insight.importance import Importance, importance_of
+from vinequant.regression.insight.importance import Importance, importance_of, worth_shuffling
 from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.model.vine_model import VineModel
@@ -49,7 +49,7 @@ def fit(
     """The model takes rows with these `features`, or by default with those that it uses."""
     whole = Progress(listener)
     whole.stage("fitting the margins", 0.02)
-    options = _settle_boost(options, len(data.features))
+    options = _settle_boost(options, data)
     if not options.preset:
         options = replace(options, candidates=options.candidates or EFFORTS[options.effort].candidates)
     training = TrainingSet.of(merge_copies(data) if options.folds else data, options, threads)
@@ -74,7 +74,7 @@ def fit(
     orders = [
         [int(training.inputs.encoding.sources[item.input]) for item in own.problem.chosen(found)] for found in folded
     ]
-    importance = importance_of(model, training.data, orders or None, options.seed, threads)
+    importance = importance_of(model, training.data, worth_shuffling(model), orders or None, options.seed, threads)
     model = _for_unseen_values(model, training, importance) if outcome else model
     return Fit(
         model=TabularModel(model, knows_new_labels=options.preset is None),
@@ -137,12 +137,21 @@ def _for_unseen_values(model: VineModel, training: TrainingSet, importance: list
     if not training.options.preset:
         features, generator = [item.feature for item in importance], generator_for(seed, Stream.EXTRAPOLATION)
         input_map = input_map._replace(extrapolation=learn_extrapolation(model, data, features, generator))
+    if training.is_monotone:
+        # A stretch about a mixture's median could take a quantile the wrong way.
+        return replace(model, input_map=input_map)
     scales = learn_new_label_scales(model, data, generator_for(seed, Stream.NEW_LABELS))
     return replace(model, input_map=input_map, new_label_scales=scales)
 
 
-def _settle_boost(options: Options, features: int) -> Options:
-    """Trees use every feature, so `auto` leaves them out where the caller has limited those."""
+def _settle_boost(options: Options, data: Dataset) -> Options:
+    """Trees use every feature, so `auto` leaves them out where the caller has limited those.
+
+    A monotone feature acts through the centre alone, and so needs one.
+    """
+    features = len(data.features)
+    if any(data.features[at].direction for at in (range(features) if options.order is None else options.order)):
+        return replace(options, boost=True)
     limited = options.order is not None or (options.max_features or features) < features
     if not features or options.order == () or (options.boost == "auto" and (limited or not options.folds)):
         return replace(options, boost=False)

@@ -36,6 +36,10 @@ class Inputs(NamedTuple):
     def for_vine(self) -> Flags:
         return np.asarray(self.masks & FeatureMask.VINE != 0)
 
+    @property
+    def are_monotone(self) -> Flags:
+        return np.asarray(self.masks & FeatureMask.MONOTONE != 0)
+
     def without_gaps(self) -> "Inputs":
         """Each has a value for any row: a number's median, and 0 for a label that is missing or new."""
         encoding, is_label = self.encoding, np.isin(self.encoding.kinds, (LOOKUP, OPEN_LOOKUP))

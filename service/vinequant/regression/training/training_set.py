@@ -77,3 +77,7 @@ class TrainingSet:
         """The inputs that the learners may use."""
         inputs, order = np.arange(len(self.inputs.values)), self.options.order
         return inputs if order is None else inputs[np.isin(self.inputs.encoding.sources, order)]
+
+    @property
+    def is_monotone(self) -> bool:
+        return bool(self.inputs.are_monotone[self.learnt_from].any())

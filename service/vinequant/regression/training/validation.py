@@ -14,7 +14,7 @@ from vinequant.regression.model.averaging import average
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.numerics.curves import Curve, expit, logit
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Fold, Splits
@@ -87,6 +87,10 @@ class CrossValidation:
             below, above = distribution.step(ends[:, : 1 + bool(np.ptp(ends, axis=1).any())])
             steps[:, rows] = below[:, 0], above[:, -1]
         return steps
+
+    @property
+    def calibrated_transforms(self) -> Floats:
+        return expit(self.calibration().inverse()(logit(self.transforms)))
 
     @cached_property
     def scores(self) -> Floats:

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from vinequant.regression.dataset import LEARNED_MISSING
-from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.arrays import Flags, Floats
 from vinequant.tables.columns.column import MOST_LABELS
 from vinequant.tables.columns.typed import TypedColumn
 from vinequant.tables.errors import Notice, quoted
@@ -14,6 +14,8 @@ from vinequant.tables.errors import Notice, quoted
 INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|\.\.\.1")
 MISSING_CODES = (-99999, -9999, -999, -200, -99, 999, 9999, 99999)
 SAMPLE_ROWS = 500
+# A column leaks the censoring if its share of blanks differs by this between so many rows of each kind.
+LEAK_SHARE, LEAK_ROWS = 0.9, 8
 
 
 def screen(columns: list[TypedColumn], unnamed: set[str], kept: set[str]) -> tuple[list[TypedColumn], list[Notice]]:
@@ -27,6 +29,28 @@ def screen(columns: list[TypedColumn], unnamed: set[str], kept: set[str]) -> tup
             notices.append(Notice(fault[0], f"Column {quoted(column.name)} {fault[1]}, and is left out.", column.name))
         else:
             useful.append(column)
+    return useful, notices
+
+
+def without_leaks(
+    columns: list[TypedColumn], is_censored: Flags, kept: set[str]
+) -> tuple[list[TypedColumn], list[Notice]]:
+    """A column such as an end date is blank just where the target is censored, and so gives the outcome away."""
+    useful, notices = [], []
+    for column in columns:
+        is_blank = np.isnan(column.values)
+        is_leak = min(is_censored.sum(), (~is_censored).sum()) >= LEAK_ROWS and (
+            abs(is_blank[is_censored].mean() - is_blank[~is_censored].mean()) >= LEAK_SHARE
+        )
+        useful += [column] if column.name in kept or not is_leak else []
+        if is_leak:
+            remedy = (
+                "Leave it out unless it is known when you predict."
+                if column.name in kept
+                else "It is left out. List it in `features` to keep it."
+            )
+            message = f"Column {quoted(column.name)} gives the outcome away: its blanks show which rows are censored."
+            notices.append(Notice("leakage", f"{message} {remedy}", column.name))
     return useful, notices
 
 

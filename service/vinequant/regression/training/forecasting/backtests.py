@@ -1,13 +1,16 @@
 """Back-tests: the learners are fitted to the rows before each of a few cut-offs, and predict from the origins after."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from vinequant.regression.forecasting.history import History
+from vinequant.regression.forecasting.plain_level import PlainLevels
 from vinequant.regression.learners.effort import EFFORTS
 from vinequant.regression.numerics import core
-from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.training.forecasting.origins import backtest_cases
 from vinequant.regression.training.forecasting.refit import SeriesTable, cases_for, fit_effects, refit
 from vinequant.regression.training.progress import Stage
@@ -22,7 +25,7 @@ GROUP_PARTS = 3
 class Backtests(NamedTuple):
     """Each case's row, origin and refit, its base forecast with the scale, and the candidates before any blend.
 
-    `naive` is the seasonal naive forecast, and `naive_scales` its mean error so far.
+    `naive` is the seasonal naive forecast, and `naive_scales` its mean error so far. Then comes the plain level.
     """
 
     rows: Ints
@@ -33,6 +36,8 @@ class Backtests(NamedTuple):
     candidates: Floats
     naive: Floats
     naive_scales: Floats
+    plain_means: Floats
+    plain_deviations: Floats
 
 
 def cutoffs_of(steps: Ints) -> list[int]:
@@ -42,24 +47,38 @@ def cutoffs_of(steps: Ints) -> list[int]:
     return np.unique(marks.clip(distinct[:2][-1], distinct[-2:][0])).tolist() if len(distinct) > 2 else []
 
 
+class Window(NamedTuple):
+    """A refit learns from the `known` rows, and predicts the `later` ones from the `origins`."""
+
+    number: int
+    origins: range
+    known: Flags
+    later: Flags
+
+
+def windows_of(table: SeriesTable) -> Iterator[Window]:
+    """With groups, a refit predicts only a part of them, and learns from the others."""
+    steps, groups = table.rows.steps, table.data.groups
+    for number, (cutoff, end) in enumerate(pairwise([*cutoffs_of(steps), int(steps.max())])):
+        is_held = np.zeros(len(steps), bool) if groups is None else groups % GROUP_PARTS == number % GROUP_PARTS
+        known, later = (steps <= cutoff) & ~is_held, (steps > cutoff) & (is_held | (groups is None))
+        if np.count_nonzero(known & ~table.is_spike) >= 3 and later.any():
+            yield Window(number, range(cutoff, end), known, later)
+
+
 def run_backtests(table: SeriesTable, stage: Stage) -> Backtests | None:
-    """With groups, a refit predicts only a part of them, and learns from the others. None if there are no cases."""
-    rows, groups, parts = table.rows, table.data.groups, []
-    cutoffs = cutoffs_of(rows.steps)
+    """None if there are no cases."""
+    rows, cutoffs, parts = table.rows, cutoffs_of(table.rows.steps), []
     effort = table.effort and (EFFORTS["quick"] if len(rows.steps) > LARGE_ROWS else table.effort)
-    for number, (cutoff, end) in enumerate(zip(cutoffs, [*cutoffs[1:], int(rows.steps.max())], strict=False)):
+    for number, span, known, later in windows_of(table):
         generator = generator_for(table.options.seed, Stream.BACKTESTS, number)
-        is_held = np.zeros(len(rows.steps), bool) if groups is None else groups % GROUP_PARTS == number % GROUP_PARTS
-        known, later = (rows.steps <= cutoff) & ~is_held, (rows.steps > cutoff) & (is_held | (groups is None))
-        if np.count_nonzero(known & ~table.is_spike) < 3 or not later.any():
-            continue
         effects = fit_effects(table, known, effort)
         fitted, history = refit(table, known, TRAINING_CASES, effects, generator), effects.panel.history
         drawn = backtest_cases(
             history,
             rows,
             later,
-            range(cutoff, end),
+            span,
             table.window,
             table.timeline.horizon,
             TESTED_CASES // len(cutoffs),
@@ -77,6 +96,7 @@ def run_backtests(table: SeriesTable, stage: Stage) -> Backtests | None:
                 scales,
                 core.candidates_of(fitted.ensemble, inputs),
                 *naive,
+                *PlainLevels.of(effects.panel, series, origins),
             )
         )
         stage.advance(1 / len(cutoffs))

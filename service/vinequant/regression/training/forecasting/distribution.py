@@ -57,20 +57,21 @@ def splits_of(table: SeriesTable, tests: Backtests) -> Splits:
     return Splits.of_blocks("forward", stretches[places], (stretches * FOLDS // (stretches.max() + 1))[places])
 
 
+def posterior(losses: Floats, log_priors: Floats, weights: Floats, splits: Splits) -> Floats:
+    """Of choices with a row of the cases' losses each. One is as likely as its lag behind the best is to be chance."""
+    totals = losses @ weights / weights.sum()
+    lags = losses - losses[totals.argmin()]
+    noise = np.array([splits.standard_error(lag, weights) for lag in lags]) + 0.002 * np.abs(totals.min()) + 1e-300
+    shares = np.exp(log_priors - 0.5 * np.minimum((totals - totals.min()) / noise, 30) ** 2)
+    return np.asarray(shares / shares.sum())
+
+
 def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags) -> BlendWeights:
     """The posterior means of the weights and the spread's power. A later refit is more like the final one."""
     errors = (table.rows.values[tests.rows] - tests.bases) / tests.scales
     counted = table.rows.weights[tests.rows] * (1 + tests.refits)
     counted *= loss_weights(table, table.rows.series[tests.rows], tests.bases, tests.scales)
     members = tests.candidates[FIRST_MEMBER:SMOOTHERS]
-
-    def posterior(losses: Floats, log_priors: Floats) -> Floats:
-        """A choice is as likely as its lag behind the best one is to be chance."""
-        totals = losses @ counted / counted.sum()
-        lags = losses - losses[totals.argmin()]
-        noise = np.array([splits.standard_error(lag, counted) for lag in lags]) + 0.002 * np.abs(totals.min()) + 1e-300
-        shares = np.exp(log_priors - 0.5 * np.minimum((totals - totals.min()) / noise, 30) ** 2)
-        return np.asarray(shares / shares.sum())
 
     tried = (
         np.array(
@@ -87,6 +88,8 @@ def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags
         posterior(
             np.abs(errors - tried @ members).clip(max=20),
             -0.5 * np.square((tried - usual) / WEIGHT_DEVIATION).sum(axis=1),
+            counted,
+            splits,
         )
         @ tried
     )
@@ -97,7 +100,10 @@ def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags
     logs += np.log(sizes / np.exp(logs) @ counted / counted.sum())[:, None]
     return BlendWeights(
         weights,
-        float(posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (SPREAD_POWERS - 1) ** 2) @ SPREAD_POWERS),
+        float(
+            posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (SPREAD_POWERS - 1) ** 2, counted, splits)
+            @ SPREAD_POWERS
+        ),
     )
 
 
@@ -107,7 +113,7 @@ def problem_of(
     generator, rows = generator_for(table.options.seed, Stream.RESIDUALS), table.rows.take(tests.rows)
     values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
     core.blend(blend.weights, blend.power, values, centres, widths)
-    values[core.LEVEL_INPUT] *= len(np.unique(rows.series)) >= MANY_SERIES or is_whole
+    values[core.LEVEL_INPUT] *= (len(np.unique(rows.series)) >= MANY_SERIES or is_whole) and not table.is_monotone
     y = table.data.y[tests.rows]
     # A row before a shift stands at the new level, and its centre is moved back to the row's own.
     own = table.link.inverse()(y)

@@ -11,7 +11,7 @@ from vinequant.regression.learners.blend import Blend, learn_centre, learn_sprea
 from vinequant.regression.learners.effort import EFFORTS, Effort
 from vinequant.regression.learners.huber import robust_ridge
 from vinequant.regression.learners.rare import rare_effects
-from vinequant.regression.learners.task import FeatureMask, Task
+from vinequant.regression.learners.task import FeatureMask, Task, directions_of
 from vinequant.regression.model.encoding import VALUE
 from vinequant.regression.model.regressor import Regressor, Terms
 from vinequant.regression.numerics import core
@@ -54,7 +54,9 @@ class _Regression:
         self.linear = Terms.constant(0.0, self.scaled.shape[1])
         if 0 < len(columns := np.flatnonzero(self.inputs.masks & FeatureMask.RIDGE)) <= MOST_LINEAR_INPUTS:
             both = about_average(sample, np.vstack([sample.values, self.scaled[:, columns].T]), width)
-            self.linear.coefficients[columns] = robust_ridge(both[1:].T, both[0], sample.weights, 0.002)
+            self.linear.coefficients[columns] = robust_ridge(
+                both[1:].T, both[0], sample.weights, 0.002, directions_of(self.inputs.masks[columns])
+            )
 
     def effects(self, terms: Terms) -> FeatureEffects:
         regressor = Regressor(self.scaling, terms, UNLIMITED)
@@ -85,7 +87,7 @@ def learn_effects(
         target = left.clip(2 * low - high, 2 * high - low)
         task = Task(scaled, fitted.inputs.masks, target, rows.weights[some], splits, seed, effort)
         blend, held = learn_centre(task, threads, lambda share: None), splits.held
-        rare = rare_effects(scaled[held], left[held] - blend.predictions, rows.steps[some][held])
+        rare = rare_effects(task.undirected[held], left[held] - blend.predictions, rows.steps[some][held])
         terms = Terms.sum_of([fitted.linear, blend.fit([splits.everything], threads)[0]], [1.0, 1.0])
         effects, out_of_fold = fitted.effects(rare.added_to(terms)), found[some[held]]
         found = effects.own(data.x) if len(some) < len(found) else found
@@ -98,7 +100,8 @@ def learn_effects(
             )
             spreads = effects.with_spreads(data.x)[1]
             spreads[some[held[spread.task.splits.held]]] = spread.predictions.clip(*limits)
-    if np.mean((np.diff(rows.steps) != 0) | (np.diff(rows.series) != 0)) > 0.9:
+    # What its neighbours add to a row would depend on its own monotone features, in either direction.
+    if not fitted.inputs.are_monotone.any() and np.mean((np.diff(rows.steps) != 0) | (np.diff(rows.series) != 0)) > 0.9:
         errors = about_average(rows, (rows.values - found)[None], width)[0]
         effects = effects._replace(neighbours=_neighbours(rows, found, errors))
     return effects, np.array([found + effects.added(rows.series, rows.steps, found), spreads])

@@ -14,12 +14,12 @@ from vinequant.regression.forecasting.interventions import Intervention, cleaned
 from vinequant.regression.forecasting.states import sizes_of
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, stray_among
 from vinequant.regression.forecasting.timeline import Timeline, in_order, with_columns
-from vinequant.regression.model.dependence import own_error
-from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.numerics.arrays import Ints
+from vinequant.regression.model.dependence import Dependence, own_error
+from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY, Curves
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
+from vinequant.regression.training.assembly import imputer_of
 from vinequant.regression.training.contest import Outcome
 from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
 from vinequant.regression.training.forecasting.backtests import Backtests, cutoffs_of, run_backtests
@@ -50,8 +50,11 @@ LEAST_COMMON = 0.03
 
 
 class ForecasterFit(NamedTuple):
+    """The `table` has these `rows` of the training table."""
+
     forecaster: Forecaster
     table: SeriesTable
+    rows: Ints
     tests: Backtests
     outcome: Outcome
     selection: Selection
@@ -76,7 +79,7 @@ def fit_forecaster(
     strays = _stray_ends(whole, recent)
     learnt_from = _sample(whole, is_unfinished, generator)
     learnt_from = learnt_from[~np.isin(learnt_from, np.cumsum(np.bincount(whole.rows.series))[strays[:, 0]] - 1)]
-    table, interventions = _without_interventions(_take(whole, data, order, learnt_from))
+    table, kept, interventions = _without_interventions(_take(whole, data, order, learnt_from))
     if (tests := run_backtests(table, stage)) is None or len((splits := splits_of(table, tests)).folds) < 2:
         return None
 
@@ -95,7 +98,6 @@ def fit_forecaster(
     selection = validation.problem.solve(validation.kind, search_options(table), threads)
     output_map, independent = problem.response.output_map, validation.independent_rows
     residual = predictive_margin(output_map.residual, independent, len(np.unique(tests.rows)), timeline.horizon)
-    index = _index_of(table, tests)
     history = _kept_history(whole, data, order, table, effects, recent)
     last = float(timeline.times[order].max())
     forecaster = Forecaster(
@@ -109,9 +111,9 @@ def fit_forecaster(
         ranks=Curves.of(selection.order, [problem.candidates.margin(at) for at in selection.order]),
         vine=selection.vine,
         output_map=output_map._replace(residual=residual, calibration=validation.calibration()),
-        imputer=Imputer.fit(data.x, np.arange(data.x.shape[1]), data.weights),
-        dependence=learn_dependence(validation.scores, index, max(own_error(independent), LEAST_COMMON), generator),
-        rates=index.rates,
+        imputer=imputer_of(data, np.arange(data.x.shape[1])),
+        dependence=Dependence(np.zeros(1), np.zeros(1)),
+        rates=np.zeros(1),
         ends=timeline.grid.beginnings(np.append(history.lasts, history.lasts.max()) + 1)
         if timeline.is_series
         else np.full(timeline.count + 1, np.nextafter(last, np.inf)),
@@ -121,7 +123,16 @@ def fit_forecaster(
         is_unfinished=is_unfinished,
         stray_values=strays,
     )
-    return ForecasterFit(forecaster.refreshed(), table, tests, outcome, selection, interventions)
+    return ForecasterFit(
+        forecaster.refreshed(), table, order[learnt_from[kept]], tests, outcome, selection, interventions
+    )
+
+
+def with_dependence(found: ForecasterFit, scores: Floats) -> Forecaster:
+    """From the normal scores of the back-tests' errors, under whatever answers later rows."""
+    index, generator = _index_of(found.table, found.tests), generator_for(found.table.options.seed, Stream.DEPENDENCE)
+    common = max(own_error(found.outcome.winner.validation.independent_rows), LEAST_COMMON)
+    return replace(found.forecaster, dependence=learn_dependence(scores, index, common, generator), rates=index.rates)
 
 
 def _whole_table(data: Dataset, timeline: Timeline, order: Ints, options: Options, threads: Threads) -> SeriesTable:
@@ -217,10 +228,10 @@ def _take(whole: SeriesTable, data: Dataset, order: Ints, rows: Ints) -> SeriesT
     )
 
 
-def _without_interventions(table: SeriesTable) -> tuple[SeriesTable, list[Intervention]]:
+def _without_interventions(table: SeriesTable) -> tuple[SeriesTable, Ints, list[Intervention]]:
     """They are found with hindsight, in what the features leave: a heat wave is no shock if the heat is a feature."""
     if table.timeline.keeps_shocks:
-        return table, []
+        return table, np.arange(len(table.is_spike)), []
     panel = fit_effects(table, ~table.is_spike, None).panel
     found = find_interventions(panel, steps_a_year(table.timeline.grid))
     cells = panel.history.cells_of(table.rows.series, table.rows.steps)
@@ -229,7 +240,7 @@ def _without_interventions(table: SeriesTable) -> tuple[SeriesTable, list[Interv
     ]
     is_spike, kept = np.isnan(cleaned(panel.history, found).values[cells]), np.flatnonzero(~np.isnan(changes))
     rows = table.rows._replace(values=table.rows.values + changes).take(kept)
-    return replace(table, data=table.data.take(kept), rows=rows, is_spike=is_spike[kept]), found
+    return replace(table, data=table.data.take(kept), rows=rows, is_spike=is_spike[kept]), kept, found
 
 
 def _kept_history(

@@ -59,6 +59,11 @@ class SeriesTable:
     def effort(self) -> Effort | None:
         return EFFORTS[self.options.effort] if self.options.boost else None
 
+    @property
+    def is_monotone(self) -> bool:
+        """Then the features' effect acts on the base forecast alone, and neither the members nor the vine see it."""
+        return any(feature.direction for feature in self.data.features)
+
     def blank_panel(self) -> Panel:
         """With the settings, but as yet without a history or any effect."""
         return Panel(
@@ -130,7 +135,10 @@ def refit(table: SeriesTable, among: Flags, cases: int, effects: Effects, genera
     """The members learn from about so many `cases`, whose rows are `among` some."""
     known, history = table.features.known, effects.panel.history
     is_number = (
-        np.append([not table.data.features[at].labels for at in known], np.ones(history.features.shape[1] - len(known)))
+        np.append(
+            [not (table.data.features[at].labels or table.data.features[at].direction) for at in known],
+            np.ones(history.features.shape[1] - len(known)),
+        )
         > 0
     )
     covariates = choose_covariates(table.history(among), len(known), is_number)
@@ -139,6 +147,8 @@ def refit(table: SeriesTable, among: Flags, cases: int, effects: Effects, genera
     rows = table.rows.take(drawn.rows)
     if len(np.unique(drawn.series)) < MANY_SERIES:
         inputs[:, IDENTIFYING] = 0.0
+    if table.is_monotone:
+        inputs[:, core.EFFECT_INPUTS] = 0.0
     errors, targets = (rows.values - bases) / scales, len(np.unique(drawn.rows))
     horizons = np.isfinite(table.history(among).values).sum() / table.timeline.horizon
     common = (np.bincount(drawn.which, errors) / np.bincount(drawn.which))[drawn.which] if len(errors) else errors

@@ -8,7 +8,7 @@ import numpy as np
 from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.regression.training.forecasting.fitting import ForecasterFit
+from vinequant.regression.training.forecasting.contest import TimedFit
 
 DISTANCE_BANDS = 5
 FANS, FAN_POINTS = 3, 60
@@ -24,50 +24,60 @@ class Fan(NamedTuple):
     outcomes: Floats
 
 
-def _loss(found: ForecasterFit, quantiles: Floats) -> float:
-    data, rows = found.table.data, found.tests.rows
+def loss_of(fit: TimedFit, quantiles: Floats) -> float:
+    data, rows = fit.data, fit.found.tests.rows
     return float(np.average(pinball(data.y[rows], quantiles, LEVELS).mean(axis=1), weights=data.weights[rows]))
 
 
-def baseline_loss(found: ForecasterFit) -> float:
+def _at_exposures(fit: TimedFit, rates: Floats) -> Floats:
+    column = fit.data.response.exposure
+    return rates if column is None else rates * fit.data.x[fit.found.tests.rows, column, None]
+
+
+def baseline_loss(fit: TimedFit) -> float:
     """Of the quantiles of the targets that each refit knew."""
-    table, tests, quantiles = found.table, found.tests, np.empty((len(found.tests.rows), len(LEVELS)))
+    table, tests, quantiles = fit.found.table, fit.found.tests, np.empty((len(fit.found.tests.rows), len(LEVELS)))
     for refit in np.unique(tests.refits):
         own = tests.refits == refit
         quantiles[own] = np.quantile(table.data.y[table.rows.steps <= tests.origins[own].min()], LEVELS)
-    return _loss(found, quantiles)
+    return loss_of(fit, _at_exposures(fit, quantiles))
 
 
-def naive_loss(found: ForecasterFit) -> float:
+def naive_loss(fit: TimedFit) -> float:
     """Of the seasonal naive forecast. Its quantiles are those of its scaled errors in the other folds."""
-    table, tests, validation = found.table, found.tests, found.outcome.winner.validation
+    table, tests, validation = fit.found.table, fit.found.tests, fit.found.outcome.winner.validation
     scales = tests.naive_scales + 0.01 * tests.scales
     errors, latent = (table.rows.values[tests.rows] - tests.naive) / scales, np.empty((len(scales), len(LEVELS)))
     centres = tests.naive + table.link.inverse()(table.data.y[tests.rows]) - table.rows.values[tests.rows]
     for training, held in validation.splits.folds:
         spread = np.quantile(errors[training], LEVELS) - np.median(errors[training])
         latent[held] = centres[held, None] + scales[held, None] * spread
-    return _loss(found, validation.problem.response.output_map.scale(latent))
+    return loss_of(fit, _at_exposures(fit, validation.problem.response.output_map.scale(latent)))
 
 
-def by_distance(found: ForecasterFit, quantiles: Floats) -> Iterator[tuple[int, dict[str, Any]]]:
+def by_distance(fit: TimedFit, quantiles: Floats) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each band's last step ahead, and its scores. `quantiles` are the back-tests' at FAN_LEVELS."""
-    validation, rows = found.outcome.winner.validation, found.table.rows.take(found.tests.rows)
-    y, distances = validation.problem.response.y, rows.steps - found.tests.origins
+    tests, data = fit.found.tests, fit.data
+    y, weights, distances = (
+        data.y[tests.rows],
+        data.weights[tests.rows],
+        fit.found.table.rows.steps[tests.rows] - tests.origins,
+    )
+    losses = pinball(y, fit.tested.quantiles(LEVELS), LEVELS).mean(axis=1)
     edges = np.unique(np.quantile(distances, np.linspace(0, 1, DISTANCE_BANDS + 1)[1:], method="inverted_cdf"))
     bands, lower, upper = np.searchsorted(edges, distances), quantiles[:, 0], quantiles[:, -1]
-    scores = {"pinball": validation.losses, "coverage": (lower <= y) & (y <= upper), "mean_width": upper - lower}
+    scores = {"pinball": losses, "coverage": (lower <= y) & (y <= upper), "mean_width": upper - lower}
     for at, edge in enumerate(edges.tolist()):
         own = bands == at
-        means = {name: float(np.average(score[own], weights=rows.weights[own])) for name, score in scores.items()}
+        means = {name: float(np.average(score[own], weights=weights[own])) for name, score in scores.items()}
         yield edge, {"rows": int(own.sum()), **means}
 
 
-def fans(found: ForecasterFit) -> list[Fan]:
+def fans(fit: TimedFit) -> list[Fan]:
     """Of the last origin that reaches as far as most, and of earlier ones that end before the next begins."""
-    origins, data, grid = found.tests.origins, found.table.data, found.forecaster.grid
-    quantiles, y = found.outcome.winner.validation.quantiles(FAN_LEVELS), data.y[found.tests.rows]
-    times, steps = data.x[found.tests.rows, TIME], found.table.rows.steps[found.tests.rows]
+    origins, data, grid = fit.found.tests.origins, fit.found.table.data, fit.found.forecaster.grid
+    quantiles, y = fit.tested.quantiles(FAN_LEVELS), fit.data.y[fit.found.tests.rows]
+    times, steps = data.x[fit.found.tests.rows, TIME], fit.found.table.rows.steps[fit.found.tests.rows]
     drawn, end, reach = list[Fan](), steps.max(), np.quantile(steps - origins, 0.7, method="lower")
     for origin in np.unique(origins)[::-1].tolist():
         own = np.flatnonzero(origins == origin)

@@ -37,7 +37,7 @@ def with_scaling(inputs: Inputs, rows: Observations, width: int) -> tuple[Inputs
     curves = _scaling(inputs, rows)
     hinges = _hinges(inputs, curves, rows, width)
     both = np.array([*range(len(curves)), *(at for at, _ in hinges)], np.int64)
-    masks = np.append(inputs.masks, np.full(len(hinges), FeatureMask.RIDGE, np.int64))
+    masks = np.append(inputs.masks, inputs.masks[both[len(curves) :]] & (FeatureMask.RIDGE | FeatureMask.MONOTONE))
     longer = Inputs(inputs.encoding.take(both), inputs.values[both], [inputs.parts[at] for at in both], masks)
     return longer, Curves.of(list(range(len(both))), curves + [hinge for _, hinge in hinges])
 

@@ -1,18 +1,31 @@
-"""A number as itself, and whether it is missing."""
+"""A number as itself, as a spline if it is monotone, and whether it is missing."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from vinequant.regression.dataset import LEARNED_MISSING, Feature
-from vinequant.regression.model.encoding import MISSING, VALUE
+from vinequant.regression.learners.task import FeatureMask
+from vinequant.regression.model.encoding import MISSING, RAMP, VALUE
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.training.transformers import Input, Supervision
 
+# A monotone feature's linear spline has its knots at these levels, which are closer in the tails.
+SPLINE_LEVELS = (1 - np.cos(np.linspace(0, np.pi, 15))) / 2
+
 
 def number(feature: Feature, column: Floats, supervision: Supervision) -> Iterator[Input]:
-    yield Input(VALUE, *filled(column))
+    values, fill = filled(column)
+    if not feature.direction:
+        yield Input(VALUE, values, fill, masks=FeatureMask.NONE if feature.is_cyclic else FeatureMask.ALL)
+        return
+    direction = FeatureMask.RISING if feature.direction > 0 else FeatureMask.FALLING
+    yield Input(VALUE, values, fill, masks=FeatureMask.ALL & ~FeatureMask.GAUSSIAN_PROCESS | direction)
+    knots = np.unique(np.quantile(values, SPLINE_LEVELS, method="nearest"))
+    for ends in sliding_window_view(knots, 2) if len(knots) > 2 else ():
+        yield Input(RAMP, values.clip(*ends), float(np.clip(fill, *ends)), ends, "spline", FeatureMask.RAMP | direction)
 
 
 def missing_indicator(feature: Feature, column: Floats, supervision: Supervision) -> Iterator[Input]:

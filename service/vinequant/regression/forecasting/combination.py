@@ -1,0 +1,27 @@
+"""Later rows' quantiles as a weighted mean of three: the forecaster's, those without time, and a plain level's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vinequant.regression.model.mixture import KNOT_LEVELS
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.normal import ndtr, ndtri
+
+CONTENDERS = ("forecaster", "model without time", "plain level")
+
+
+class Combination(NamedTuple):
+    """The `weights` are those of the CONTENDERS.
+
+    The model without time errs more on later rows than on those of its span, so the normal scores of its levels are
+    multiplied by `stretch`. The plain level's `errors` are its quantiles at KNOT_LEVELS, in its standard deviations.
+    """
+
+    weights: Floats
+    stretch: float
+    errors: Floats
+
+    @property
+    def stretched_levels(self) -> Floats:
+        return np.asarray(ndtr(self.stretch * ndtri(KNOT_LEVELS)))

@@ -1,0 +1,198 @@
+"""The back-tests weigh the forecaster against the model without time, and against a plain level."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vinequant.regression.dataset import Dataset, Response
+from vinequant.regression.forecasting.combination import CONTENDERS, Combination
+from vinequant.regression.forecasting.later_rates import MEMORY, WIDEST_POWER, LaterRates
+from vinequant.regression.forecasting.timeline import Timeline
+from vinequant.regression.insight.scores import LEVELS, pinball
+from vinequant.regression.kinds.tabular import TabularModel
+from vinequant.regression.kinds.timed import TimedModel
+from vinequant.regression.model.distribution import Distribution
+from vinequant.regression.model.mixture import KNOT_LEVELS, MixedRows, tabulated
+from vinequant.regression.model.vine_model import VineModel
+from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.curves import IDENTITY, logit
+from vinequant.regression.numerics.threads import Threads
+from vinequant.regression.options import Options
+from vinequant.regression.splits import Splits
+from vinequant.regression.training.exposure import is_count
+from vinequant.regression.training.forecasting.backtests import Window, windows_of
+from vinequant.regression.training.forecasting.distribution import posterior
+from vinequant.regression.training.forecasting.fitting import ForecasterFit, fit_forecaster, with_dependence
+from vinequant.regression.training.forecasting.refit import SIZE_POWER
+from vinequant.regression.training.forecasting.timeless import can_fit, fit_timeless
+from vinequant.regression.training.progress import Progress
+from vinequant.regression.vines.margins import smooth_margin
+
+STRETCHES = np.geomspace(1.0, 2.5, 8)
+# A contender with less weight than the second number isn't worth its time in every answer.
+WEIGHT_PARTS, LEAST_WEIGHT = 8, 0.08
+# The prior standard deviation of the share of a rate's variance that comes from chance.
+NOISE_DEVIATION = 0.3
+
+
+class Tested(NamedTuple):
+    """What a contender said of the back-tests' cases: their `quantiles` at any levels, and P(Y < y) and P(Y <= y)."""
+
+    quantiles: Callable[[Floats], Floats]
+    ends: Floats
+
+    @classmethod
+    def of(cls, distribution: Distribution, y: Floats) -> "Tested":
+        return cls(distribution.quantiles, np.hstack(distribution.step(y[:, None])).T)
+
+    @property
+    def scores(self) -> Floats:
+        start, end = self.ends
+        return np.asarray(
+            ndtri((start + (end - start) * np.random.default_rng(0).random(len(end))).clip(1e-6, 1 - 1e-6))
+        )
+
+
+class TimedFit(NamedTuple):
+    """The `model` lacks only that of its span. `data` are the rows of the forecaster's table, with their own targets.
+
+    `losses` are those of the CONTENDERS that were tried.
+    """
+
+    model: TimedModel
+    found: ForecasterFit
+    data: Dataset
+    tested: Tested
+    losses: dict[str, float]
+
+    @property
+    def weights(self) -> dict[str, float]:
+        weights = self.model.combination.weights.tolist() if self.model.combination else [1.0, 0.0, 0.0]
+        return dict(zip(CONTENDERS, weights, strict=True))
+
+
+def fit_timed(
+    data: Dataset, timeline: Timeline, options: Options, threads: Threads, progress: Progress
+) -> TimedFit | None:
+    """None if the table leaves too little to validate on."""
+    column, own = data.response.exposure, data
+    if column is not None:
+        exposures = data.x[:, column]
+        own = data._replace(response=Response(data.y / exposures, (0.0, np.inf)), weights=data.weights * exposures)
+    if not (found := fit_forecaster(own, timeline, options, threads, progress.part(0.6))):
+        return None
+    progress.stage("back-testing the model without time", 0.5)
+    table, tests, validation = found.table, found.tests, found.outcome.winner.validation
+    data, later = data.take(found.rows), found.forecaster
+    model, y = TimedModel(TabularModel(VineModel.of_margin(IDENTITY)), later), data.y[tests.rows]
+    tested = Tested(validation.quantiles, validation.calibrated_transforms)
+    errors = _plain_errors(found)
+    latent = [
+        later.observed.link.inverse()(validation.quantiles(KNOT_LEVELS)),
+        tests.plain_means[:, None] + tests.plain_deviations[:, None] * errors,
+    ]
+    forecast, plain = (tabulated(knots, later.output_map.scale, later.output_map.whole) for knots in latent)
+    members: list[Distribution] = [forecast, plain]
+    if column is not None:
+        rates, usual = _later_rates(found, data, column, tested.scores)
+        members = [rates.exposed(member, data.x[tests.rows, column], usual) for member in members]
+        model, tested = replace(model, rates=rates), Tested.of(members[0], y)
+
+    series = table.rows.series[tests.rows]
+    widths = np.ptp(tested.quantiles(np.array([0.05, 0.95])), axis=1)
+    sizes = (np.bincount(series, widths) / np.bincount(series).clip(1))[series]
+    # A later refit is more like the final one, and a large series counts more, though far less than in proportion.
+    weights = (
+        data.weights[tests.rows] * (1 + tests.refits) / (sizes + 0.1 * np.median(sizes) + 1e-300) ** (1 - SIZE_POWER)
+    )
+    span, stretch = _stretched(_without_time(found, data, options, threads), y, weights)
+    knots = [members[0].quantiles(KNOT_LEVELS), span, members[1].quantiles(KNOT_LEVELS)]
+    scored = [None if own is None else MixedRows(own).quantiles(np.tile(LEVELS, (len(y), 1)).T).T for own in knots]
+    scored[0] = tested.quantiles(LEVELS)
+    shares = _shares(scored, y, weights, validation.splits)
+    if shares[0] < 1:
+        model = replace(model, combination=Combination(shares, stretch, errors))
+        if shares[1]:
+            progress.stage("fitting the model without time", 0.9)
+            model = replace(model, timeless=fit_timeless(table, data, np.ones(len(data.y), bool), options, threads))
+        combined = sum(share * own for share, own in zip(shares, knots, strict=True) if own is not None)
+        tested = Tested.of(model.tabulated(np.asarray(combined)), y)
+    losses = {
+        name: float(np.average(pinball(y, own, LEVELS).mean(axis=1), weights=data.weights[tests.rows]))
+        for name, own in zip(CONTENDERS, scored, strict=True)
+        if own is not None
+    }
+    return TimedFit(replace(model, later=with_dependence(found, tested.scores)), found, data, tested, losses)
+
+
+def _plain_errors(found: ForecasterFit) -> Floats:
+    table, tests = found.table, found.tests
+    errors = (table.rows.values[tests.rows] - tests.plain_means) / tests.plain_deviations
+    return smooth_margin(errors.clip(-1e6, 1e6), table.rows.weights[tests.rows], np.empty(0))(logit(KNOT_LEVELS))
+
+
+def _later_rates(found: ForecasterFit, data: Dataset, column: int, scores: Floats) -> tuple[LaterRates, Floats]:
+    """And each case's usual exposure. The squared `scores` show how much a smaller one adds to a rate's variance."""
+    series, rows, exposures = found.table.rows.series, found.tests.rows, data.x[:, column]
+    ends = np.arange(len(series)) + 1
+    starts, sums = np.maximum(ends - MEMORY, np.searchsorted(series, series)), np.append(0, np.cumsum(exposures))
+    trailing = ((sums[ends] - sums[starts]) / (ends - starts)).clip(exposures.min())
+    usual = np.full(found.table.timeline.count + 1, float(np.median(exposures)))
+    usual[series] = trailing
+    ratios, squares = (
+        (trailing / exposures)[rows].clip(max=WIDEST_POWER**2) - 1,
+        np.square(scores) / np.mean(np.square(scores)),
+    )
+    information = float(ratios @ ratios) / 2 * len(np.unique(rows)) / len(rows)
+    slope = float(ratios @ (squares - 1)) / (float(ratios @ ratios) + 1e-300)
+    noise = 0.5 + (slope - 0.5) * information / (information + NOISE_DEVIATION**-2)
+    bounds = np.array(data.response.bounds).clip(0)
+    return LaterRates(column, usual, float(np.clip(noise, 0, 1)), bounds, is_count(data.y)), trailing[rows]
+
+
+def _without_time(found: ForecasterFit, data: Dataset, options: Options, threads: Threads) -> Floats | None:
+    """Its quantiles at KNOT_LEVELS, from fits with little effort. None where it isn't tried."""
+    table, tests = found.table, found.tests
+    windows = [window for window in windows_of(table) if np.any(tests.refits == window.number)]
+    if not all(can_fit(table, data, window.known) for window in windows):
+        return None
+    knots = np.empty((len(tests.rows), len(KNOT_LEVELS)))
+
+    def predict(window: Window, own: Threads) -> None:
+        model, cases = (
+            fit_timeless(table, data, window.known, replace(options, effort="quick"), own),
+            tests.refits == window.number,
+        )
+        distinct, places = np.unique(tests.rows[cases], return_inverse=True)
+        knots[cases] = model.quantiles(table.data.x[np.ix_(distinct, model.features)], KNOT_LEVELS)[places]
+
+    threads.share(predict, windows)
+    return knots
+
+
+def _stretched(knots: Floats | None, y: Floats, weights: Floats) -> tuple[Floats | None, float]:
+    """By the factor on the levels' normal scores that has the least loss."""
+    if knots is None:
+        return None, 1.0
+
+    def at(levels: Floats, stretch: float) -> Floats:
+        return MixedRows(knots).quantiles(np.tile(ndtr(stretch * ndtri(levels)), (len(y), 1)).T).T
+
+    losses = [pinball(y, at(LEVELS, stretch), LEVELS).mean(axis=1) @ weights for stretch in STRETCHES]
+    stretch = float(STRETCHES[np.argmin(losses)])
+    return at(KNOT_LEVELS, stretch), stretch
+
+
+def _shares(quantiles: list[Floats | None], y: Floats, weights: Floats, splits: Splits) -> Floats:
+    """Their posterior mean, where a choice is as likely as its lag behind the best one is to be chance."""
+    counts = itertools.product(*(range(WEIGHT_PARTS * (own is not None) + 1) for own in quantiles))
+    tried = np.array([own for own in counts if sum(own) == WEIGHT_PARTS]) / WEIGHT_PARTS
+    stacked = np.array([np.zeros((len(y), len(LEVELS))) if own is None else own for own in quantiles])
+    losses = np.array([pinball(y, np.tensordot(shares, stacked, 1), LEVELS).mean(axis=1) for shares in tried])
+    shares = posterior(losses, 0 * tried[:, 0], weights, splits) @ tried
+    shares *= shares >= LEAST_WEIGHT
+    return np.asarray(shares / shares.sum())
