@@ -77,10 +77,10 @@ def on_setting(name: str, rows: int, seed: int) -> np.ndarray:
     found, (x, y) = fit(dataset(*setting(generator, rows)), Options()), setting(generator, 4000)
     quantiles = found.model.quantiles(np.ascontiguousarray(x[:, found.model.features]), ENDS)
     in_vine = sum(
-        item.role == "input" and item.input > 3 for item in found.solved.problem.chosen(found.solved.selection)
+        item.role == "input" and item.input > 3 for item in found.fitted.problem.chosen(found.fitted.selection)
     )
     return np.append(
-        covered(quantiles, y), [in_vine, np.sum(found.model.features > 3), found.solved.boosted is not None]
+        covered(quantiles, y), [in_vine, np.sum(found.model.features > 3), found.fitted.boosted is not None]
     )
 
 

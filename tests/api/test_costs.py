@@ -4,6 +4,7 @@ import json
 import resource
 import socket
 from contextlib import ExitStack
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -11,29 +12,40 @@ import pandas as pd
 import psutil
 import pytest
 
+import vinequant
 from harness.fitted import quick
 from harness.histories import shops
 from harness.processes import Server, wait_for
 from vinequant.queries.cost import Demand, cost_of
 from vinequant.queries.predictor import Predictor
+from vinequant.regression.legacy.rearranged import Monotone, RearrangedModel
 from vinequant.schema.artifact import Artifact
 from vinequant.tables.kinds.spelling import composed
 
 HEADROOM, PLACES = 500 << 20, 2
-MONOTONE = {name: {"monotone": "increasing"} for name in "abcd"}
 ROW = {"a": 0, "b": 0, "c": 0, "d": 0}
 TABLE = shops(np.random.default_rng(0), 4)
 TABLE[list("abcd")] = np.random.default_rng(1).normal(size=(len(TABLE), 4))
 TABLE["y"] += 20 * TABLE[list("abcd")].sum(axis=1)
 
 
+def rearranged(model):
+    """As format 3 has four monotone features, which makes the slowest model that can be stored."""
+    artifact = Artifact.from_bytes(model.to_bytes())
+    names = [artifact.description.features[at] for at in artifact.model.features]
+    grid = Monotone(
+        np.array([*map(names.index, "abcd")]), np.ones(4), 6 * np.arange(5), np.tile(np.linspace(-2, 2, 6), 4)
+    )
+    return vinequant.load(replace(artifact, model=RearrangedModel(artifact.model, grid)).to_bytes())
+
+
 @pytest.fixture(scope="module")
 def models():
     series = {"series": ["shop"], "horizon": 4}
     return {
-        "monotone": quick(TABLE[[*"abcdy"]], columns=MONOTONE),
+        "monotone": rearranged(quick(TABLE[[*"abcdy"]])),
         "series": quick(TABLE, **series, absent="zero"),
-        "monotone-series": quick(TABLE, **series, columns=MONOTONE),
+        "monotone-series": rearranged(quick(TABLE, **series)),
     }
 
 

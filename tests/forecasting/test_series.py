@@ -121,10 +121,10 @@ def test_a_forecast_survives_its_artifact_and_the_order_of_its_rows(shops):
 def test_changing_later_targets_leaves_earlier_back_test_forecasts_alone():
     def backtests(table):
         own = submit(table, series=["shop"], horizon=6, shocks="keep")
-        timeline = own.placement.timeline(own.description, own.data.x, own.description.features)
+        timeline = own.series_index.timeline(own.description, own.data.x, own.description.features)
         options = replace(Options(), effort="quick")
         found = fit_forecaster(own.data, timeline, options, ONE_THREAD, Progress(lambda *_: None))
-        return found.tests, found.study.rows.steps.max()
+        return found.tests, found.table.rows.steps.max()
 
     table = sales(12).drop(columns="mean")
     is_late = (table.month >= MONTHS[-10]) & table.y.between(*table.y.quantile([0.1, 0.8]))

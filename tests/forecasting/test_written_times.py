@@ -85,7 +85,7 @@ def test_later_times_are_written_as_the_table_would_and_read_back(layout, data):
     past, later = write(times[:count]), {name: list(cells) for name, cells in write(times[count:]).items()}
     columns = {"date": {"type": "datetime"}} if "date" in past else None
     own = submit(table_of(past), series=["shop"], time=list(past), columns=columns, format={"date_order": order})
-    grid, last, time = own.placement.grid, own.placement.times.max(), own.description.time_column
+    grid, last, time = own.series_index.grid, own.series_index.times.max(), own.description.time_column
     schedule = Schedule(grid, last, time, own.description.time_names, None)
     wanted = schedule.after(grid.steps_of(np.array([last])), 14)
     assert np.array_equal(wanted.wall, times[count:].as_unit("s").asi8)
@@ -183,7 +183,7 @@ def test_offsets_in_text_change_with_the_clocks(zone, first, last, pattern):
     times = pd.date_range(first, pd.Timestamp(last) + pd.Timedelta(days=2), freq="h", tz=zone)
     cells = list(times.strftime(pattern) if pattern else map(pd.Timestamp.isoformat, times))
     own = submit({"at": cells[:-40], "y": np.random.default_rng(0).normal(size=len(cells) - 40)})
-    grid, last = own.placement.grid, own.placement.times.max()
+    grid, last = own.series_index.grid, own.series_index.times.max()
     schedule = Schedule(grid, last, own.description.time_column, ["at"], list(range(24)))
     assert schedule.written(schedule.after(grid.steps_of(np.array([last])), 40)) == {"at": cells[-40:]}
 

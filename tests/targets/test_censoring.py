@@ -168,3 +168,13 @@ def test_a_cell_that_does_not_say_its_limit_is_asked_for_it(cell, count):
         quick(content)
     assert "missing_values" not in str(caught.value)
     assert submit(content, format={"missing_values": [cell]}).description.rows == 100 - count
+
+
+def test_an_end_date_that_gives_the_censoring_away_is_left_out_unless_it_is_listed():
+    table = lifetimes(400)
+    table.insert(0, "ended", (pd.Timestamp("2024-01-01") + pd.to_timedelta(table.y.round(), "D")).where(~table.open))
+    model, listed = quick(table, censored="open"), quick(table, censored="open", features=["x", "ended"], time=False)
+    assert (model.description.features, listed.description.features) == (["x"], ["x", "ended"])
+    for own in (model, listed):
+        assert ("leakage", "ended") in {(notice.code, notice.column) for notice in own.description.warnings}
+    assert model.quantiles({"x": [0.0]}, LEVELS)[0] == pytest.approx(np.exp(3 + norm.ppf(LEVELS) / 2), rel=0.15)

@@ -28,20 +28,26 @@ def sales(rows, seed=0):
 @cache
 def fitted(kind):
     table = sales(400).assign(**{"counts": {"y": lambda own: own.y.round()}}.get(kind, {}))
+    if kind == "networks":
+        return vinequant.fit(table, "y", columns=COLUMNS, time=False)
+    if kind == "exposure":
+        return quick(
+            table.assign(y=table.y * (table.other > -1), open=1 + table.index % 3), columns=COLUMNS, exposure="open"
+        )
     model = quick(table, columns=COLUMNS, time=kind == "forecast" and "day")
     return model.recalibrate(sales(100, 1).assign(y=lambda own: 1.5 * own.y)) if kind == "child" else model
 
 
-@settings(max_examples=40)
+@settings(max_examples=90)
 @given(
-    kind=st.sampled_from(["plain", "counts", "child", "forecast"]),
+    kind=st.sampled_from(["plain", "counts", "child", "forecast", "networks", "exposure"]),
     prices=st.lists(st.floats(-10, 10), min_size=2, max_size=6),
     other=st.none() | st.floats(-8, 8),
     levels=st.lists(st.floats(0.001, 0.999), min_size=1, max_size=4),
 )
 def test_no_quantile_moves_against_a_direction(kind, prices, other, levels):
     rows = [
-        {"price": price, "size": size, "other": other, "day": "2025-02-10"}
+        {"price": price, "size": size, "other": other, "day": "2025-02-10", "open": 2}
         for price in sorted(prices)
         for size in SIZES
     ]
@@ -56,7 +62,7 @@ def test_the_free_model_would_break_the_direction():
 
 
 @pytest.mark.parametrize("kind", ["plain", "counts"])
-def test_all_routes_describe_the_rearranged_distribution(kind):
+def test_all_routes_describe_one_distribution(kind):
     model, rows = fitted(kind), sales(3, seed=2)
     rows["y"] = model.quantiles(rows, 0.7)[:, 0]
     above, below = model.cdf(rows), model.cdf(rows.assign(y=rows.y - 0.5))
@@ -73,3 +79,22 @@ def test_data_that_go_the_other_way_get_a_warning():
 def test_a_direction_needs_an_ordered_feature(name, words):
     with pytest.raises(vinequant.InputError, match=f"'{name}' .*{words}"):
         quick(sales(60), columns={name: {"monotone": "increasing"}})
+
+
+def test_a_step_that_few_rows_reach_keeps_its_height_and_its_own_width():
+    generator = np.random.default_rng(0)
+    kg = generator.exponential(8, 1500)
+    y = np.select([kg > 30, kg > 10], [60, 20], 10) * np.exp(generator.normal(0, 0.03, 1500))
+    model = vinequant.fit({"kg": kg, "y": y}, "y", columns={"kg": {"monotone": "increasing"}})
+    expected = np.outer([10, 20, 60], np.exp(0.03 * np.array([-1.645, 0, 1.645])))
+    assert model.quantiles({"kg": [5, 20, 40]}) == pytest.approx(expected, rel=0.03)
+
+
+def test_many_monotone_features_lose_little_and_the_validation_is_of_the_constrained_model():
+    generator, names = np.random.default_rng(0), list("abcdef")
+    table = pd.DataFrame(generator.normal(size=(5000, 6)), columns=names)
+    table["y"] = np.exp(table.sum(axis=1) / 3 + generator.normal(0, 0.1, 5000))
+    model = quick(table[:1000], columns={name: {"monotone": "increasing"} for name in names})
+    scores, free = model.evaluate(table[1000:]), quick(table[:1000]).evaluate(table[1000:])
+    assert scores["crps"] < 1.15 * free["crps"]
+    assert scores["coverage"] == pytest.approx(model.summary.validation.coverage["0.9"], abs=0.025)

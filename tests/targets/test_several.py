@@ -133,3 +133,57 @@ def test_bad_targets_are_refused_by_name(targets, words):
     table = projects(60).assign(kind=["a", "b"] * 30)
     with pytest.raises(vinequant.InputError, match=words):
         vinequant.fit(table.assign(early=table.cost[:35], late=table.days[30:]), targets)
+
+
+def shares(rows, seed=0):
+    x = (generator := np.random.default_rng(seed)).random(rows)
+    gas, oil, _ = (100 * np.array([generator.dirichlet([2 + 6 * own, 4, 2]) for own in x])).round(2).T
+    return pd.DataFrame({"x": x, "gas": gas, "oil": oil, "tar": (100 - gas - oil).round(2)})
+
+
+def claims(rows, seed=0):
+    x = (generator := np.random.default_rng(seed)).random(rows)
+    counts = generator.poisson(0.3 + x)
+    return pd.DataFrame({"x": x, "claims": counts, "cost": generator.gamma(2 * counts, 500)})
+
+
+def stored_fit(table):
+    return vinequant.load(vinequant.fit(table, list(table.columns[1:]), options=QUICK).to_bytes())
+
+
+def test_shares_keep_their_sum():
+    model, rows = stored_fit(shares(600)), shares(3, 1)
+    for drawn in (model.samples(rows, 500, seed=0), model.samples(rows, 500, seed=0, joint=True)):
+        assert (drawn.sum(axis=2), drawn.min() >= 0) == (pytest.approx(100), True)
+    assert model.samples(rows, 50, given=["gas"]).sum(axis=2) == pytest.approx(np.tile(100 - rows.gas, (50, 1)).T)
+    assert model.quantiles(rows, given=["gas", "oil"])[:, 0] == pytest.approx(np.tile(rows.tar, (3, 1)).T)
+    assert model.total(rows, weights={"gas": 1, "oil": 1, "tar": 1}).quantiles == pytest.approx(300)
+    assert 0.87 < model.evaluate(shares(4000, 2))["joint_coverage"] < 0.93
+
+
+def test_a_count_and_its_cost_are_0_together():
+    model = stored_fit(claims(1500))
+    drawn = model.samples({"x": [0.2, 0.8]}, 4000, seed=0)
+    assert np.array_equal(drawn[..., 0] == 0, drawn[..., 1] == 0)
+    assert np.mean(drawn[..., 0] == 0, axis=1) == pytest.approx(model.cdf({"x": [0.2, 0.8]}, 0.0)[:, 0, 0], abs=0.02)
+    none, one = model.quantiles({"x": [0.5, 0.5], "claims": [0, 1]}, [0.001, 0.999], given=["claims"])[:, 0]
+    assert (none.tolist(), one[0] > 0) == ([0, 0], True)
+    assert model.probability({"x": [0.5]}, lower={"claims": 1}, upper={"cost": 0}).item() == 0
+    assert 0.87 < model.evaluate(claims(4000, 1))["joint_coverage"] < 0.93
+
+
+@pytest.mark.parametrize("kind", ["label", "number"])
+def test_the_dependence_follows_a_feature_that_no_margin_needs(kind):
+    generator = np.random.default_rng(0)
+    x, (a, noise) = generator.uniform(-1, 1, 1000), generator.normal(size=(2, 1000))
+    written = {"label": lambda own: np.where(own > 0, "partners", "rivals"), "number": lambda own: own}[kind]
+    model = stored_fit(pd.DataFrame({"x": written(x), "a": a, "b": 0.8 * np.sign(x) * a + 0.6 * noise}))
+    rows = {"x": written(np.array([-0.7, 0.7])), "a": [1.5, 1.5]}
+    assert model.quantiles(rows, 0.5, given=["a"]).ravel() == pytest.approx([-1.2, 1.2], abs=0.2)
+    assert [np.corrcoef(own.T)[0, 1] for own in model.samples(rows, 2000, seed=0)] == pytest.approx(
+        [-0.8, 0.8], abs=0.07
+    )
+
+
+def test_a_constant_dependence_is_not_split(model):
+    assert not model._artifact.joint.splits

@@ -77,7 +77,7 @@ def test_pure_noise_seldom_gets_a_predictor():
     tables = (np.random.default_rng(seed).normal(size=(100, 31)) for seed in range(30))
     assert (
         sum(
-            len(fit(dataset(table[:, 1:], table[:, 0].copy()), Options(**QUICK)).solved.selection.steps) > 0
+            len(fit(dataset(table[:, 1:], table[:, 0].copy()), Options(**QUICK)).fitted.selection.steps) > 0
             for table in tables
         )
         <= 3
@@ -87,8 +87,8 @@ def test_pure_noise_seldom_gets_a_predictor():
 def test_a_step_that_gains_nothing_alone_stays_if_its_look_ahead_pays():
     shared, y, noise = np.random.default_rng(0).normal(size=(3, 200))
     x = np.column_stack([shared, shared + 0.08 * y + 0.02 * noise])
-    assert len(fit(dataset(x, y), Options(**QUICK, lookahead=1)).solved.selection.steps) == 0
-    assert len(fit(dataset(x, y), Options(**QUICK)).solved.selection.steps) == 2
+    assert len(fit(dataset(x, y), Options(**QUICK, lookahead=1)).fitted.selection.steps) == 0
+    assert len(fit(dataset(x, y), Options(**QUICK)).fitted.selection.steps) == 2
 
 
 def test_calibration_widens_overconfident_levels_and_leaves_honest_ones():

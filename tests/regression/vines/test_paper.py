@@ -26,7 +26,7 @@ def table(rows=150, columns=4, seed=0):
 
 
 def order_of(found):
-    return [item.input for item in found.solved.problem.chosen(found.solved.selection)]
+    return [item.input for item in found.fitted.problem.chosen(found.fitted.selection)]
 
 
 def on_copula_scale(x, y):
@@ -43,7 +43,7 @@ def test_order_and_quantiles_are_those_of_the_transcription(kind, ours, theirs):
     x, y = table(columns=5)
     found, expected = fit(dataset(x, y), Options.paper(vine=kind, **ours)), naive.Regression(x, y, kind, **theirs)
     assert order_of(found) == expected.vine.order
-    assert sum(found.solved.problem.gains(found.solved.selection)) == pytest.approx(expected.vine.loglik, rel=1e-3)
+    assert sum(found.fitted.problem.gains(found.fitted.selection)) == pytest.approx(expected.vine.loglik, rel=1e-3)
     np.testing.assert_allclose(found.model.quantiles(x, LEVELS), expected.quantiles(x, LEVELS), atol=0.01)
 
 
@@ -92,7 +92,7 @@ def test_two_steps_find_the_pair_that_one_step_misses(kind):
     one, two = (fit(data, Options.paper(vine=kind, lookahead=steps, max_features=2)) for steps in (1, 2))
     assert order_of(one)[0] == 0
     assert set(order_of(two)) == {1, 2}
-    gains = [sum(step.fit.loglik for step in found.solved.selection.steps) for found in (one, two)]
+    gains = [sum(step.fit.loglik for step in found.fitted.selection.steps) for found in (one, two)]
     assert gains[1] > 2 * gains[0]
 
 
@@ -117,7 +117,7 @@ def test_no_pair_is_fitted_twice_and_threads_change_nothing(kind, monkeypatch):
 def test_aic_and_bic_stop_where_the_paper_goes_on():
     x, y = table(300, 6)
     lengths = {
-        stop: len(fit(dataset(x, y), Options.paper(stop=stop, lookahead=1)).solved.selection.steps)
+        stop: len(fit(dataset(x, y), Options.paper(stop=stop, lookahead=1)).fitted.selection.steps)
         for stop in ("none", "aic", "bic")
     }
     assert lengths["none"] == 6 > lengths["aic"] >= lengths["bic"] >= 1

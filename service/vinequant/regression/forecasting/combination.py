@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vinequant.regression.forecasting.stationarity import Stationarity
 from vinequant.regression.model.mixture import KNOT_LEVELS
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.normal import ndtr, ndtri
@@ -21,6 +22,7 @@ class Combination(NamedTuple):
     weights: Floats
     stretch: float
     errors: Floats
+    stationarity: Stationarity
 
     @property
     def stretched_levels(self) -> Floats:

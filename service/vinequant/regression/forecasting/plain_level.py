@@ -39,8 +39,3 @@ class PlainLevels(NamedTuple):
         variances = (second / np.maximum(total, 1e-300) - means**2).clip(0)
         variances = (count * variances + PRIOR_STEPS * np.median(variances) / (1 + count)) / np.maximum(count - 1, 1)
         return cls(middles[series] + means, np.sqrt(variances * (1 + 1 / np.maximum(count, 1))) + 1e-9)
-
-    def with_unknown(self) -> "PlainLevels":
-        """With a last entry for a series that was never seen, which may be like any of these."""
-        deviation = np.hypot(np.sqrt(np.mean(self.deviations**2)), self.means.std())
-        return PlainLevels(np.append(self.means, self.means.mean()), np.append(self.deviations, deviation))

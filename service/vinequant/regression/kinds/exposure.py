@@ -24,7 +24,7 @@ from vinequant.regression.numerics.normal import ndtr, ndtri
 
 KEYS: dict[type, str] = {
     Rates: "column usual mean claims elasticity encoding frequency size",
-    Family: "kind own common",
+    Family: "kind own common inflation",
 }
 
 
@@ -69,6 +69,7 @@ class ExposureModel(Decorator):
                 int(read.indices("family.kind", 1, AMOUNTS + 1)[0]),
                 number("family.own", 0.0, 1e12),
                 number("family.common", 0.0, 1e12),
+                number("family.inflation", 0.0, 0.99),
             ),
             own_imputer=read.imputer(features, encoding),
             bounds=(low, high),
@@ -133,13 +134,17 @@ class ExposureModel(Decorator):
         return Exposed(len(means), reference, inner, means * (exposures > 0), self.bounds[0], highest, self.is_whole)
 
     def points_of(self, reference: Reference, y: Floats, generator: np.random.Generator) -> Floats:
-        """The inner model's targets. A count's is drawn within the scores that give it."""
+        """The inner model's targets, or NaN for a 0 that isn't its own. A count's is drawn within its scores."""
         if not self.is_whole:
-            return reference.points(y[:, None])[:, 0]
+            return np.where(y > 0, reference.points(y[:, None])[:, 0], np.nan)
         ends = reference.points(y[:, None] - np.array([1.0, 0.0]))
         signs = np.where(ends[:, 0] > 0, -1.0, 1.0)
         start, end = ndtr(signs * ends.T)
-        return np.asarray(signs * ndtri((start + (end - start) * generator.random(len(y))).clip(1e-300, 1 - 1e-16)))
+        points = signs * ndtri((start + (end - start) * generator.random(len(y))).clip(1e-300, 1 - 1e-16))
+        is_inflated = (y == 0) & (
+            generator.random(len(y)) * (1 - reference.positive * (1 - end)) < 1 - reference.positive
+        )
+        return np.where(is_inflated, np.nan, points)
 
     def updated(self, outcomes: Outcomes, fresh: Flags) -> "ExposureModel":
         """The overall rate moves as far as the batch is credible, and then the inner model follows what is left."""
@@ -150,6 +155,6 @@ class ExposureModel(Decorator):
         reference = self.family.reference(child.rates, child.rates(x))
         points = self.points_of(reference, y, np.random.default_rng(outcomes.digest + 1))
         response = Response(points, (-np.inf if self.is_whole else 0.0, np.inf))
-        instructive = rows & ((y > 0) | self.is_whole) & (not self.is_standard)
+        instructive = rows & ~np.isnan(points) & (not self.is_standard)
         inner = self.inner.updated(replace(outcomes, x=self._own(x), response=response, instructive=instructive), fresh)
         return replace(child, inner=inner)

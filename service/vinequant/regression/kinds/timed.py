@@ -10,10 +10,11 @@ from vinequant.regression.forecasting.combination import CONTENDERS, Combination
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.later_rates import LaterRates
 from vinequant.regression.forecasting.plain_level import PlainLevels
+from vinequant.regression.forecasting.stationarity import WIDTHS, Stationarity
 from vinequant.regression.forecasting.storage import forecaster_parts, read_forecaster
 from vinequant.regression.forecasting.timeline import SERIES, TIME
 from vinequant.regression.model.dependence import ErrorCopula
-from vinequant.regression.model.distribution import Distribution
+from vinequant.regression.model.distribution import Distribution, Joined
 from vinequant.regression.model.mixture import KNOT_LEVELS, tabulated
 from vinequant.regression.model.outcomes import Outcomes
 from vinequant.regression.model.protocol import (
@@ -35,9 +36,15 @@ from vinequant.regression.numerics.curves import Curve
 FORECASTER_FACTOR = 2
 
 
-KEYS: dict[type, str] = {Combination: "weights stretch errors", LaterRates: "column usual noise bounds whole"}
+KEYS: dict[type, str] = {
+    Combination: "weights stretch errors stationarity",
+    Stationarity: "means deviations",
+    LaterRates: "column usual noise bounds whole",
+}
 # A combination tabulates each of its members, which takes about this many times as long as a few quantiles of one.
 COMBINATION_FACTOR = 3
+# A date whose effect is this share of its series' size is no ordinary one.
+LEAST_EVENT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +74,10 @@ class TimedModel(WithTime):
                 "combination",
             )
             stretch = float(read.sizes("combination.stretch", 1, least=0.1, largest=10.0)[0])
-            model = replace(model, combination=Combination(weights, stretch, errors))
+            means = read.floats("combination.stationarity.means", None, largest=LARGEST_TERM)
+            deviations = read.sizes("combination.stationarity.deviations", len(means), len(WIDTHS), least=1e-9)
+            require(len(means) < len(later.ends), "combination")
+            model = replace(model, combination=Combination(weights, stretch, errors, Stationarity(means, deviations)))
         if read.has("later_rates.column"):
             rates = LaterRates(
                 column=int(read.indices("later_rates.column", 1, len(inner.features))[0]),
@@ -112,19 +122,41 @@ class TimedModel(WithTime):
         return y / np.where(exposures > 0, exposures, 1.0), exposures
 
     def later_distribution(self, x: Floats) -> Distribution:
-        if not self.combination:
+        if not (self.combination and (is_combined := (credence := self._credence(x)) > 0).any()):
             return self._on_target_scale(self.later.distribution(x), x)
-        (forecast, timeless, plain), knots = self.combination.weights, np.zeros((len(x), len(KNOT_LEVELS)))
-        if forecast and self.rates:
-            knots += forecast * self._on_target_scale(self.later.distribution(x), x).quantiles(KNOT_LEVELS)
-        elif forecast:
-            knots += forecast * self.later.quantiles(x, KNOT_LEVELS)
+        if not is_combined.all():
+            return Joined(
+                len(x), [(np.flatnonzero(own), self.later_distribution(x[own])) for own in (is_combined, ~is_combined)]
+            )
+        (_, timeless, plain), knots = self.combination.weights, np.zeros((len(x), len(KNOT_LEVELS)))
         if self.timeless:
             rows = np.ascontiguousarray(self._completed(x)[:, self.timeless.features])
             knots += timeless * self.timeless.quantiles(rows, self._timeless_levels)
         if plain:
             knots += plain * self._on_target_scale(self._plain_level(x), x).quantiles(KNOT_LEVELS)
+        knots *= credence[:, None]
+        if np.any((shares := 1 - credence[:, None] * (timeless + plain)) > 1e-9):
+            own = self._on_target_scale(self.later.distribution(x), x) if self.rates else None
+            knots += shares.clip(0) * (own.quantiles(KNOT_LEVELS) if own else self.later.quantiles(x, KNOT_LEVELS))
         return self.tabulated(knots)
+
+    def _credence(self, x: Floats) -> Floats:
+        """The share of their weights that the forecaster's rivals keep in each row.
+
+        They know nothing of a change of level, of a holiday, or of what a blank feature is like at that time.
+        """
+        calendar, is_ordinary = self.later.observed.calendar, ~self.later.are_slow(x)
+        if self._has_holidays:
+            is_ordinary &= np.abs(calendar.event_at(self.later.grid.steps_of(x[:, TIME]))) < LEAST_EVENT
+        return np.asarray(self._series_credence[x[:, SERIES].astype(np.int64)] * is_ordinary)
+
+    @cached_property
+    def _has_holidays(self) -> bool:
+        return bool(self.later.observed.calendar.holidays.any())
+
+    @cached_property
+    def _series_credence(self) -> Floats:
+        return self.combination.stationarity.credence(self.later) if self.combination else np.zeros(0)
 
     def tabulated(self, knots: Floats) -> Distribution:
         """Rows with these quantiles at KNOT_LEVELS, held to the values that the target can have."""
@@ -147,7 +179,7 @@ class TimedModel(WithTime):
     @cached_property
     def _plain_levels(self) -> PlainLevels:
         states = self.later.states
-        return PlainLevels.of(self.later.panel, states.series, states.origins).with_unknown()
+        return PlainLevels.of(self.later.panel, states.series, states.origins)
 
     def _plain_level(self, x: Floats) -> Distribution:
         (means, deviations), series = self._plain_levels, x[:, SERIES].astype(np.int64)

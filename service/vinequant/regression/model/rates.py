@@ -63,12 +63,15 @@ class Expectations(NamedTuple):
 class Family(NamedTuple):
     """The reference's `kind`, with the variance that grows like the mean, `own`, and like its square, `common`.
 
-    A count's variance is m (1 + own + common m). An amount's logarithm has the variance log(1 + own dilution + common).
+    The share `inflation` of the counts are 0 whatever their exposure, as those of a closed shop are.
+    Another count's variance is m (1 + own + common m).
+    An amount's logarithm has the variance log(1 + own dilution + common).
     """
 
     kind: int
     own: float
     common: float
+    inflation: float = 0.0
 
     def sigmas(self, rates: Rates, exposures: Floats) -> Floats:
         return np.sqrt(np.log1p(self.own * rates.dilutions(exposures) + self.common + LEAST_EXCESS))
@@ -77,9 +80,12 @@ class Family(NamedTuple):
         exposures, means, positive = expected
         if self.kind == BINOMIAL:
             trials = np.ceil(exposures * (1 - 1e-12))
-            return Counts(np.minimum(means, MOST_SHARE * exposures), 0 * means, trials, 0 * means)
+            return Counts(np.minimum(means, MOST_SHARE * exposures), 0 * means, trials, 0 * means, positive)
         if self.kind == NEGATIVE_BINOMIAL:
-            return Counts(means, self.own + self.common * means + LEAST_EXCESS, None, 0 * means)
+            means = means / (1 - self.inflation)
+            return Counts(
+                means, self.own + self.common * means + LEAST_EXCESS, None, 0 * means, positive - self.inflation
+            )
         usual = self.sigmas(rates, np.array([rates.usual]))
         powers = (self.sigmas(rates, exposures) / usual).clip(*POWERS)
         # With this factor a log-normal point of mean 1 gives the mean, at any power.

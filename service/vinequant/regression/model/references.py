@@ -76,10 +76,7 @@ class Counts:
     excess: Floats
     trials: Floats | None
     shifts: Floats
-
-    @property
-    def positive(self) -> Floats:
-        return np.ones(len(self.means))
+    positive: Floats
 
     @property
     def deviations(self) -> Floats:
@@ -129,13 +126,16 @@ class Counts:
     def moments(self, knots: Floats) -> tuple[Floats, Floats]:
         middles, ends = self._cells(knots)
         means = ((masses := _masses(knots, ends)) * middles).sum(axis=1)
-        return means, np.sqrt((masses * np.square(middles - means[:, None])).sum(axis=1))
+        variances = (masses * np.square(middles - means[:, None])).sum(axis=1) + (1 - self.positive) * means**2
+        return self.positive * means, np.sqrt(self.positive * variances)
 
     def matched(self, knots: Floats, means: Floats) -> Self:
         (middles, ends), shifts, reach = self._cells(knots), np.zeros(len(means)), FARTHEST_SHIFT
         for _ in range(BISECTIONS):
             reach /= 2
-            shifts += np.where((_masses(knots, ends - shifts[:, None]) * middles).sum(axis=1) < means, reach, -reach)
+            shifts += np.where(
+                (_masses(knots, ends - shifts[:, None]) * middles).sum(axis=1) < means / self.positive, reach, -reach
+            )
         return replace(self, shifts=self.shifts + shifts)
 
 

@@ -45,6 +45,8 @@ from vinequant.regression.training.validation import loss_of, report_of
 LEAST_AMOUNT = 20
 # The reference and the vine see at most so many rows, and the vine needs the second number.
 MOST_ROWS, FEWEST_ROWS = 25_000, 30
+# Extra zeros must raise the log-likelihood by this much.
+INFLATION_EVIDENCE = 5.0
 # Counts are of trials if none exceeds its whole exposure, though the negative binomial expects so many to.
 EXPECTED_EXCESSES = 3.0
 # The binomial is the reference for trials unless its normal scores have a larger standard deviation than this.
@@ -140,12 +142,11 @@ def _standard_model(data: Dataset, rates: Rates, held: Dataset, expected: Expect
     )
 
 
-def _likeliest(cost: Any, start: tuple[float, float]) -> tuple[float, float]:
-    """The two variances, from the cost of their logarithms."""
-    found = optimize.minimize(
-        cost, start, method="L-BFGS-B", bounds=[(-14.0, 20.0), (-14.0, 6.0)], options={"maxiter": 30}
-    )
-    return float(np.exp(found.x[0])), float(np.exp(found.x[1]))
+def _likeliest(cost: Any, start: list[float]) -> tuple[list[float], float]:
+    """A family's parameters and their cost, which takes their logarithms."""
+    bounds = [(-14.0, 20.0), (-14.0, 6.0), (-14.0, -0.02)][: len(start)]
+    found = optimize.minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"maxiter": 30})
+    return np.exp(found.x).tolist(), float(found.fun)
 
 
 def _count_family(held: Dataset, expected: Expectations) -> tuple[Family, bool]:
@@ -155,12 +156,18 @@ def _count_family(held: Dataset, expected: Expectations) -> tuple[Family, bool]:
     y, means, exposures = held.y[rows], expected.means[rows], expected.exposures[rows].round(6)
     weights = held.weights[rows] * strides[(y > 0).astype(np.int64)]
 
-    def law(own: float, common: float) -> Any:
-        excess = own + common * means + LEAST_EXCESS
-        return stats.nbinom(means / excess, 1 / (1 + excess))
+    def law(own: float, common: float, inflation: float = 0.0) -> Any:
+        excess = own + common * means / (1 - inflation) + LEAST_EXCESS
+        return stats.nbinom(means / (1 - inflation) / excess, 1 / (1 + excess))
 
-    variances = _likeliest(lambda logs: -np.average(law(*np.exp(logs)).logpmf(y).clip(-1e3), weights=weights), (-2, -2))
-    family = Family(NEGATIVE_BINOMIAL, *variances)
+    def cost(logs: Floats) -> float:
+        inflation = float(np.exp(logs[2:]).sum())
+        chances = (1 - inflation) * law(*np.exp(logs)).pmf(y) + inflation * (y == 0)
+        return -float(np.average(np.log(chances + 1e-300), weights=weights))
+
+    variances, least = _likeliest(cost, [-2.0, -2.0])
+    inflated, own = _likeliest(cost, [-2.0, -2.0, -1.0]) if np.any(y == 0) else (variances, least)
+    family = Family(NEGATIVE_BINOMIAL, *(inflated if (least - own) * len(held.y) > INFLATION_EVIDENCE else variances))
     if np.any((y > exposures) | (exposures % 1 != 0)) or law(*variances).sf(exposures).sum() < EXPECTED_EXCESSES:
         return family, False
     squares = np.square(y - means) / (means * (1 - means / exposures).clip(0.01))
@@ -178,7 +185,7 @@ def _amount_family(rates: Rates, held: Dataset, expected: Expectations) -> Famil
         errors -= np.average(errors, weights=weights / sigmas**2) * (len(rows) >= FEWEST_ROWS)
         return float(np.average(np.log(sigmas) + np.square(errors / sigmas) / 2, weights=weights))
 
-    return Family(AMOUNTS, *_likeliest(cost, (-1, -1))) if len(rows) > 2 else Family(AMOUNTS, 1.0, 0.0)
+    return Family(AMOUNTS, *_likeliest(cost, [-1.0, -1.0])[0]) if len(rows) > 2 else Family(AMOUNTS, 1.0, 0.0)
 
 
 def _fit_inner(
@@ -201,6 +208,7 @@ def _fit_inner(
     chances = (
         np.diff(ndtr(reference.points(data.y[rows, None] - np.array([1.0, 0.0])))) if model.is_whole else np.zeros(1)
     )
+    rows, points = rows[~np.isnan(points)], points[~np.isnan(points)]
     if len(np.unique(points.astype(np.float32))) < FEWEST_ROWS or chances.mean() > LIKELIEST:
         return None
     some = data.take(rows)

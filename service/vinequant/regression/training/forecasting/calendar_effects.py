@@ -187,6 +187,8 @@ def _event_effects(means: Floats, count: int, events: list[tuple[Ints, float]]) 
     """Backfitting with the non-negative garrote: an effect within so many standard errors of 0 is none."""
     left, effects = np.append(means, np.full(count - len(means), np.nan)), np.zeros(len(events))
     noise = 1.48 * float(np.nanmedian(np.abs(means))) + 1e-9
+    # Among hundreds of dates, some meet two outliers by chance. So theirs is judged by the tails of the deviations.
+    tails = max(float(np.nanquantile(np.abs(means), 0.95)) / 1.96, noise)
     seen = [places[~np.isnan(left[places])] for places, _ in events]
     for _ in range(2):
         for at, (own, (_, evidence)) in enumerate(zip(seen, events, strict=True)):
@@ -194,7 +196,8 @@ def _event_effects(means: Floats, count: int, events: list[tuple[Ints, float]]) 
             if len(own) > (evidence >= DATE_EVIDENCE):
                 values = left[own] + effects[at]
                 middle = float(np.median(values)) if len(own) > 2 else float(values.mean())
-                variance = (2 * noise**2 + np.square(values - middle).sum()) / (len(own) + 1)
+                prior = (tails if evidence >= DATE_EVIDENCE else noise) ** 2
+                variance = (2 * prior + np.square(values - middle).sum()) / (len(own) + 1)
                 effects[at] = middle * max(1 - evidence**2 * variance / (len(own) * middle**2 + 1e-300), 0.0)
                 left[own] = values - effects[at]
     found = np.zeros(count)

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from vinequant.regression.dataset import Dataset, Response
 from vinequant.regression.forecasting.combination import CONTENDERS, Combination
 from vinequant.regression.forecasting.later_rates import MEMORY, WIDEST_POWER, LaterRates
+from vinequant.regression.forecasting.stationarity import Stationarity
 from vinequant.regression.forecasting.timeline import Timeline
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.kinds.tabular import TabularModel
@@ -18,14 +19,14 @@ from vinequant.regression.kinds.timed import TimedModel
 from vinequant.regression.model.distribution import Distribution
 from vinequant.regression.model.mixture import KNOT_LEVELS, MixedRows, tabulated
 from vinequant.regression.model.vine_model import VineModel
-from vinequant.regression.numerics.arrays import Floats
+from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY, logit
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits
+from vinequant.regression.training.contest import NEAR
 from vinequant.regression.training.exposure import is_count
 from vinequant.regression.training.forecasting.backtests import Window, windows_of
-from vinequant.regression.training.forecasting.distribution import posterior
 from vinequant.regression.training.forecasting.fitting import ForecasterFit, fit_forecaster, with_dependence
 from vinequant.regression.training.forecasting.refit import SIZE_POWER
 from vinequant.regression.training.forecasting.timeless import can_fit, fit_timeless
@@ -33,8 +34,11 @@ from vinequant.regression.training.progress import Progress
 from vinequant.regression.vines.margins import smooth_margin
 
 STRETCHES = np.geomspace(1.0, 2.5, 8)
-# A contender with less weight than the second number isn't worth its time in every answer.
-WEIGHT_PARTS, LEAST_WEIGHT = 8, 0.08
+WEIGHT_PARTS = 8
+# A rival's loss may be this many times the forecaster's. A plain level knows nothing more, so it must be about as good.
+MOST_LAGS = (1.0, 1 + NEAR, 1.03)
+# That must also hold in this share of the cases, the nearest. One step shows best whether a series keeps to a level.
+NEAREST_SHARES = (1.0, 0.25, 0.08)
 # The prior standard deviation of the share of a rate's variance that comes from chance.
 NOISE_DEVIATION = 0.3
 
@@ -113,9 +117,10 @@ def fit_timed(
     knots = [members[0].quantiles(KNOT_LEVELS), span, members[1].quantiles(KNOT_LEVELS)]
     scored = [None if own is None else MixedRows(own).quantiles(np.tile(LEVELS, (len(y), 1)).T).T for own in knots]
     scored[0] = tested.quantiles(LEVELS)
-    shares = _shares(scored, y, weights, validation.splits)
+    distances = table.rows.steps[tests.rows] - tests.origins
+    shares = _shares(_rivals(scored, y, weights, distances), y, weights, validation.splits)
     if shares[0] < 1:
-        model = replace(model, combination=Combination(shares, stretch, errors))
+        model = replace(model, combination=Combination(shares, stretch, errors, Stationarity.of(later)))
         if shares[1]:
             progress.stage("fitting the model without time", 0.9)
             model = replace(model, timeless=fit_timeless(table, data, np.ones(len(data.y), bool), options, threads))
@@ -187,12 +192,32 @@ def _stretched(knots: Floats | None, y: Floats, weights: Floats) -> tuple[Floats
     return at(KNOT_LEVELS, stretch), stretch
 
 
+def _rivals(quantiles: list[Floats | None], y: Floats, weights: Floats, distances: Ints) -> list[Floats | None]:
+    """Those that are near the forecaster, in all cases and in the nearest.
+
+    Far ahead, the back-tests of a series that wanders are too few to tell it from one that returns to its level.
+    """
+
+    def is_near(own: Floats | None, lag: float, share: float) -> bool:
+        if own is None or quantiles[0] is None:
+            return False
+        counted = np.array([weights, weights * (distances <= np.quantile(distances, share))])
+        rival, forecaster = (counted @ pinball(y, each, LEVELS).mean(axis=1) for each in (own, quantiles[0]))
+        return bool(np.all(rival <= lag * forecaster))
+
+    return [
+        own if is_near(own, lag, share) else None
+        for own, lag, share in zip(quantiles, MOST_LAGS, NEAREST_SHARES, strict=True)
+    ]
+
+
 def _shares(quantiles: list[Floats | None], y: Floats, weights: Floats, splits: Splits) -> Floats:
-    """Their posterior mean, where a choice is as likely as its lag behind the best one is to be chance."""
+    """Those with the least loss, unless the best contender alone is within a standard error of that."""
     counts = itertools.product(*(range(WEIGHT_PARTS * (own is not None) + 1) for own in quantiles))
     tried = np.array([own for own in counts if sum(own) == WEIGHT_PARTS]) / WEIGHT_PARTS
     stacked = np.array([np.zeros((len(y), len(LEVELS))) if own is None else own for own in quantiles])
     losses = np.array([pinball(y, np.tensordot(shares, stacked, 1), LEVELS).mean(axis=1) for shares in tried])
-    shares = posterior(losses, 0 * tried[:, 0], weights, splits) @ tried
-    shares *= shares >= LEAST_WEIGHT
-    return np.asarray(shares / shares.sum())
+    totals, are_alone = losses @ weights / weights.sum(), tried.max(axis=1) == 1
+    best, alone = int(totals.argmin()), int(np.where(are_alone, totals, np.inf).argmin())
+    is_needed = totals[alone] - totals[best] > splits.standard_error(losses[alone] - losses[best], weights)
+    return np.asarray(tried[best if is_needed else alone])
