@@ -4,6 +4,7 @@ import numpy as np
 from scipy.stats import poisson
 from sklearn.metrics import mean_tweedie_deviance
 
+from benchmarks.later_suites import LEVELS, scores
 from benchmarks.reporting import print_table
 from benchmarks.splits import as_numbers, means, rounded, split, timed_fit
 
@@ -42,7 +43,9 @@ def one_split(name, seed):
     theirs = [rates * test.exposure for rates in peers(x, new, train[target].to_numpy() / exposures, exposures, power)]
     deviances = [mean_tweedie_deviance(test[target], own, power=power) for own in (model.mean(test).mean, *theirs)]
     logs = [-np.log(model.density(test)).mean(), min(-poisson.logpmf(test[target], own).mean() for own in theirs)]
-    return *deviances, *logs, np.nan if seed else seconds / timed_fit(train, target)[1]
+    plain, usual = (None, np.nan) if seed and len(train) > 100_000 else timed_fit(train, target)
+    losses = [scores(test[target].to_numpy(), own.quantiles(test, LEVELS))[0] if plain else np.nan for own in (model, plain)]
+    return *deviances, *logs, *losses, seconds / usual
 
 
 if __name__ == "__main__":
@@ -53,7 +56,8 @@ if __name__ == "__main__":
         "LightGBM",
         "ours / the better",
         "log score / their Poisson's",
-        "fit time / without",
+        "pinball / as a feature",
+        "fit time / as a feature",
     ]
     print_table(
         header,
@@ -63,7 +67,7 @@ if __name__ == "__main__":
                 *row[:3].tolist(),
                 f"{row[0] / row[1:3].min():.3f}",
                 f"{row[3] / row[4]:.3f}" * (POWERS[name] == 1),
-                *rounded(row[5]),
+                *rounded(row[5] / row[6], row[7]),
             )
             for name, row in means(one_split, list(POWERS)).items()
         ],

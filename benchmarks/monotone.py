@@ -1,9 +1,11 @@
 """Monotone features, on tables where the directions are true."""
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks.later_suites import scores
-from benchmarks.reporting import print_table
+from benchmarks.reporting import in_turns, print_table
 from benchmarks.splits import means, rounded, split, timed_fit
 from harness.tables import DATA
 from vinequant.regression.insight.scores import LEVELS
@@ -25,14 +27,16 @@ def one_split(name, seed):
             changes = sign * np.diff(own.quantiles(rows).reshape(30, 40, -1), axis=1)
             violations[at] += np.mean(changes < -1e-9) / len(directions)
     losses = [scores(test[target].to_numpy(), own.quantiles(test, LEVELS))[0] for own in (model, free)]
-    return *losses, *violations, seconds / usual
+    rows = test.sample(10_000, replace=True, random_state=0)
+    times = in_turns([partial(own.quantiles, rows, LEVELS) for own in (model, free)], rounds=3, budget=0.03)
+    return *losses, *violations, seconds / usual, times[0] / times[1]
 
 
 if __name__ == "__main__":
     print_table(
-        ["monotone", "loss / free model's", "steps the wrong way", "the free model's", "fit time / free"],
+        ["monotone", "loss / free model's", "steps the wrong way", "the free model's", "fit time / free", "prediction time / free"],
         [
-            (name, *rounded(loss / free), f"{wrong:.1%}", f"{freely:.1%}", *rounded(ratio))
-            for name, (loss, free, wrong, freely, ratio) in means(one_split, list(DIRECTIONS)).items()
+            (name, *rounded(loss / free), f"{wrong:.1%}", f"{freely:.1%}", *rounded(*times))
+            for name, (loss, free, wrong, freely, *times) in means(one_split, list(DIRECTIONS)).items()
         ],
     )

@@ -62,7 +62,7 @@ class Training(HistoryBody):
     censoring: Literal["right", "left"] | None = Field(
         None, description="Whether a censored row's true value is above its target, the default, or below."
     )
-    exposure: str | None = Field(None, description="A positive column, to which the target's mean is in proportion.")
+    exposure: str | None = Field(None, description="A column of sizes, to which the target's mean is in proportion.")
     time: str | StrictBool | Annotated[list[str], Field(min_length=1, max_length=3)] | None = Field(
         None,
         description="The column of dates or numbers that orders the rows, a year's column with its month's, quarter's "
