@@ -44,7 +44,9 @@ def one_split(name, seed):
     deviances = [mean_tweedie_deviance(test[target], own, power=power) for own in (model.mean(test).mean, *theirs)]
     logs = [-np.log(model.density(test)).mean(), min(-poisson.logpmf(test[target], own).mean() for own in theirs)]
     plain, usual = (None, np.nan) if seed and len(train) > 100_000 else timed_fit(train, target)
-    losses = [scores(test[target].to_numpy(), own.quantiles(test, LEVELS))[0] if plain else np.nan for own in (model, plain)]
+    losses = [
+        scores(test[target].to_numpy(), own.quantiles(test, LEVELS))[0] if plain else np.nan for own in (model, plain)
+    ]
     return *deviances, *logs, *losses, seconds / usual
 
 

@@ -34,7 +34,14 @@ def one_split(name, seed):
 
 if __name__ == "__main__":
     print_table(
-        ["monotone", "loss / free model's", "steps the wrong way", "the free model's", "fit time / free", "prediction time / free"],
+        [
+            "monotone",
+            "loss / free model's",
+            "steps the wrong way",
+            "the free model's",
+            "fit time / free",
+            "prediction time / free",
+        ],
         [
             (name, *rounded(loss / free), f"{wrong:.1%}", f"{freely:.1%}", *rounded(*times))
             for name, (loss, free, wrong, freely, *times) in means(one_split, list(DIRECTIONS)).items()

@@ -8,6 +8,7 @@
 namespace {
 
 using HeldModel = Held<VineModel>;
+using HeldConditional = Held<Conditional>;
 
 void bind_inputs(nb::module_ &core) {
     core.attr("NEW_LABEL") = NEW_LABEL;
@@ -66,6 +67,7 @@ void bind_mixtures(nb::module_ &core) {
     core.attr("MIXTURE_LEVELS") = std::vector<double>(MIXTURE.levels, MIXTURE.levels + KNOTS);
     core.attr("MIXTURE_MASSES") = std::vector<double>(MIXTURE.masses, MIXTURE.masses + KNOTS);
     core.def("pooled", pooled, WithoutGil());
+    core.def("weighted_pool", weighted_pool, WithoutGil());
     core.def("new_label_stretches", new_label_stretches, WithoutGil());
     auto read_all = [](Rows knots, Matrix<double> logits) {
         require(knots.rows == logits.rows, "rows");
@@ -84,6 +86,35 @@ void bind_mixtures(nb::module_ &core) {
         const Plan plan = read.plan(part);
         return without_gil([&] { return plan.completed(x); });
     });
+}
+
+void bind_conditional(nb::module_ &core) {
+    auto build = [](HeldConditional *held, nb::handle part) {
+        new (held) HeldConditional([&](Reader &read) {
+            const Int any_width = std::numeric_limits<Int>::max();
+            const Conditional conditional{read.curves(part.attr("scores"), any_width),
+                                          read.curves(part.attr("values"), any_width),
+                                          read.curve(part.attr("along")),
+                                          number(part, "damping"),
+                                          read.floats(part, "logs"),
+                                          read.rows(part, "known_means"),
+                                          read.rows(part, "unknown_means"),
+                                          read.stacked<const double>(part, "whitening"),
+                                          read.stacked<const double>(part, "slopes"),
+                                          read.rows(part, "directions"),
+                                          read.stacked<const double>(part, "shocks")};
+            conditional.check();
+            return conditional;
+        });
+    };
+    auto completed = [](const HeldConditional &held, Rows x, Rows rows) {
+        Conditional::Drawn drawn = held.part.completed(x, rows);
+        return std::tuple(std::move(drawn.copies), std::move(drawn.weights));
+    };
+    nb::class_<HeldConditional>(core, "Conditional")
+        .def("__init__", build)
+        .def_prop_ro("draws", [](const HeldConditional &held) { return held.part.draws(); })
+        .def("completed", completed, WithoutGil());
 }
 
 auto as_tuple(Located &&rows) {
@@ -117,16 +148,19 @@ void bind_vine_model(nb::module_ &core) {
         VineModel::Quantiles found = model.part.quantiles(x, levels);
         return std::tuple(std::move(found.values), found.unknown_inputs);
     };
-    auto mixed_knots = [](const HeldModel &model, nb::handle part, Rows x) {
+    auto mixed_knots = [](const HeldModel &model, Int place, nb::handle part, Rows x) {
         Reader read;
         const Plan plan = read.plan(part);
-        return without_gil([&] { return model.part.mixed_knots(plan, x); });
+        return without_gil([&] { return model.part.mixed_knots(place, plan, x); });
     };
+    auto drawn_knots = [](const HeldModel &model, Int place, const HeldConditional &held, Rows asked, Rows masses,
+                          Flags missing,
+                          Rows x) { return model.part.drawn_knots(place, held.part, asked, masses, missing, x); };
     auto mixed_quantiles = [](const HeldModel &model, nb::sequence given, Rows x, Floats levels) {
         Reader read;
-        std::vector<Plan> plans;
-        for (nb::handle part : given) plans.push_back(read.plan(part));
-        return without_gil([&] { return model.part.mixed_quantiles(plans, x, levels); });
+        std::vector<Rows> knots;
+        for (nb::handle own : given) knots.push_back(read.matrix_of<const double>(own, "knots"));
+        return without_gil([&] { return model.part.mixed_quantiles(knots, x, levels); });
     };
     nb::class_<HeldModel>(core, "VineModel")
         .def("__init__", build, nb::keep_alive<1, 2>())
@@ -135,6 +169,7 @@ void bind_vine_model(nb::module_ &core) {
         .def("stretches", stretches, WithoutGil())
         .def("quantiles", quantiles, WithoutGil())
         .def("mixed_knots", mixed_knots)
+        .def("drawn_knots", drawn_knots, WithoutGil())
         .def("mixed_quantiles", mixed_quantiles);
 }
 
@@ -144,5 +179,6 @@ void bind_model(nb::module_ &core) {
     bind_inputs(core);
     bind_outputs(core);
     bind_mixtures(core);
+    bind_conditional(core);
     bind_vine_model(core);
 }

@@ -16,8 +16,8 @@ Int key_of(double value) {
 }
 
 // Merges each two sorted runs from both ends to the middle: none is used up, and no end waits on the other.
-void merge_runs(const Int *keys, Int *merged, Int run) {
-    for (Int start = 0; start < VALUES; start += 2 * run) {
+void merge_runs(const Int *keys, Int *merged, Int run, Int count) {
+    for (Int start = 0; start < count; start += 2 * run) {
         Int left = start, right = start + run, last_left = right - 1, last_right = right + run - 1;
         for (Int step = 0; step < run; ++step) {
             const Int a = keys[left], b = keys[right], c = keys[last_left], d = keys[last_right];
@@ -40,7 +40,7 @@ void pool(Rows quantiles, Ints columns, Span<double> knots) {
         }
     }
     for (Int run = KNOTS; run < VALUES; run *= 2) {
-        merge_runs(keys, spare, run);
+        merge_runs(keys, spare, run, VALUES);
         std::swap(keys, spare);
     }
     double values[VALUES], levels[VALUES], below = 0, highest = -INFINITE;
@@ -53,6 +53,48 @@ void pool(Rows quantiles, Ints columns, Span<double> knots) {
     }
     copy<double>({MIXTURE.levels, KNOTS}, knots);
     Curve({levels, VALUES}, {values, VALUES}).apply(knots);
+}
+
+// Of one row, whose components' quantiles are the columns of `quantiles` from the `first` on.
+void pool(Rows quantiles, Int first, Floats weights, Rows masses, Span<double> knots) {
+    const Int points = quantiles.rows, count = points * weights.size, places = PLACES * weights.size;
+    std::vector<Int> keys(count), spare(count);
+    for (Int draw = 0; draw < weights.size; ++draw) {
+        Int highest = std::numeric_limits<Int>::min();
+        for (Int at = 0; at < points; ++at) {
+            highest = std::max(highest, key_of(quantiles(at, first + draw)));
+            keys[draw * points + at] = (highest & -places) | (draw * PLACES + at);
+        }
+    }
+    for (Int run = points; run < count; run *= 2) {
+        merge_runs(keys.data(), spare.data(), run, count);
+        std::swap(keys, spare);
+    }
+    // Each knot takes its mass from the sorted values in turn. Measured from the first of them, an atom stays exact.
+    double value = -INFINITE, left = 0;
+    for (Int knot = 1, place = 0; knot < KNOTS - 1; ++knot) {
+        const double mass = MIXTURE.masses[knot] * DRAWS;
+        double wanted = mass, start = value, sum = 0;
+        while (wanted > 0 && (left > 0 || place < count)) {
+            if (!(left > 0)) {
+                const Int at = keys[place] & (PLACES - 1), draw = (keys[place] & (places - 1)) / PLACES;
+                value = std::max(value, quantiles(at, first + draw));
+                left = weights[draw] * masses(at, draw);
+                if (place++ == 0) knots[0] = start = value;
+            }
+            const double taken = std::min(wanted, left);
+            sum += taken * (value - start), wanted -= taken, left -= taken;
+        }
+        knots[knot] = std::min(start + (sum + wanted * (value - start)) / mass, value);
+    }
+    const Floats highest = quantiles[points - 1].part(first, weights.size);
+    knots.back() = std::max(value, *std::max_element(highest.begin(), highest.end()));
+}
+
+void stretch(Span<double> knots, double factor) {
+    if (factor == 1) return;
+    const double median = knots[KNOTS / 2];
+    for (double &knot : knots) knot = median + factor * (knot - median);
 }
 
 } // namespace
@@ -98,9 +140,20 @@ Table<double> pooled(Rows quantiles, Ints columns, Floats stretches) {
     Table<double> knots(stretches.size, KNOTS);
     for (Int row = 0; row < knots.rows; ++row) {
         pool(quantiles, columns.part(row * DRAWS, DRAWS), knots[row]);
-        if (stretches[row] == 1) continue;
-        const double median = knots(row, KNOTS / 2);
-        for (double &knot : knots[row]) knot = median + stretches[row] * (knot - median);
+        stretch(knots[row], stretches[row]);
+    }
+    return knots;
+}
+
+Table<double> weighted_pool(Rows quantiles, Rows weights, Rows masses, Floats stretches) {
+    const Int draws = weights.columns;
+    require(draws > 0 && (draws & (draws - 1)) == 0 && 0 < masses.rows && masses.rows <= PLACES, "components");
+    require(masses.columns == draws && quantiles.rows == masses.rows, "components");
+    require(quantiles.columns == weights.rows * draws && stretches.size == weights.rows, "components");
+    Table<double> knots(weights.rows, KNOTS);
+    for (Int row = 0; row < knots.rows; ++row) {
+        pool(quantiles, row * draws, weights[row], masses, knots[row]);
+        stretch(knots[row], stretches[row]);
     }
     return knots;
 }

@@ -1,4 +1,4 @@
-// Rows with an unknown input: each is the mixture over its DRAWS completions.
+// Rows with an unknown input: each is the mixture over its completions.
 #pragma once
 
 #include "numerics/curves.hpp"
@@ -25,6 +25,9 @@ struct Completions {
 
 // Each row's knots, stretched about their median, from the quantiles in the DRAWS `columns` that it has in turn.
 Table<double> pooled(Rows quantiles, Ints columns, Floats stretches);
+// The same from components with `weights`, whose number is a power of two. Each of a component's quantiles stands for
+// one of its column of `masses`. A knot is the mean of the mixture's quantiles over the levels that it stands for.
+Table<double> weighted_pool(Rows quantiles, Rows weights, Rows masses, Floats stretches);
 // Replaces the logits of levels by one row's quantiles there.
 void read_off(Floats knots, Span<double> logits);
 // Replaces points by the logits of one row's distribution function there, and writes how steeply those rise.

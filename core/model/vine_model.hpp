@@ -1,6 +1,7 @@
 // From raw features to quantiles in one call.
 #pragma once
 
+#include "model/feature_copula.hpp"
 #include "model/imputation.hpp"
 #include "model/maps.hpp"
 #include "vines/vine.hpp"
@@ -31,14 +32,15 @@ class VineModel {
     const InputMap &input_map() const { return members[0].input_map; }
     // A row for each row.
     Quantiles quantiles(Rows x, Floats levels) const;
-    // The mixtures of rows that lack the same features, under the first vine.
-    Table<double> mixed_knots(const Plan &plan, Rows x) const { return mixed_knots(members[0], plan, x); }
-    // Of a lone row. Each vine has its own plan.
-    Table<double> mixed_quantiles(Span<const Plan> plans, Rows x, Floats levels) const;
+    // The mixtures of rows that lack the same features, under the vine at this `place`.
+    Table<double> mixed_knots(Int place, const Plan &plan, Rows x) const;
+    // The same by weighted draws. Each has a column of calibrated levels, with the median's last, and of their masses.
+    Table<double> drawn_knots(Int place, const Conditional &conditional, Rows asked, Rows masses, Flags missing,
+                              Rows x) const;
+    // Of a lone row, from its knots under each vine. A vine for which it lacks nothing has none.
+    Table<double> mixed_quantiles(Span<const Rows> knots, Rows x, Floats levels) const;
 
   private:
     std::vector<Member> members;
     Floats new_label_scales;
-
-    Table<double> mixed_knots(const Member &member, const Plan &plan, Rows x) const;
 };

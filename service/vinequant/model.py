@@ -107,6 +107,10 @@ class Model:
         answer = self._answer("intervals", data, coverage=coverage, **fields)
         return Intervals(answer["lower"], answer["median"], answer["upper"])
 
+    def shortfall(self, data: Any, levels: Numbers = (0.95,), side: str = "upper", **fields: Any) -> Floats:
+        """The mean above each quantile, or with `side="lower"` below it, rows by levels."""
+        return np.asarray(self._answer("shortfall", data, levels=levels, side=side, **fields)["shortfall"])
+
     def cdf(self, data: Any, values: Numbers | None = None, **fields: Any) -> Floats:
         """The probability of each value or less, rows by values. Without `values`, of each row's own target."""
         return np.asarray(self._answer("cdf", data, values=values, **fields)["cdf"])

@@ -142,7 +142,12 @@ def test_evaluate_as_csv_has_a_line_for_each_row(server, model):
 def test_warnings_name_their_column_and_rows(server, model):
     answer = server.ask(model, "quantiles", [{"a": 0, "b": 99}, {"a": None, "b": 0}], levels=[1e-6])
     found = [(warning["code"], warning["column"], warning["rows"]) for warning in answer["warnings"]]
-    assert found == [("missing_value", "a", [1]), ("extrapolation", "b", [0]), ("extreme_level", None, None)]
+    assert found == [
+        ("missing_value", "a", [1]),
+        ("extrapolation", "b", [0]),
+        ("extreme_level", None, None),
+        ("far_tail", None, None),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,8 @@ from harness.tables import QUICK, ROOT, csv, linear
 FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("v[0-9]"))
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
 NEW_ON_IMPORT = {"id", "parent", "attempts", "created_at", "started_at", "finished_at"}
+# A stored model keeps its numbers and its warnings, and may gain these, which its release didn't know.
+NEW_WARNINGS = {"far_tail"}
 
 
 def assert_keeps(now, then):
@@ -30,7 +32,10 @@ def assert_keeps(now, then):
 
 def assert_answers(server, model, expected, recorded):
     for route, fields in expected["queries"].items():
-        assert_keeps(server.ask(model, route, expected["data"], **fields), recorded["answers"][route])
+        answer = server.ask(model, route, expected["data"], **fields)
+        gained = NEW_WARNINGS - {item["code"] for item in recorded["answers"][route]["warnings"]}
+        answer["warnings"] = [item for item in answer["warnings"] if item["code"] not in gained]
+        assert_keeps(answer, recorded["answers"][route])
     assert_keeps(server.http.get(f"/models/{model['id']}/effects").json(), recorded["effects"])
     assert server.http.get(f"/models/{model['id']}/report").status_code == 200
 

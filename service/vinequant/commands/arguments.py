@@ -7,7 +7,19 @@ from typing import Any, NoReturn
 JSON_FIELDS = ("columns", "format", "options")
 PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
 FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent", "last_period", "steps")
-TARGET_FIELDS = ("censored", "event", "event_value", "censoring", "exposure", "above", "given", "joint")
+TARGET_FIELDS = (
+    "censored",
+    "event",
+    "event_value",
+    "censoring",
+    "exposure",
+    "above",
+    "given",
+    "joint",
+    "only",
+    "as_levels",
+    "side",
+)
 OPTIONS = ("effort", "vine", "seed")
 
 
@@ -115,6 +127,15 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     predict.add_argument("--above", metavar="COLUMN", help="values that the target is known to exceed")
     predict.add_argument("--target", metavar="COLUMN", help="one of several targets (all)")
     _add_columns(predict, "--given", "targets whose values are in the file")
+    predict.add_argument(
+        "--only",
+        nargs="*",
+        action="extend",
+        metavar="COLUMN",
+        help="the features that are given; the others are unknown",
+    )
+    _add_columns(predict, "--as-levels", "features whose values are levels of their training distribution")
+    predict.add_argument("--side", help="for --route shortfall: upper or lower (upper)")
     predict.add_argument("--joint", action="store_const", const=True, help="a box that holds all targets together")
     predict.add_argument("--route", help="another prediction route of the API, such as mean, evaluate or explain")
     predict.add_argument("--background", metavar="FILE", help="for --route explain, the rows to compare with")

@@ -16,7 +16,7 @@ from vinequant.tables.table import Table
 CONFLICTS = {
     "censored": ("event", "exposure", "aggregate"),
     "event": ("exposure", "aggregate"),
-    "exposure": ("aggregate", "absent", "options.preset", "options.order", "options.max_features"),
+    "exposure": ("aggregate", "absent", "options.preset", "options.order", "options.max_features", "options.margins"),
     "target": ("censored", "event", "exposure"),
 }
 
@@ -25,6 +25,7 @@ def check_combination(fields: Training, has_marks: bool) -> None:
     """The target's cells may have the marks of censoring."""
     options = fields.options.model_dump() if fields.options else {}
     given = dict(fields) | {f"options.{name}": value for name, value in options.items()}
+    given["options.margins"] = options.get("margins") == "uniform" or None
     given["absent"] = fields.absent == "zero" or None
     given["target"] = (not isinstance(fields.target, str) and len(fields.target) > 1) or None
     if given["target"] and (has_marks or options.get("folds") == 0):
@@ -80,3 +81,16 @@ def check_directions(table: Table, roles: Roles, columns: list[TypedColumn]) -> 
         else:
             continue
         raise BadInput(f"Column {quoted(name)} {problem}, so it can't be `monotone`.", column=name, pointer="/columns")
+
+
+def check_uniform(columns: list[TypedColumn]) -> None:
+    """Of the target and the features, where they are said to be on the copula scale."""
+    for column in columns:
+        if (
+            column.kind not in ("continuous", "discrete")
+            or not 0 <= np.nanmin(column.values) <= np.nanmax(column.values) <= 1
+        ):
+            detail = (
+                f"Column {quoted(column.name)} doesn't hold numbers from 0 to 1, as `options.margins` uniform needs."
+            )
+            raise BadInput(detail, column=column.name, pointer="/options/margins")

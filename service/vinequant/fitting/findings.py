@@ -41,7 +41,7 @@ def findings_of(found: Fit, rows: int, description: Description) -> list[Notice]
             message = f"Column {quoted(names[feature])} is the target over again, or nearly."
             message += " Leave it out unless it is known when you predict."
             findings.append(Notice("leakage", message, names[feature]))
-    if training.options.preset == "paper" and not data.response.declared:
+    if training.options.preset == "paper" and training.options.margins == "auto" and not data.response.declared:
         levels = np.sort(expit(training.target.curve.inverse()(data.y)))
         misfit = np.abs(levels - np.cumsum(data.weights[np.argsort(data.y)]) / data.weights.sum()).max()
         if misfit > MARGIN_MISFIT + len(data.y) ** -0.5:

@@ -10,7 +10,7 @@ from vinequant.fitting import censoring, forecasts
 from vinequant.fitting.directions import direction_notices
 from vinequant.fitting.findings import findings_of
 from vinequant.fitting.series_index import SeriesIndex
-from vinequant.fitting.steps import contest_of, naming_of, order_of, plain_vine_of, steps_of
+from vinequant.fitting.steps import contest_of, criteria_of, naming_of, order_of, plain_vine_of, steps_of
 from vinequant.fitting.texts import with_scores
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import HOUR, Dataset
@@ -27,6 +27,8 @@ from vinequant.regression.training.forecasting.contest import TimedFit, fit_time
 from vinequant.regression.training.progress import Listener, Progress
 from vinequant.regression.training.seeds import Stream, generator_for
 from vinequant.regression.training.targets import HeldLevels, fit_joint_model
+from vinequant.regression.vines.export import rounded
+from vinequant.regression.vines.vine import Vine
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.description import Description, Effect
 from vinequant.schema.summary import Importance, Step, Summary, Validation
@@ -142,7 +144,7 @@ def _of_span(
         )
     found, names = fit(data, options, threads, listener, features), description.features
     own, outcome = found.fitted, found.outcome
-    reported, densities = _vine_of(found, names)
+    reported, densities, plain = _vines_of(found, names, description.target)
     validation = outcome and Validation(**outcome.winner.validation.report(outcome.entries[0].validation.loss))
     summary = Summary(
         boosted=own.boosted is not None,
@@ -156,24 +158,42 @@ def _of_span(
     warnings = description.warnings + findings_of(found, len(data.y), description)
     description = description.model_copy(update={"warnings": warnings})
     effects = _effects(found.model, own.training.data, description, summary.importance)
-    artifact, numbers = Artifact(name, description, summary, effects, found.model, densities), own.training.data.numbers
+    artifact, numbers = (
+        Artifact(name, description, summary, effects, found.model, densities, plain_vine=plain),
+        own.training.data.numbers,
+    )
     if outcome is None or numbers is None:
         return Trained(artifact)
     return Trained(artifact, HeldLevels.of(outcome.winner.validation, numbers[own.training.splits.held]))
 
 
-def _vine_of(found: Fit | None, names: list[str]) -> tuple[dict[str, Any], Singles]:
-    """What a summary says of a fit's vines, and the densities that draw the plain one."""
+class ReportedVines(NamedTuple):
+    """What a summary says of a fit's vines. The `plain` one is kept unless it is the model's own."""
+
+    fields: dict[str, Any]
+    densities: Singles
+    plain: Vine | None
+
+
+def _vines_of(found: Fit | None, names: list[str], target: str) -> ReportedVines:
     if not found:
-        return {"vine": "C", "order": [], "conditional_loglik": 0, "steps": []}, np.empty((0, 2, 2), np.float32)
-    own, (plain_vine, densities) = found.fitted, plain_vine_of(found.plain, names)
-    steps = [Step(**dict(step)) for step in steps_of(own.problem, own.selection, naming_of(own, names))]
-    reported = {"vine": own.selection.kind, "order": order_of(own, names), "steps": steps, "plain_vine": plain_vine}
-    return reported | {"conditional_loglik": sum(step.gain for step in steps)}, densities
+        fields = {"vine": "C", "order": [], "steps": [], "conditional_loglik": 0, "aic": 0, "bic": 0}
+        return ReportedVines(fields, np.empty((0, 2, 2), np.float32), None)
+    own, (plain_vine, densities) = found.fitted, plain_vine_of(found.plain, names, target)
+    steps = steps_of(own.problem, own.selection, naming_of(own, names))
+    fields = {
+        "vine": own.selection.kind,
+        "order": order_of(own, names),
+        "steps": [Step(**dict(step)) for step in steps],
+    }
+    fields |= {"plain_vine": plain_vine, **criteria_of(own, steps, target)}
+    return ReportedVines(fields, densities, None if found.plain is own else rounded(found.plain.selection.vine))
 
 
 def _of_exposure(name: str | None, description: Description, data: Dataset, found: ExposureFit) -> Artifact:
-    reported, densities = _vine_of(found.inner, [description.features[at] for at in found.inner_features])
+    reported, densities, plain = _vines_of(
+        found.inner, [description.features[at] for at in found.inner_features], "(residual)"
+    )
     summary = Summary(
         boosted=True,
         required_features=description.features,
@@ -183,7 +203,7 @@ def _of_exposure(name: str | None, description: Description, data: Dataset, foun
         **reported,
     )
     effects = _effects(found.model, data, description, summary.importance)
-    return Artifact(name, description, summary, effects, found.model, densities)
+    return Artifact(name, description, summary, effects, found.model, densities, plain_vine=plain)
 
 
 def _named(importance: list[insight.Importance], names: list[str]) -> list[Importance]:

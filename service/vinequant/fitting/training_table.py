@@ -7,7 +7,7 @@ from typing import Any, Final
 import numpy as np
 import orjson
 
-from vinequant.fitting.combinations import check_combination
+from vinequant.fitting.combinations import check_combination, check_uniform
 from vinequant.fitting.histories import histories_of
 from vinequant.fitting.reading import TypedTable
 from vinequant.fitting.roles import Roles, targets_of
@@ -139,6 +139,7 @@ def _prepare(table: Table, roles: Roles, fields: Training, limits: Limits) -> Tr
     has_series = bool(keys or fields.aggregate or fields.absent == "zero")
     reading, texts = reading.with_texts(table, {*keys, *(table.names[at] for at in roles.groups)}, has_series)
     check_varies(reading.target)
+    check_uniform([reading.target, *reading.features] if options.margins == "uniform" else [])
     # A row that was added for an absent one has another row's number.
     sides = sides[reading.numbers] * ((reading.target.values != 0) | (fields.absent != "zero"))
     flags = None if roles.flags is None else table.names[roles.flags]

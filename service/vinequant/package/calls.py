@@ -20,7 +20,7 @@ from vinequant_store.container import DamagedFile
 
 # The fields that name columns. A frame's columns may be named by numbers or tuples, and the API's only by text.
 ONE_COLUMN = {"target", "weights", "time", "by", "censored", "event", "exposure", "above"}
-MANY_COLUMNS = {"features", "groups", "keep", "order", "series", "past_features", "given"}
+MANY_COLUMNS = {"features", "groups", "keep", "order", "series", "past_features", "given", "only", "as_levels"}
 _MEMORY = psutil.virtual_memory().total
 
 

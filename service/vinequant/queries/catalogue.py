@@ -14,7 +14,7 @@ from vinequant.queries.rows import Result, Rows
 from vinequant.queries.targets import Targets, side_by_side
 from vinequant.regression.insight.scores import PIT_BINS
 from vinequant.regression.insight.totals import FEWEST_DRAWS
-from vinequant.regression.model.distribution import NODES
+from vinequant.regression.model.distribution import NODES, TAIL_NODES
 from vinequant.regression.model.targets import CONDITIONAL_DRAWS
 from vinequant.tables.table import Table
 
@@ -84,6 +84,13 @@ QUERIES = {
         answer=schemas.Intervals,
         compute=predictions.intervals,
         demand=lambda _, fields: Demand(3),
+    ),
+    "shortfall": Query(
+        summary="The mean beyond a quantile",
+        fields=schemas.ShortfallQuery,
+        answer=schemas.Shortfall,
+        compute=predictions.shortfall,
+        demand=lambda _, fields: Demand(count := len(fields.levels), count * len(TAIL_NODES)),
     ),
     "cdf": _at_values("The probability of a value or less", schemas.Cdf, predictions.cdf),
     "density": _at_values("The density, or an atom's probability", schemas.Density, predictions.density),

@@ -5,10 +5,8 @@ from typing import NamedTuple
 from vinequant.queries.predictor import Predictor
 from vinequant.regression.numerics.arrays import Floats
 
-# The work of finding a row's distribution. A row with an unlearnt gap or a new label is a mixture, and takes more.
-ROW, MIXTURE = 5, 150
-# Such a row of a forecaster also looks through its series' past, or through all series, so many values for each unit.
-SEARCHED_VALUES = 100
+# The work of finding a row's distribution.
+ROW = 5
 
 
 class Demand(NamedTuple):
@@ -32,8 +30,8 @@ class Cost(NamedTuple):
 
 def cost_of(predictor: Predictor, demand: Demand, rows: int, x: Floats | None = None) -> Cost:
     """For all of its targets. Until the rows `x` have been read, they are taken to be plain ones."""
-    model, targets = predictor.artifact.model, len(predictor.members)
+    model, targets = predictor.model, len(predictor.members)
     work = rows * (ROW + demand.values + demand.quantiles + demand.chances * model.costs.quantiles)
     if x is not None:
-        work += int(model.are_slow(x).sum()) * (MIXTURE + model.costs.searched // SEARCHED_VALUES)
+        work += int(model.are_slow(x).sum()) * model.costs.mixture
     return Cost(rows * demand.values * targets, rows * len(model.features), work * model.costs.factor * targets)

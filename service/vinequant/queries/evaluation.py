@@ -17,6 +17,7 @@ from vinequant.tables.errors import BadInput, Notice, TooLarge
 
 # Features are compared on this many rows.
 COMPARED_ROWS = 20_000
+SCORES = ("interval_score", "coverage", "mean_width", "crps", "log_score")
 
 
 def outcomes_of(rows: Rows, weights_name: str | None) -> tuple[Ints, Floats, Floats, list[Notice]]:
@@ -46,8 +47,10 @@ def evaluate(rows: Rows, query: EvaluationQuery) -> Result:
         rows.x[known], len(NODES) + len(levels), lambda some, part: RowScores.of(y[part], some, levels, query.coverage)
     )
     scores = RowScores(*map(np.concatenate, zip(*parts, strict=True)))
-    table = np.full((len(rows.x), len(levels) + 4), np.nan)
-    table[known] = np.column_stack([scores.pinball, scores.interval_score, scores.covered, scores.width, scores.crps])
+    table = np.full((len(rows.x), len(levels) + len(SCORES)), np.nan)
+    table[known] = np.column_stack(
+        [scores.pinball, scores.interval_score, scores.covered, scores.width, scores.crps, scores.log_score]
+    )
     fields = {
         "rows": len(y),
         "levels": query.levels,
@@ -57,14 +60,20 @@ def evaluate(rows: Rows, query: EvaluationQuery) -> Result:
         "drift": _drift(rows, known, scores, weights, query.coverage),
         **({"by": _by_key(table[known], weights, keys, codes[known])} if keys else {}),
     }
-    columns = [*(f"pinball({level})" for level in query.levels), "interval_score", "covered", "width", "crps"]
-    notices = rows.notices + predictor.level_notices([*query.levels, *central_levels(query.coverage)]) + lacking
+    columns = [
+        *(f"pinball({level})" for level in query.levels),
+        "interval_score",
+        "covered",
+        "width",
+        "crps",
+        "log_score",
+    ]
+    notices = rows.notices + predictor.tails.of_levels([*query.levels, *central_levels(query.coverage)]) + lacking
     return Result(fields, lambda: (columns, table), notices)
 
 
 def _named(means: Floats) -> dict[str, Any]:
-    names = ("interval_score", "coverage", "mean_width", "crps")
-    return {"pinball": means[:-4].tolist(), **dict(zip(names, means[-4:].tolist(), strict=True))}
+    return {"pinball": means[: -len(SCORES)].tolist(), **dict(zip(SCORES, means[-len(SCORES) :].tolist(), strict=True))}
 
 
 def _by_key(table: Floats, weights: Floats, keys: list[str | None], codes: Ints) -> list[dict[str, Any]]:

@@ -85,7 +85,7 @@ def explain(rows: Rows, query: ExplanationQuery, bounded: bool = True) -> Result
         return names, parts.transpose(0, 2, 1).reshape(len(values), -1)
 
     fields = {"levels": query.levels, "features": list(features), "base": base, "contributions": contributions}
-    return Result(fields, table, rows.notices + remarks + predictor.level_notices(query.levels))
+    return Result(fields, table, rows.notices + remarks + predictor.tails.of_levels(query.levels))
 
 
 def demand(predictor: Predictor, query: ExplanationQuery) -> Demand:
@@ -115,7 +115,7 @@ def _background(predictor: Predictor, query: ExplanationQuery) -> tuple[Floats, 
 
 def _margins(predictor: Predictor) -> Floats:
     """A column for each feature that the model uses: its training quantiles, and its share of gaps."""
-    description, known = predictor.artifact.description, predictor.artifact.model.imputer.quantiles
+    description, known = predictor.artifact.description, predictor.model.imputer.quantiles
     margins = np.full(known.shape[::-1], np.nan)
     for at, feature in enumerate(predictor.model.features):
         count = round(len(margins) * max(1 - description.columns[feature].missing / description.rows, 0))

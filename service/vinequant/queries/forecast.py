@@ -159,7 +159,7 @@ def _of_target(
     notices = [
         *predictor.checked(x, notices, may_lack=True)[1],
         *_lacking(x, rows),
-        *predictor.level_notices(query.levels),
+        *predictor.tails.of_levels(query.levels),
     ]
     if len(unknown := np.flatnonzero(known == UNKNOWN_SERIES)):
         names = ", ".join(keys.name(int(series[at])) for at in unknown[:3])

@@ -3,10 +3,9 @@
 import numpy as np
 
 from vinequant.queries.rows import Result, Rows
-from vinequant.queries.schemas import IntervalQuery, QuantileQuery, RowQuery, ValueQuery
-from vinequant.regression.model.distribution import NODES, Distribution
+from vinequant.queries.schemas import IntervalQuery, QuantileQuery, RowQuery, ShortfallQuery, ValueQuery
+from vinequant.regression.model.distribution import NODES, TAIL_NODES, Distribution
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.tables.errors import Notice
 
 
 def central_levels(coverage: float) -> list[float]:
@@ -16,10 +15,20 @@ def central_levels(coverage: float) -> list[float]:
 
 def quantiles(rows: Rows, query: QuantileQuery) -> Result:
     found = rows.predictor.quantiles_of(rows.x, np.array(query.levels))
-    notices = rows.notices + rows.predictor.level_notices(query.levels) + _tail_notices(rows, found)
+    notices = rows.notices + rows.predictor.tails.of_levels(query.levels) + rows.predictor.tails.of_answers(found)
     return Result(
         {"levels": query.levels, "quantiles": found}, lambda: ([f"q{level}" for level in query.levels], found), notices
     )
+
+
+def shortfall(rows: Rows, query: ShortfallQuery) -> Result:
+    levels, is_upper = np.array(query.levels), query.side == "upper"
+    found = np.concatenate(
+        rows.predictor.model.in_chunks(rows.x, len(TAIL_NODES), lambda some, _: some.shortfall(levels, is_upper))
+    )
+    notices = rows.notices + rows.predictor.tails.of_levels(query.levels) + rows.predictor.tails.of_answers(found)
+    fields = {"levels": query.levels, "side": query.side, "shortfall": found}
+    return Result(fields, lambda: ([f"shortfall{level}" for level in query.levels], found), notices)
 
 
 def intervals(rows: Rows, query: IntervalQuery) -> Result:
@@ -28,9 +37,9 @@ def intervals(rows: Rows, query: IntervalQuery) -> Result:
 
 
 def interval_result(rows: Rows, coverage: float, found: Floats) -> Result:
-    names, notices = ["lower", "median", "upper"], rows.predictor.level_notices(central_levels(coverage))
+    names, notices = ["lower", "median", "upper"], rows.predictor.tails.of_levels(central_levels(coverage))
     fields = {"coverage": coverage, **dict(zip(names, found.T.copy(), strict=True))}
-    return Result(fields, lambda: (names, found), rows.notices + notices + _tail_notices(rows, found))
+    return Result(fields, lambda: (names, found), rows.notices + notices + rows.predictor.tails.of_answers(found))
 
 
 def _at_values(rows: Rows, query: ValueQuery, name: str) -> Result:
@@ -60,13 +69,5 @@ def mean(rows: Rows, query: RowQuery) -> Result:
     return Result(
         {"mean": found[0], "std": found[1]},
         lambda: (["mean", "std"], found.T),
-        rows.notices + _tail_notices(rows, found.T @ np.array([[1, 1], [-2, 2]])),
-    )
-
-
-def _tail_notices(rows: Rows, found: Floats) -> list[Notice]:
-    return (
-        rows.predictor.tail_notices(found.min(axis=1), found.max(axis=1))
-        if rows.predictor.artifact.summary.censoring
-        else []
+        rows.notices + rows.predictor.tails.of_answers(found.T @ np.array([[1, 1], [-2, 2]])),
     )

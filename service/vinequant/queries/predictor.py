@@ -8,6 +8,8 @@ import numpy as np
 
 from vinequant.queries.later_rows import TimeChecks
 from vinequant.queries.series_rows import SeriesRows
+from vinequant.queries.tails import TailChecks
+from vinequant.regression.model.marginalised import Marginalised
 from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.threads import Threads
@@ -21,6 +23,7 @@ from vinequant.tables.table import Table
 
 # Python objects take about this many times the bytes of their JSON.
 OBJECT_FACTOR = 6
+KEPT_SCENARIOS = 16
 PART_ROWS, PART_VALUES = 1024, 200_000
 
 
@@ -30,8 +33,8 @@ def _threads() -> Threads:
     return Threads(default_threads())
 
 
-def _reader_of(artifact: Artifact) -> FeatureReader:
-    description, model = artifact.description, artifact.model
+def _reader_of(artifact: Artifact, model: QuantileModel) -> FeatureReader:
+    description = artifact.description
     required, missing = [description.columns[at] for at in model.features], description.format.get("missing_values")
     return FeatureReader(
         description.features, required, missing, model.new_label, description.time_names, texts=artifact.texts
@@ -44,10 +47,10 @@ class Predictor:
         description, self._others = artifact.description, [Predictor(model_id, other) for other in artifact.others]
         forecaster = artifact.forecaster
         self.series_rows = SeriesRows(artifact, forecaster, artifact.keys) if forecaster else None
-        self.reader = self.series_rows.reader if self.series_rows else _reader_of(artifact)
+        self.reader = self.series_rows.reader if self.series_rows else _reader_of(artifact, self.model)
         self._source, self.time_checks = self.series_rows or self.reader, TimeChecks.of(artifact)
-        names = [description.features[at] for at in self.model.features]
-        self._exposure = names.index(description.exposure) if description.exposure in names else None
+        self.tails = TailChecks(artifact, self.model)
+        self._exposure, self._scenarios = self._place_of_exposure(), dict[tuple[int, ...], Predictor]()
         self.size: int = (
             sum(array.nbytes for array in self.model.stored()[1].values())
             + self.model.costs.nbytes
@@ -55,6 +58,25 @@ class Predictor:
             + sum(text.size for text in artifact.texts.values())
             + sum(other.size for other in self._others)
         )
+
+    def _place_of_exposure(self) -> int | None:
+        names, exposure = (
+            [self.artifact.description.features[at] for at in self.model.features],
+            self.artifact.description.exposure,
+        )
+        return names.index(exposure) if exposure in names else None
+
+    def given_only(self, names: list[str]) -> "Predictor":
+        """For rows within the training span that have these features alone, and the exposure."""
+        description, wanted = self.artifact.description, {*names, self.artifact.description.exposure}
+        given = tuple(at for at, name in enumerate(description.features) if name in wanted)
+        if not (other := self._scenarios.get(given)):
+            other = self.with_model(Marginalised(self.model.span, np.array(given, np.int64)))
+            other._source = other.reader = _reader_of(self.artifact, other.model)
+            other.tails = TailChecks(self.artifact, other.model)
+            other.series_rows, other.time_checks, other._exposure = None, None, other._place_of_exposure()
+            self._scenarios = {**dict(list(self._scenarios.items())[-KEPT_SCENARIOS:]), given: other}
+        return other
 
     @property
     def members(self) -> list["Predictor"]:
@@ -82,7 +104,7 @@ class Predictor:
     def member(self, target: str | None) -> "Predictor":
         return self if target is None else self.members[self.place_of(target, "/target")]
 
-    def nodes_of(self, table: Table) -> Ints:
+    def nodes_of(self, table: Table, only: list[str] | None) -> Ints:
         """Each row's node in the joint model of several targets. No query needs the features that it splits on."""
         if not (joint := self.artifact.joint) or not joint.splits:
             return np.zeros(table.rows, np.int64)
@@ -92,7 +114,9 @@ class Predictor:
             description.format.get("missing_values"),
         )
         reader = FeatureReader(description.features, columns, missing, optional=range(len(columns)))
-        return joint.nodes_of(reader.read(table)[0])
+        return joint.nodes_of(
+            np.where([only is None or own.name in only for own in columns], reader.read(table)[0], np.nan)
+        )
 
     def with_model(self, model: QuantileModel) -> "Predictor":
         other = copy(self)
@@ -114,6 +138,8 @@ class Predictor:
                 detail = f"Column {quoted(name)} has no number of 0 or more in row {rows[0]}, but is the exposure."
                 raise BadInput(detail, column=name, row=int(rows[0]))
             notices = [notice for notice in notices if notice.column != name]
+        if notices and any(notice.code == "missing_value" for notice in notices) and self.tails.has_far_values(x):
+            notices = notices + self.tails.of_values(x, self.model.are_slow(x) & ~self.model.is_later(x))
         return x, notices + self.time_checks.notices(x) if self.time_checks else notices
 
     def quantiles_of(self, x: Floats, levels: Floats) -> Floats:
@@ -123,25 +149,6 @@ class Predictor:
             return self.model.quantiles(x, levels)
         parts = [x[start : start + size] for start in range(0, len(x), size)]
         return np.concatenate(_threads().map(lambda part: self.model.quantiles(part, levels), parts))
-
-    def level_notices(self, levels: list[float]) -> list[Notice]:
-        rows, tail = self.artifact.description.rows, min(min(levels), 1 - max(levels))
-        if tail * rows >= 1 - 1e-9:
-            return []
-        cause = f"{rows:,} training rows can't support a level within {1 / rows:.2g} of 0 or 1."
-        return [Notice("extreme_level", f"{cause} Its quantile is extrapolated.")]
-
-    def tail_notices(self, lowest: Floats, highest: Floats) -> list[Notice]:
-        """Of rows whose answers, which have these ends, reach past what a censored target's follow-up showed."""
-        censoring, notices = self.artifact.summary.censoring, []
-        sides = (("below", censoring.lowest, -1, lowest), ("above", censoring.highest, 1, highest)) if censoring else ()
-        for word, end, side, values in sides:
-            if end is not None and len(rows := np.flatnonzero(side * (values - end) > 0)):
-                message = (
-                    f"No uncensored training value lay {word} {end:g}. An answer past it comes from an extended tail."
-                )
-                notices.append(Notice("beyond_follow_up", message, self.artifact.description.target, rows.tolist()))
-        return notices
 
     def targets(self, table: Table, may_lack: bool) -> tuple[Floats, Ints]:
         """The rows' own values of the target, and their sides of censoring."""

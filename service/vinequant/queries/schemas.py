@@ -31,10 +31,20 @@ class Conditions(TableBody):
         None, max_length=MOST_TARGETS, description="Targets whose values are in `data`. The answer is for the others."
     )
     above: str | None = Field(None, description="A column of values that each row's target is known to exceed.")
+    only: list[str] | None = Field(
+        None,
+        max_length=MOST_VALUES,
+        description="The features that are given. The others are unknown, and need not be in `data`.",
+    )
+    as_levels: list[str] | None = Field(
+        None,
+        max_length=MOST_VALUES,
+        description="Numeric features whose values in `data` are levels of their training distribution.",
+    )
 
     @property
     def has_conditions(self) -> bool:
-        return self.target is not None or self.given is not None or self.above is not None
+        return (self.target, self.given, self.above, self.only, self.as_levels).count(None) < 5
 
 
 class RowQuery(Conditions):
@@ -45,6 +55,13 @@ class RowQuery(Conditions):
 
 class QuantileQuery(RowQuery):
     levels: Levels = Field([0.05, 0.5, 0.95], description="In any order.")
+
+
+class ShortfallQuery(RowQuery):
+    levels: Levels = Field([0.95], description="In any order.")
+    side: Literal["upper", "lower"] = Field(
+        "upper", description="Whether the mean is of the values above the quantile, or below."
+    )
 
 
 class IntervalQuery(RowQuery):
@@ -95,6 +112,14 @@ class Answer(OfTargets):
 class Quantiles(Answer):
     levels: list[float]
     quantiles: list[Numbers] = Field(description="A list for each row, in the order of `levels`.")
+
+
+class Shortfall(Answer):
+    levels: list[float]
+    side: Literal["upper", "lower"]
+    shortfall: list[Numbers] = Field(
+        description="A list for each row: the mean beyond the quantile at each of `levels`."
+    )
 
 
 class Intervals(Answer):
@@ -158,6 +183,7 @@ class Scores(BaseModel):
     interval_score: float
     mean_width: float
     crps: float
+    log_score: float
 
 
 class TargetScores(BaseModel):
@@ -169,6 +195,9 @@ class TargetScores(BaseModel):
     interval_score: float
     mean_width: float
     crps: float
+    log_score: float = Field(
+        description="The mean of minus the logarithm of each target's density, or of its probability."
+    )
     pit_histogram: list[float] = Field(description="The share of rows in each tenth of their own distribution.")
     drift: Drift
     by: list[Scores] | None = Field(None, description="With `by`, in the order in which its values first appear.")

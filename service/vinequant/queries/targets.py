@@ -11,6 +11,7 @@ from vinequant.queries.conditions import above, knowing
 from vinequant.queries.cost import Demand, cost_of
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
+from vinequant.queries.scenarios import rows_of
 from vinequant.queries.schemas import Conditions
 from vinequant.regression.model.conditioned import ConditionalLevels
 from vinequant.regression.model.identities import Identities
@@ -55,14 +56,16 @@ class Targets:
             raise BadInput("`given` leaves no target to answer for.", pointer="/given")
         if query.above is not None and (known or len(places) > 1):
             raise BadInput("`above` is for one target. Pick it with `target`, and leave `given` out.", pointer="/above")
-        rows = {at: Rows(members[at], *members[at].read(table), table) for at in [*places, *known]}
+        is_scenario = query.only is not None or query.as_levels is not None
+        names = {name for own in members for name in own.artifact.description.features} if is_scenario else set()
+        rows = {at: rows_of(members[at], table, query, names) for at in [*places, *known]}
         announce(max(cost_of(own.predictor, demand, table.rows, own.x).work for own in rows.values()))
         targets = cls(
             names=[members[at].artifact.description.target for at in places],
             rows=[above(rows[at], query.above) for at in places],
             places=places,
             joint=joint,
-            nodes=predictor.nodes_of(table),
+            nodes=predictor.nodes_of(rows[places[0]].whole(), query.only),
             known=known,
             values=np.array([members[at].targets(table, may_lack=False)[0] for at in known]).reshape(-1, table.rows).T,
             is_picked=query.target is not None or not joint,

@@ -13,10 +13,12 @@ from vinequant.regression.forecasting.grid import NUMBERS
 from vinequant.regression.insight.effects import EFFECT_LEVELS
 from vinequant.regression.model.joint import JointModel
 from vinequant.regression.model.protocol import QuantileModel
+from vinequant.regression.model.storage import pair_parts, read_pairs
 from vinequant.regression.model.stored_parts import InvalidModel, Reader, require
 from vinequant.regression.model.text import TextModel
 from vinequant.regression.numerics.arrays import Singles
 from vinequant.regression.storage import read_model
+from vinequant.regression.vines.vine import Vine
 from vinequant.schema.description import Description, Effect, Label
 from vinequant.schema.requests import MOST_TARGETS
 from vinequant.schema.summary import Summary, Target
@@ -35,6 +37,7 @@ class _Metadata(BaseModel):
     effects: list[Effect]
     model: dict[str, Any]
     series: list[Column] = []
+    plain_vine: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Artifact:
 
     A model with a forecaster has the `keys` of its series. With several targets it is the first one's, and has the
     `others` and their `joint` model. `texts` are by the names of their columns.
+    The summary's `plain_vine` is kept where it isn't the model's own.
     """
 
     name: str | None
@@ -55,6 +59,7 @@ class Artifact:
     others: tuple["Artifact", ...] = ()
     joint: JointModel | None = None
     texts: dict[str, TextModel] = field(default_factory=dict)
+    plain_vine: Vine | None = None
 
     def joined(self, others: Sequence["Artifact"], joint: JointModel) -> "Artifact":
         """With further targets, whose figures and warnings it then reports too."""
@@ -77,6 +82,15 @@ class Artifact:
     def forecaster(self) -> Forecaster | None:
         return self.model.forecaster
 
+    @property
+    def papers_vine(self) -> Vine | None:
+        """The plain vine. None for a model of an earlier format that kept only its drawings."""
+        summary, shown = self.summary, self.summary.plain_vine
+        is_own = not summary.boosted and (
+            not shown or [step.gain for step in shown.steps] == [step.gain for step in summary.steps]
+        )
+        return self.plain_vine or (self.model.vine if is_own or summary.aic is not None else None)
+
     def schedule(self, time: Column | None = None) -> Schedule:
         """Of its forecaster. Its column of times may have learnt more of the clock from a query's rows."""
         description, timeline = self.description, self.summary.timeline
@@ -88,8 +102,15 @@ class Artifact:
     def to_bytes(self) -> bytes:
         parts, arrays = self.model.stored()
         description = self.description.model_copy(update={"summary": self.summary})
+        plain, grids = pair_parts(self.plain_vine) if self.plain_vine else (None, {})
+        arrays |= {f"plain.{name}": array for name, array in grids.items()}
         metadata = _Metadata(
-            name=self.name, description=description, effects=self.effects, model=parts, series=self.keys.columns
+            name=self.name,
+            description=description,
+            effects=self.effects,
+            model=parts,
+            series=self.keys.columns,
+            plain_vine=plain,
         )
         arrays |= self.joint.stored() if self.joint else {}
         arrays |= {f"target.{at}": np.frombuffer(other.to_bytes(), np.uint8) for at, other in enumerate(self.others)}
@@ -122,6 +143,8 @@ class Artifact:
                 all(description.columns[own.feature].type != "text" for own in joint.splits) if joint else True,
                 "splits",
             )
+            steps = len(shown.steps) if description.summary and (shown := description.summary.plain_vine) else 0
+            plain = read_pairs(metadata.plain_vine, Reader(arrays, "plain."), steps) if metadata.plain_vine else None
         except ValidationError as error:
             place = ".".join(map(str, error.errors()[0]["loc"]))
             raise DamagedFile(f"its metadata is not valid at {place[:100]!r}") from None
@@ -146,6 +169,7 @@ class Artifact:
             others,
             joint,
             texts,
+            plain,
         )
 
 

@@ -18,6 +18,7 @@ from pydantic import (
 from vinequant.regression.dataset import Response
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.options import PAPER_PRESET, Options
+from vinequant.regression.vines.options import Family
 from vinequant.schema.summary import Summary
 from vinequant.tables.columns.column import Column, Declaration
 from vinequant.tables.columns.notation import if_set
@@ -46,6 +47,12 @@ class FitOptions(BaseModel):
     order: list[str] | None = Field(None, description="A fixed order of features, in place of the selection.")
     max_features: Many | None = Field(None, description="The most steps that the selection may take.")
     pair_copulas: Literal["adaptive", "tll", "parametric"] = "adaptive"
+    family_set: Annotated[list[Family], Field(min_length=1, max_length=20)] | None = Field(
+        None, description="The families of parametric pairs, by pyvinecopulib's names. It implies those."
+    )
+    margins: Literal["auto", "uniform"] = Field(
+        "auto", description="`uniform` takes data that are on the copula scale."
+    )
     stop: Literal["auto", "aic", "bic", "none"] = Field("auto", description="The rule that ends the selection.")
     boost: Literal["auto"] | StrictBool = Field("auto", description="Whether boosted trees find the centre.")
     folds: Annotated[StrictInt, Field(ge=0, le=20)] = Field(5, description="2 to 20, or 0 for no validation.")
@@ -55,6 +62,8 @@ class FitOptions(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("family_set") is not None:
+            given = {"pair_copulas": "parametric", **given}
         if not isinstance(given, dict) or given.get("preset") != "paper":
             return given
         # Random partners alone are one of the paper's variants, and all partners beside them would leave none to draw.
@@ -72,13 +81,17 @@ class FitOptions(BaseModel):
     def _can_look_ahead(self) -> Self:
         if self.lookahead == 2 and self.lookahead_top == 0 and not self.lookahead_random:
             raise ValueError("leaves the second step nothing to try. Raise lookahead_top, or set lookahead to 1")
+        if self.family_set and self.pair_copulas != "parametric":
+            raise ValueError("has a `family_set`, which needs `pair_copulas` to be parametric")
         if self.order is not None and len(self.order) > (self.max_features or len(self.order)):
             raise ValueError("has an `order` that is longer than `max_features`")
         return self
 
     def for_features(self, features: list[str]) -> Options:
         order = None if self.order is None else tuple(map(features.index, self.order))
-        return Options(**{**self.model_dump(), "order": order})
+        return Options(
+            **{**self.model_dump(), "order": order, "family_set": self.family_set and tuple(self.family_set)}
+        )
 
 
 class Description(BaseModel):
@@ -143,6 +156,7 @@ class Description(BaseModel):
         least, most = (-math.inf, math.inf) if is_free else column.span()
         low = said.min if said.min is not None else 0.0 if least >= 0 else -math.inf
         high = said.max if said.max is not None else 0.0 if most <= 0 else math.inf
+        low, high = (max(low, 0.0), min(high, 1.0)) if self.options.margins == "uniform" else (low, high)
         stated = tuple(bound for bound in (said.min, said.max) if bound is not None)
         exposure = self.features.index(self.exposure) if self.exposure in self.features else None
         return Response(y, (low, high), stated, column.type == "discrete", bool(column.declared), exposure=exposure)

@@ -16,6 +16,31 @@ class Step(BaseModel):
     edf: float = Field(description="Effective degrees of freedom.")
     family: str
     tau: float = Field(description="Kendall's tau.")
+    p_value: float | None = Field(
+        None,
+        description="Of the likelihood ratio test against independence. It is approximate, and ignores the selection.",
+    )
+
+
+class PairCopula(BaseModel):
+    """A variable is a step's `feature` with its `part`, or the response."""
+
+    tree: int = Field(description="From 1.")
+    variables: list[str] = Field(description="The two that it joins.")
+    given: list[str]
+    family: str
+    rotation: int = Field(description="In degrees, of a parametric family.")
+    tau: float = Field(description="Kendall's tau.")
+    lower_tail: float = Field(description="The chance that one is below its level 0.05 if the other is.")
+    upper_tail: float = Field(description="The chance that one is above its level 0.95 if the other is.")
+
+
+class Criteria(BaseModel):
+    """Of a vine. They are null, and the list is empty, for a model of an earlier format."""
+
+    aic: float | None = Field(None, description="From the steps' conditional log-likelihood and their `edf`.")
+    bic: float | None = None
+    pairs: list[PairCopula] = Field([], description="Every pair copula, tree by tree.")
 
 
 class Tried(BaseModel):
@@ -32,12 +57,13 @@ class PlainStep(Step):
     tried: list[Tried] = Field(description="Up to ten, the chosen one first. Empty if the order was given.")
 
 
-class PlainVine(BaseModel):
+class PlainVine(Criteria):
     """What the two-step selection found on the table's own features, whichever candidate won."""
 
     vine: Literal["C", "D"]
     order: list[str]
     steps: list[PlainStep]
+    conditional_loglik: float | None = None
     taus: list[float] = Field(
         description="Kendall's tau of the first six steps' pairs: a step's links, and then its pair with the response."
     )
@@ -160,7 +186,7 @@ class Censoring(BaseModel):
     curves: list[Survival]
 
 
-class Summary(BaseModel):
+class Summary(Criteria):
     vine: Literal["C", "D"]
     boosted: bool
     order: list[str] = Field(description="The features in the vine, in the order of their selection.")

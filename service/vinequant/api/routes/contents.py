@@ -1,6 +1,7 @@
 """What is inside a model: its artifact, its vine and its effects."""
 
 from dataclasses import replace
+from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
@@ -62,15 +63,20 @@ def export_model(context: Shared, reference: Reference) -> Response:
 
 
 @router.get("/models/{id}/vine", responses=documented(404, 409))
-async def get_vine(context: Shared, reference: Reference, target: str | None = None) -> Response:
+async def get_vine(
+    context: Shared, reference: Reference, target: str | None = None, of: Literal["model", "plain"] = "model"
+) -> Response:
     """For `pyvinecopulib.Vinecop.from_json`. Variable 1 is the response, and variable k + 1 that of step k.
 
     With several targets it is their vine, in their order, unless `target` picks the vine of one.
+    With `of=plain` it is the paper's vine on the table's own features, which `summary.plain_vine` describes.
     """
     predictor = await context.predictor(reference)
-    if target is None and (joint := predictor.artifact.joint):
+    if target is None and of == "model" and (joint := predictor.artifact.joint):
         return Response(await run_in_threadpool(lambda: joint.overall.vine.to_json()), media_type=JSON)
-    vine = predictor.member(target).model.vine
+    artifact = predictor.member(target).artifact
+    if not (vine := artifact.model.vine if of == "model" else artifact.papers_vine):
+        raise BadInput("This model is of an earlier release, and didn't keep its plain vine. Fit it again.")
     return Response(await run_in_threadpool(lambda: to_vinecop(vine).to_json()), media_type=JSON)
 
 

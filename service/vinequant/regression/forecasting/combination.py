@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vinequant.regression.forecasting.stationarity import Stationarity
-from vinequant.regression.model.mixture import KNOT_LEVELS
+from vinequant.regression.model.conditional import KNOT_LEVELS
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.normal import ndtr, ndtri
 

@@ -16,13 +16,12 @@ from vinequant.regression.forecasting.interventions import Intervention, cleaned
 from vinequant.regression.forecasting.states import Panel, States, states_at
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, with_columns
-from vinequant.regression.model.conditional import LatentRows, VineRows
+from vinequant.regression.model.conditional import LatentRows, MixedRows, VineRows
 from vinequant.regression.model.dependence import Dependence, ErrorCopula
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.model.imputation import DRAWS, GROUP_ROWS, Imputer
 from vinequant.regression.model.maps import OutputMap
-from vinequant.regression.model.mixture import MixedRows
 from vinequant.regression.model.vine_model import chunks_of
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints

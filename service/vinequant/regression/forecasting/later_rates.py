@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vinequant.regression.model.conditional import KNOT_LEVELS, KNOT_MASSES
 from vinequant.regression.model.distribution import Distribution
 from vinequant.regression.model.exposed import Exposed
-from vinequant.regression.model.mixture import KNOT_LEVELS, KNOT_MASSES
 from vinequant.regression.model.references import Amounts
 from vinequant.regression.numerics.arrays import Floats, Ints
 

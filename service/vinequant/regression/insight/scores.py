@@ -51,6 +51,7 @@ class RowScores(NamedTuple):
     covered: Floats
     width: Floats
     crps: Floats
+    log_score: Floats
     expected_crps: Floats
     start: Floats
     end: Floats
@@ -65,6 +66,7 @@ class RowScores(NamedTuple):
             covered=((lower <= y) & (y <= upper)).astype(np.float64),
             width=upper - lower,
             crps=loss,
+            log_score=-np.log(distribution.density(y[:, None])[:, 0].clip(1e-300, 1e300)),
             expected_crps=expected,
             start=start[:, 0],
             end=end[:, 0],

@@ -8,11 +8,11 @@ import numpy as np
 from vinequant.regression.dataset import Response
 from vinequant.regression.feedback.rates import credible_factor
 from vinequant.regression.kinds.tabular import TabularModel
+from vinequant.regression.model.conditional import KNOT_LEVELS
 from vinequant.regression.model.distribution import Distribution
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.model.exposed import Exposed
 from vinequant.regression.model.imputation import Imputer
-from vinequant.regression.model.mixture import KNOT_LEVELS
 from vinequant.regression.model.outcomes import Outcomes
 from vinequant.regression.model.protocol import LIBRARY_FACTOR, Costs, Decorator, StoredForm, with_part
 from vinequant.regression.model.rates import AMOUNTS, LARGEST_LOG, Expectations, Family, Rates

@@ -11,6 +11,7 @@ from vinequant.regression.feedback.recalibration import Correction, blank_memory
 from vinequant.regression.model.dependence import Dependence, ErrorCopula, own_error
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.encoding import NEW_LABEL
+from vinequant.regression.model.feature_copula import DRAWN_WORK, FeatureCopula
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.memory import Memory
 from vinequant.regression.model.outcomes import Outcomes
@@ -18,6 +19,8 @@ from vinequant.regression.model.protocol import LIBRARY_FACTOR, Costs, QuantileM
 from vinequant.regression.model.storage import flattened, vine_model_parts
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
+from vinequant.regression.numerics.curves import Curve, logit
+from vinequant.regression.numerics.normal import ndtr
 from vinequant.regression.vines.vine import Vine
 
 
@@ -46,6 +49,19 @@ class TabularModel(QuantileModel):
         return self.remembered
 
     @property
+    def feature_copula(self) -> FeatureCopula | None:
+        return self.regression.feature_copula
+
+    @cached_property
+    def own_margin(self) -> "TabularModel | None":
+        """That of training, which no longer holds after an update."""
+        if not (copula := self.feature_copula) or self.memory:
+            return None
+        scores, values = copula.margin(len(copula.features))
+        regression = VineModel.of_margin(Curve(logit(ndtr(scores)), values))
+        return TabularModel(replace(regression, output_map=regression.output_map._replace(whole=self.is_whole)))
+
+    @property
     def new_label(self) -> float:
         return NEW_LABEL if self.knows_new_labels else math.nan
 
@@ -59,7 +75,8 @@ class TabularModel(QuantileModel):
 
     @cached_property
     def costs(self) -> Costs:
-        return Costs(factor=1 if self.regression.is_compiled else LIBRARY_FACTOR, nbytes=self.regression.nbytes)
+        costs = Costs(factor=1 if self.regression.is_compiled else LIBRARY_FACTOR, nbytes=self.regression.nbytes)
+        return costs._replace(mixture=DRAWN_WORK) if self.feature_copula else costs
 
     def distribution(self, x: Floats) -> VineDistribution:
         return self.regression.distribution(x)

@@ -13,9 +13,9 @@ from vinequant.regression.forecasting.plain_level import PlainLevels
 from vinequant.regression.forecasting.stationarity import WIDTHS, Stationarity
 from vinequant.regression.forecasting.storage import forecaster_parts, read_forecaster
 from vinequant.regression.forecasting.timeline import SERIES, TIME
+from vinequant.regression.model.conditional import KNOT_LEVELS
 from vinequant.regression.model.dependence import ErrorCopula
-from vinequant.regression.model.distribution import Distribution, Joined
-from vinequant.regression.model.mixture import KNOT_LEVELS, tabulated
+from vinequant.regression.model.distribution import Distribution, Joined, scale_through, tabulated
 from vinequant.regression.model.outcomes import Outcomes
 from vinequant.regression.model.protocol import (
     LIBRARY_FACTOR,
@@ -30,10 +30,11 @@ from vinequant.regression.model.storage import flattened
 from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, Reader, require
 from vinequant.regression.model.vine_model import chunks_of
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
-from vinequant.regression.numerics.curves import Curve
 
 # A forecaster's cleaned history and its batched trees take about this many times its stored arrays.
 FORECASTER_FACTOR = 2
+# A slow row looks through its series' past, or through all series. So many values take as long as a quantile.
+SEARCHED_VALUES = 100
 
 
 KEYS: dict[type, str] = {
@@ -110,7 +111,7 @@ class TimedModel(WithTime):
         )
         return costs._replace(
             factor=factor,
-            searched=panel.window + len(panel.groups),
+            mixture=costs.mixture + (panel.window + len(panel.groups)) // SEARCHED_VALUES,
             nbytes=costs.nbytes + FORECASTER_FACTOR * arrays + (self.timeless.costs.nbytes if self.timeless else 0),
         )
 
@@ -161,7 +162,7 @@ class TimedModel(WithTime):
     def tabulated(self, knots: Floats) -> Distribution:
         """Rows with these quantiles at KNOT_LEVELS, held to the values that the target can have."""
         if self.rates:
-            return tabulated(knots, Curve(np.array([-1.0, 0.0, 1e300]), np.array([0.0, 0.0, 1e300])), self.rates.whole)
+            return tabulated(knots, scale_through(knots), self.rates.whole)
         output_map = self.later.output_map
         return tabulated(self.later.observed.link.inverse()(knots), output_map.scale, output_map.whole)
 

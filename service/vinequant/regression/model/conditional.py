@@ -13,6 +13,9 @@ from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import Curve, expit, logit
 from vinequant.regression.vines.vine import Vine
 
+# A distribution is tabulated at these levels, which are even in the normal score. Each stands for its mass.
+KNOT_LEVELS, KNOT_MASSES = core.MIXTURE_LEVELS, core.MIXTURE_MASSES * core.DRAWS
+
 
 class LatentRows(Protocol):
     def quantiles(self, levels: Floats) -> Floats: ...
@@ -54,3 +57,27 @@ class VineRows:
         cdf = expit(correction(logits))
         density *= margin.slope(residuals) * ranks * (1 - ranks) / self.widths
         return cdf, density * correction.slope(logits) * cdf * (1 - cdf) / (expit(logits) * expit(-logits))
+
+
+@dataclass(frozen=True)
+class MixedRows:
+    """`knots` has each row's quantiles at KNOT_LEVELS."""
+
+    knots: Floats
+
+    @classmethod
+    def of(cls, completions: VineRows, stretches: Floats | None = None) -> "MixedRows":
+        count = len(completions.centres)
+        quantiles = completions.quantiles(np.repeat(KNOT_LEVELS[:, None], count, axis=1))
+        return cls(
+            core.pooled(quantiles, np.arange(count), np.ones(count // core.DRAWS) if stretches is None else stretches)
+        )
+
+    def quantiles(self, levels: Floats) -> Floats:
+        core.read_off(self.knots, values := np.ascontiguousarray(logit(levels.T) - core.NUDGE))
+        return values.T
+
+    def forward(self, points: Floats) -> tuple[Floats, Floats]:
+        slopes = core.levels_at(self.knots, logits := np.array(points.T, order="C"))
+        cdf = expit(logits.T)
+        return cdf, slopes.T * cdf * (1 - cdf)

@@ -6,17 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vinequant.regression.model.conditional import LatentRows
+from vinequant.regression.model.conditional import LatentRows, MixedRows
 from vinequant.regression.model.maps import OutputMap
+from vinequant.regression.model.pooling import pooled
 from vinequant.regression.model.scale import stretch_of
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.curves import IDENTITY, Curve
 from vinequant.regression.numerics.normal import constant_levels
+from vinequant.regression.numerics.supervision import checkpoint
 
 # Integrals over the levels use even steps in the normal score, out to a tail of 1e-9.
 _EDGES = np.linspace(-6, 6, 481)
 NODES = constant_levels((_EDGES[1:] + _EDGES[:-1]) / 2)
 NODE_MASSES = np.diff(np.concatenate([[0.0], constant_levels(_EDGES[1:-1]), [1.0]]))
+TAIL_NODES, TAIL_MASSES = constant_levels(_EDGES[2::4]), np.add.reduceat(NODE_MASSES, np.arange(0, len(NODES), 4))
 
 
 class Distribution(ABC):
@@ -39,6 +43,21 @@ class Distribution(ABC):
     @abstractmethod
     def density(self, values: Floats) -> Floats:
         """The probability of a value that has one, and the density of any other."""
+
+    def mixed(self, weights: Floats, whole: bool) -> "Distribution":
+        """Each row of `weights` mixes so many of its rows in turn. The target may be `whole`."""
+        knots = pooled(lambda levels: self.quantiles(levels.T).T, weights)
+        return tabulated(knots, scale_through(knots), whole)
+
+    def shortfall(self, levels: Floats, is_upper: bool) -> Floats:
+        """The mean of the quantiles beyond each level."""
+        found = np.empty((self.rows, len(levels)))
+        for at, level in enumerate(levels):
+            checkpoint()
+            found[:, at] = (
+                self.quantiles(1 - (1 - level) * TAIL_NODES if is_upper else level * TAIL_NODES) @ TAIL_MASSES
+            )
+        return found
 
     def moments(self) -> tuple[Floats, Floats]:
         """Mean and standard deviation."""
@@ -104,6 +123,11 @@ class VineDistribution(Distribution):
         core.to_target(self.output_map.scale, self.output_map.whole, values)
         return np.ascontiguousarray(values.T)
 
+    def mixed(self, weights: Floats, whole: bool) -> "VineDistribution":
+        """On the latent scale, where atoms and whole numbers stay exact."""
+        knots = pooled(lambda levels: self.latent_quantiles(levels.T), weights)
+        return tabulated(knots, self.output_map.scale, self.output_map.whole)
+
     def latent_cdf(self, latent: Floats) -> Floats:
         return self.latent_forward(latent)[0]
 
@@ -130,3 +154,15 @@ class VineDistribution(Distribution):
         below = above if np.array_equal(start, end) else self.latent_cdf(start)
         continuous = 0.0 if self.output_map.whole else density * self.output_map.scale.inverse().slope(values)
         return np.where(end > start, np.maximum(above - below, 0.0), continuous)
+
+
+def tabulated(knots: Floats, scale: Curve, whole: bool = False) -> VineDistribution:
+    """Rows with these latent quantiles at KNOT_LEVELS."""
+    part = MixedRows(np.ascontiguousarray(knots))
+    return VineDistribution(len(knots), [(np.arange(len(knots)), part)], OutputMap(IDENTITY, IDENTITY, scale, whole))
+
+
+def scale_through(knots: Floats) -> Curve:
+    """One that changes no value within these. If none is negative, 0 may be an atom."""
+    low, high = float(knots.min(initial=0)), 2 * float(knots.max(initial=0)) + 1
+    return Curve(np.array([2 * low - 1, 0.0, high]), np.array([(2 * low - 1) * (low < 0), 0.0, high]))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vinequant.regression.model.conditional import KNOT_LEVELS
 from vinequant.regression.model.distribution import Distribution
-from vinequant.regression.model.mixture import KNOT_LEVELS
 from vinequant.regression.model.references import Reference
 from vinequant.regression.numerics.arrays import Floats
 

@@ -72,23 +72,23 @@ class Imputer(NamedTuple):
         planned = _planned if len(missing) <= REMEMBERED_FEATURES else _planned.__wrapped__
         return Plan(self.quantiles, missing, *planned(self.loadings.tobytes(), missing.tobytes()), *_scores())
 
-    def groups(self, unknown: Flags) -> Iterator[tuple[Ints, Plan]]:
-        """Rows in which the same features are unknown."""
-        rows = np.flatnonzero(unknown.any(axis=1))
-        if len(rows) > 1:
-            _, kinds, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
-            groups = np.split(rows[np.argsort(kinds.ravel(), kind="stable")], np.cumsum(sizes)[:-1])
-        else:
-            groups = [rows] * len(rows)
-        for group in groups:
-            plan = self.plan(unknown[group[0]].copy())
-            for start in range(0, len(group), GROUP_ROWS):
-                checkpoint()
-                yield group[start : start + GROUP_ROWS], plan
-
     def completions(self, x: Floats, unknown: Flags) -> Iterator[tuple[Ints, Floats]]:
         """Each group, with DRAWS completed copies of each of its rows. Columns past the features are copied."""
-        return ((rows, core.completed(plan, x[rows])) for rows, plan in self.groups(unknown))
+        return ((rows, core.completed(self.plan(missing), x[rows])) for rows, missing in patterns_of(unknown))
+
+
+def patterns_of(unknown: Flags) -> Iterator[tuple[Ints, Flags]]:
+    """A few rows at a time in which the same features are unknown, and those features."""
+    rows = np.flatnonzero(unknown.any(axis=1))
+    if len(rows) > 1:
+        _, kinds, sizes = np.unique(unknown[rows], axis=0, return_inverse=True, return_counts=True)
+        groups = np.split(rows[np.argsort(kinds.ravel(), kind="stable")], np.cumsum(sizes)[:-1])
+    else:
+        groups = [rows] * len(rows)
+    for group in groups:
+        for start in range(0, len(group), GROUP_ROWS):
+            checkpoint()
+            yield group[start : start + GROUP_ROWS], unknown[group[0]].copy()
 
 
 @lru_cache(maxsize=128)

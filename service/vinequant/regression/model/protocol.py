@@ -10,6 +10,7 @@ import numpy as np
 from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.model.distribution import Distribution, Joined
 from vinequant.regression.model.encoding import NEW_LABEL
+from vinequant.regression.model.feature_copula import FeatureCopula
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.memory import Memory
 from vinequant.regression.model.outcomes import Outcomes
@@ -31,12 +32,12 @@ StoredForm = tuple[dict[str, Any], Arrays]
 class Costs(NamedTuple):
     """A quantile takes `factor` times as long as a plain vine's, and a chance as long as so many `quantiles`.
 
-    A slow row looks through `searched` values. The loaded model takes `nbytes` beside its stored arrays.
+    A slow row takes as long as `mixture` quantiles. The loaded model takes `nbytes` beside its stored arrays.
     """
 
     factor: float = 1.0
     quantiles: int = 1
-    searched: int = 0
+    mixture: int = 150
     nbytes: int = 0
 
 
@@ -100,6 +101,15 @@ class QuantileModel(ABC):
     def is_discrete(self) -> bool:
         """Whether the target takes only whole numbers, or only a few values."""
         return self.is_whole
+
+    @property
+    def feature_copula(self) -> FeatureCopula | None:
+        return None
+
+    @property
+    def own_margin(self) -> "QuantileModel | None":
+        """The model of the target given no features, if it has one."""
+        return None
 
     @property
     def new_label(self) -> float:
@@ -186,6 +196,10 @@ class Decorator(QuantileModel):
     @property
     def is_discrete(self) -> bool:
         return self.inner.is_discrete
+
+    @property
+    def feature_copula(self) -> FeatureCopula | None:
+        return self.inner.feature_copula
 
     @property
     def new_label(self) -> float:

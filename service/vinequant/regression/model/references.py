@@ -10,7 +10,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 import scipy
 
-from vinequant.regression.model.mixture import KNOT_MASSES
+from vinequant.regression.model.conditional import KNOT_MASSES
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import expit

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from vinequant.regression.model.dependence import Dependence, PortableDependence
-from vinequant.regression.model.encoding import Encoding
+from vinequant.regression.model.encoding import LOOKUP, OPEN_LOOKUP, Encoding
 from vinequant.regression.model.extrapolation import Extrapolation
+from vinequant.regression.model.feature_copula import FeatureCopula
 from vinequant.regression.model.forest import Forest
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.label_orders import LabelOrders
@@ -15,9 +16,9 @@ from vinequant.regression.model.memory import Memory, Tracker
 from vinequant.regression.model.network import Networks
 from vinequant.regression.model.radial_basis import RadialBasis
 from vinequant.regression.model.regressor import Regressor, Terms
-from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, InvalidModel, Reader, require
+from vinequant.regression.model.stored_parts import LARGEST_TERM, LARGEST_VALUE, Arrays, InvalidModel, Reader, require
 from vinequant.regression.model.vine_model import VineModel
-from vinequant.regression.numerics.arrays import joined
+from vinequant.regression.numerics.arrays import Ints, joined, offsets_of
 from vinequant.regression.numerics.curves import LOGIT_REACH, Curve, Curves
 from vinequant.regression.vines.pairs.copulas import GridPair, Pair
 from vinequant.regression.vines.vine import Vine
@@ -56,18 +57,65 @@ def vine_model_parts(model: VineModel) -> tuple[dict[str, Any], Arrays]:
     arrays: Arrays = {"features": model.features, "novelty": model.new_label_scales}
     for name, part in {"": model.input_map, "imputer": model.imputer, "dependence": model.dependence}.items():
         arrays |= flattened(name, part)
+    arrays |= _copula_parts(model.feature_copula) if model.feature_copula else {}
     metadata, own = vine_parts(model.vine, model.output_map)
     return metadata, arrays | own
 
 
-def vine_parts(vine: Vine, output_map: OutputMap) -> tuple[dict[str, Any], Arrays]:
+def _copula_parts(copula: FeatureCopula) -> Arrays:
+    arrays = {name: getattr(copula, name) for name in ("ties", "weights", "means", "covariances")}
+    arrays |= {"labels": joined(list(copula.labels)), "offsets": offsets_of([len(own) for own in copula.labels])}
+    return {f"feature_copula.{name}": array for name, array in (arrays | flattened("margins", copula.margins)).items()}
+
+
+def _read_copula(read: Reader, columns: int, features: Ints, encoding: Encoding) -> FeatureCopula | None:
+    """It is of all `columns`. What it draws for a categorical feature must be one of the labels."""
+    if not read.has(f"{(name := 'feature_copula')}.weights"):
+        return None
+    weights, labels = (
+        read.sizes(f"{name}.weights", None, least=1e-300, largest=1.0),
+        read.floats(f"{name}.labels", None),
+    )
+    copula = FeatureCopula(
+        features=np.arange(columns),
+        margins=read.curves(f"{name}.margins", columns + 1, LARGEST_VALUE),
+        labels=tuple(np.split(labels, read.offsets(f"{name}.offsets", columns, len(labels), least=0)[1:-1])),
+        ties=read.sizes(f"{name}.ties", columns, largest=100.0),
+        weights=weights,
+        means=read.floats(f"{name}.means", len(weights), columns + 1, largest=100.0),
+        covariances=read.floats(f"{name}.covariances", len(weights), columns + 1, columns + 1, largest=1e4),
+    )
+    require(np.array_equal(copula.margins.inputs, np.arange(columns + 1)) and 0 < len(weights) <= 100, name)
+    require(
+        np.array_equal(copula.covariances, copula.covariances.mT)
+        and np.linalg.eigvalsh(copula.covariances).min() > 1e-4,
+        name,
+    )
+    for at, own in enumerate((*copula.labels, labels[:0])):
+        x, y = copula.margin(at)
+        require(np.all(np.diff(x) >= 0) and np.all(np.diff(y) >= 0) and np.abs(x).max() < 10, name)
+        require(
+            np.array_equal(np.sort(own), np.arange(len(own))) and (not len(own) or 0 <= y[0] <= y[-1] <= len(own) - 1),
+            name,
+        )
+    for at in np.flatnonzero(np.isin(encoding.kinds, (LOOKUP, OPEN_LOOKUP))).tolist():
+        (_, y), size = copula.margin(own_place := int(features[encoding.sources[at]])), np.diff(encoding.offsets)[at]
+        require(y[0] >= 0 and max(y[-1], len(copula.labels[own_place]) - 1) < size, name)
+    return copula
+
+
+def pair_parts(vine: Vine) -> tuple[dict[str, Any], Arrays]:
     """Pairs are listed step by step: a step's links, and then its pair with the response."""
     pairs = [pair for links, last in zip(vine.links, vine.pairs, strict=True) for pair in (*links, last)]
     arrays: Arrays = {"grids": joined([pair.values for pair in pairs if isinstance(pair, GridPair)])}
-    calibration, residual, scale, whole, stretch = output_map
+    return {"vine": vine.kind, "pairs": list(map(_describe, pairs))}, arrays
+
+
+def vine_parts(vine: Vine, output_map: OutputMap) -> tuple[dict[str, Any], Arrays]:
+    (metadata, arrays), (calibration, residual, scale, whole, stretch) = pair_parts(vine), output_map
     for name, part in {"calibration": calibration, "residual": residual, "scale": scale, "stretch": stretch}.items():
         arrays |= flattened(name, part)
-    return {"vine": vine.kind, "whole": whole, "pairs": list(map(_describe, pairs))}, arrays
+    return metadata | {"whole": whole}, arrays
 
 
 def _describe(pair: Pair) -> dict[str, Any]:
@@ -112,18 +160,23 @@ def vine_model_fields(metadata: Any, read: Reader, columns: int, rates: int = 1)
         if read.has("stretch")
         else np.ones(len(features)),
         "dependence": read.dependence(rates),
+        "feature_copula": _read_copula(read, columns, features, encoding),
     }
 
 
-def read_vine(metadata: Any, read: Reader, steps: int) -> tuple[Vine, OutputMap]:
+def read_pairs(metadata: Any, read: Reader, steps: int) -> Vine:
     try:
         require(metadata["vine"] in ("C", "D") and len(metadata["pairs"]) == steps * (steps + 1) // 2, "vine")
-        require(type(metadata["whole"]) is bool, "vine")
         pairs = iter(read.pairs(metadata["pairs"]))
     except (KeyError, TypeError, ValueError, AttributeError, RuntimeError):
         raise InvalidModel("its pair copulas are not valid") from None
     by_step = [[next(pairs) for _ in range(step + 1)] for step in range(steps)]
-    vine = Vine(metadata["vine"], tuple(tuple(step[:-1]) for step in by_step), tuple(step[-1] for step in by_step))
+    return Vine(metadata["vine"], tuple(tuple(step[:-1]) for step in by_step), tuple(step[-1] for step in by_step))
+
+
+def read_vine(metadata: Any, read: Reader, steps: int) -> tuple[Vine, OutputMap]:
+    vine = read_pairs(metadata, read, steps)
+    require(type(metadata.get("whole")) is bool, "vine")
     return vine, OutputMap(
         calibration=read.curve("calibration", 2 * LOGIT_REACH),
         residual=read.curve("residual", 1e250),

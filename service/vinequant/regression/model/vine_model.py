@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from vinequant.regression.model.averaging import average
-from vinequant.regression.model.conditional import LatentRows, VineRows
+from vinequant.regression.model.conditional import LatentRows, MixedRows, VineRows
 from vinequant.regression.model.dependence import Dependence
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.encoding import LOOKUP, NEW_LABEL, Encoding
-from vinequant.regression.model.imputation import DRAWS, LEVELS, Imputer, Plan
+from vinequant.regression.model.feature_copula import FeatureCopula
+from vinequant.regression.model.imputation import DRAWS, LEVELS, Imputer, patterns_of
 from vinequant.regression.model.maps import InputMap, OutputMap
-from vinequant.regression.model.mixture import MixedRows
+from vinequant.regression.model.pooling import pooled, staggered
 from vinequant.regression.model.regressor import Regressor
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints
@@ -58,6 +59,7 @@ class VineModel:
     """`features` are the positions, in the training table, of the columns that its methods take.
 
     A row with a new label is a mixture over the known ones, stretched by that feature's `new_label_scales`.
+    Unknown features are drawn from the `feature_copula`. Format 3 and very wide tables have only the `imputer`.
     """
 
     features: Ints
@@ -68,6 +70,7 @@ class VineModel:
     new_label_scales: Floats
     dependence: Dependence | None = None
     partner: Partner | None = None
+    feature_copula: FeatureCopula | None = None
 
     @classmethod
     def of_margin(cls, margin: Curve) -> "VineModel":
@@ -109,8 +112,9 @@ class VineModel:
             return self._slow_quantiles(x, levels)
         x, levels = self._checked(x), np.asarray(levels, np.float64)
         if len(x) == 1 and self._lacks_any(x[0].tolist()):
-            plans = [self.imputer.plan(member.unknown(x)[0]) for _, member in self.members]
-            return self._core.mixed_quantiles(plans, x, levels)
+            patterns = [own.unknown(x)[0] for _, own in self.members]
+            knots = [self._compiled_knots(at, own, x) if own.any() else x[:0] for at, own in enumerate(patterns)]
+            return self._core.mixed_quantiles(knots, x, levels)
         quantiles, unknown = self._core.quantiles(x, levels)
         if unknown:
             mixed = self.unknown(x).any(axis=1)
@@ -125,11 +129,40 @@ class VineModel:
         members = (Member(weight, own.input_map, own.vine.chain, own.output_map) for weight, own in self.members)
         return core.VineModel(tuple(members), self.new_label_scales)
 
-    def _mixed_rows(self, plan: Plan, x: Floats) -> MixedRows:
+    def _conditional(self, copula: FeatureCopula, missing: Flags) -> core.Conditional:
+        return copula.given(self.features, self._are_evidence & ~missing, self.features, missing)
+
+    @cached_property
+    def _are_evidence(self) -> Flags:
+        """A feature that tells the imputer nothing, as a monotone one doesn't, tells the copula nothing either."""
+        return np.asarray(self.imputer.loadings.any(axis=1))
+
+    @cached_property
+    def _staggered(self) -> Callable[[int], tuple[Floats, Floats]]:
+        """For so many draws, the calibrated levels with the median's below them, and their masses."""
+        calibration = self.output_map.calibration
+
+        def calibrated(draws: int) -> tuple[Floats, Floats]:
+            levels, masses = staggered(draws)
+            return core.calibrated(calibration, np.append(levels, np.full(draws, 0.5))).reshape(-1, draws), masses
+
+        return cache(calibrated)
+
+    def _compiled_knots(self, member: int, missing: Flags, x: Floats) -> Floats:
+        if not self.feature_copula:
+            return self._core.mixed_knots(member, self.imputer.plan(missing), x)
+        conditional = self._conditional(self.feature_copula, missing)
+        return self._core.drawn_knots(member, conditional, *self._staggered(conditional.draws), missing, x)
+
+    def _mixed_rows(self, missing: Flags, x: Floats) -> MixedRows:
         if self.is_compiled:
-            return MixedRows(self._core.mixed_knots(plan, x))
-        completions = self.rows_of(core.completed(plan, x), x.repeat(DRAWS, axis=0))
-        return MixedRows.of(completions, core.new_label_stretches(plan.missing, self.new_label_scales, x))
+            return MixedRows(self._compiled_knots(0, missing, x))
+        stretches = core.new_label_stretches(missing, self.new_label_scales, x)
+        if not self.feature_copula:
+            copies = core.completed(self.imputer.plan(missing), x)
+            return MixedRows.of(self.rows_of(copies, x.repeat(DRAWS, axis=0)), stretches)
+        copies, weights = self._conditional(self.feature_copula, missing).completed(x, x)
+        return MixedRows(pooled(self.rows_of(copies, x.repeat(weights.shape[1], axis=0)).quantiles, weights, stretches))
 
     def distribution(self, x: Floats) -> VineDistribution:
         if self.partner:
@@ -138,7 +171,7 @@ class VineModel:
         parts: list[tuple[Ints, LatentRows]] = []
         if len(complete := np.flatnonzero(~unknown.any(axis=1))):
             parts.append((complete, self.rows_of(x[complete], x[complete])))
-        parts += [(rows, self._mixed_rows(plan, x[rows])) for rows, plan in self.imputer.groups(unknown)]
+        parts += [(rows, self._mixed_rows(missing, x[rows])) for rows, missing in patterns_of(unknown)]
         return VineDistribution(len(x), parts, self.output_map)
 
     def rows_of(self, x: Floats, given: Floats) -> VineRows:

@@ -8,10 +8,12 @@ import numpy as np
 
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.regression.numerics.curves import Curve
+from vinequant.regression.numerics.curves import TRIM, Curve
 from vinequant.regression.training.seeds import Stream, generator_for
 from vinequant.regression.training.training_set import TrainingSet
 from vinequant.regression.vines.margins import kde_curve, kde_ranks, random_ranks, rank_curve
+
+UNIFORM = Curve(np.array([TRIM, 1 - TRIM]), np.array([TRIM, 1 - TRIM]))
 
 
 class Candidate(NamedTuple):
@@ -49,6 +51,12 @@ def rank_candidates(
         feature = features[items[at].input] if items[at].input < len(features) else None
         return bool(options.preset == "paper" and feature and not feature.labels and not feature.declared)
 
+    def is_uniform(at: int) -> bool:
+        return options.margins == "uniform" and items[at].input < len(features)
+
+    def margin(at: int) -> Curve:
+        return UNIFORM if is_uniform(at) else (kde_curve if has_papers_margin(at) else rank_curve)(*known(at))
+
     def known(at: int) -> tuple[Floats, Floats]:
         there = ~np.isnan(values[at])
         return (values[at, there], weights[there]) if there.any() else (np.zeros(1), np.ones(1))
@@ -56,7 +64,10 @@ def rank_candidates(
     def rank(at: int) -> None:
         generator = generator_for(options.seed, Stream.PREDICTOR_RANKS, items[at].input)
         there = ~np.isnan(values[at])
-        ranks[at, there] = kde_ranks(*known(at)) if has_papers_margin(at) else random_ranks(*known(at), generator)
+        if is_uniform(at):
+            ranks[at, there] = UNIFORM(values[at, there])
+        else:
+            ranks[at, there] = kde_ranks(*known(at)) if has_papers_margin(at) else random_ranks(*known(at), generator)
         ranks[at, ~there] = generator.random(len(there) - there.sum())
 
     ranks = np.empty(values.shape)
@@ -64,7 +75,7 @@ def rank_candidates(
     candidates = Candidates(
         items=items,
         values=values,
-        margin=cache(lambda at: (kde_curve if has_papers_margin(at) else rank_curve)(*known(at))),
+        margin=cache(margin),
         imputer=cache(lambda some: Imputer.fit(values.T, np.array(some), weights)),
     )
     return candidates, ranks

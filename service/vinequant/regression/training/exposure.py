@@ -13,9 +13,9 @@ from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.kinds.exposure import ExposureModel
 from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.learners.rates import tweedie_deviances
+from vinequant.regression.model.conditional import KNOT_LEVELS
 from vinequant.regression.model.dependence import own_error
-from vinequant.regression.model.distribution import Distribution
-from vinequant.regression.model.mixture import KNOT_LEVELS, tabulated
+from vinequant.regression.model.distribution import Distribution, tabulated
 from vinequant.regression.model.rates import (
     AMOUNTS,
     BINOMIAL,
@@ -34,12 +34,14 @@ from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits
 from vinequant.regression.training.assembly import imputer_of
 from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
+from vinequant.regression.training.feature_copula import fit_feature_copula
 from vinequant.regression.training.fitting import Fit, fit
 from vinequant.regression.training.progress import Progress
 from vinequant.regression.training.rates import AMOUNT_POWER, learn_rates
 from vinequant.regression.training.seeds import Stream, generator_for
 from vinequant.regression.training.training_set import USUAL_FOLDS
 from vinequant.regression.training.validation import loss_of, report_of
+from vinequant.regression.vines.margins import smooth_margin
 
 # Whole numbers are amounts if those above 0 are this large, though many rows are 0.
 LEAST_AMOUNT = 20
@@ -87,15 +89,19 @@ def fit_exposure(data: Dataset, column: int, options: Options, threads: Threads,
     found = _fit_inner(model, data, splits, expected, features, options, threads, progress) if may_correct else None
     if found:
         fitted, knots = found
-        inner = replace(fitted.model.regression, features=features[fitted.model.features])
+        inner = replace(fitted.model.regression, features=features[fitted.model.features], feature_copula=None)
         model = replace(model, inner=replace(fitted.model, regression=inner), is_standard=False)
     power, exposures = 1.0 if is_whole else AMOUNT_POWER, held.x[:, column]
     distribution = model.around(_tabulated(knots, is_whole), expected, exposures)
     start, end = (part[:, 0] for part in distribution.step(held.y[:, None]))
     scores = ndtri((start + (end - start) * generator.random(len(start))).clip(1e-6, 1 - 1e-6))
+    copula = fit_feature_copula(data, smooth_margin(data.y, data.weights, np.zeros(1)), generator)
     dependence = learn_dependence(scores, ResidualIndex.of_groups(among.groups), own_error(len(data.y)), generator)
     model = replace(
-        model, inner=replace(model.inner, regression=replace(model.inner.regression, dependence=dependence))
+        model,
+        inner=replace(
+            model.inner, regression=replace(model.inner.regression, dependence=dependence, feature_copula=copula)
+        ),
     )
 
     def deviances(x: Floats, rows: Ints) -> Floats:

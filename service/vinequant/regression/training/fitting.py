@@ -17,6 +17,7 @@ from vinequant.regression.training.boosted import Boosted, boosted_problem
 from vinequant.regression.training.centre import cross_fit_centre
 from vinequant.regression.training.contest import Outcome, hold_contest, kinds_of
 from vinequant.regression.training.extrapolation import learn_extrapolation
+from vinequant.regression.training.feature_copula import fit_feature_copula
 from vinequant.regression.training.new_labels import learn_new_label_scales
 from vinequant.regression.training.plain import plain_problem, without_links
 from vinequant.regression.training.problem import Problem, Selection
@@ -76,6 +77,12 @@ def fit(
     ]
     importance = importance_of(model, training.data, worth_shuffling(model), orders or None, options.seed, threads)
     model = _for_unseen_values(model, training, importance) if outcome else model
+    model = replace(
+        model,
+        feature_copula=fit_feature_copula(
+            training.data, training.target.curve, generator_for(options.seed, Stream.FEATURE_COPULA)
+        ),
+    )
     return Fit(
         model=TabularModel(model, knows_new_labels=options.preset is None),
         fitted=own,

@@ -4,9 +4,9 @@ import numpy as np
 
 from vinequant.regression.dataset import Dataset
 from vinequant.regression.insight.importance import complete_rows
+from vinequant.regression.model.conditional import MixedRows
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.model.imputation import DRAWS
-from vinequant.regression.model.mixture import MixedRows
 from vinequant.regression.model.scale import stretch_of
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Floats

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vinequant.regression.model.maps import OutputMap
-from vinequant.regression.numerics.curves import IDENTITY
+from vinequant.regression.numerics.curves import IDENTITY, TRIM
 from vinequant.regression.training.candidates import own_candidates, rank_candidates
 from vinequant.regression.training.problem import CopulaResponse, Problem
 from vinequant.regression.training.seeds import Stream, generator_for
@@ -19,7 +19,9 @@ TIE_SPREAD = 0.25
 
 def plain_problem(training: TrainingSet) -> Problem:
     y, weights, options = training.data.y, training.data.weights, training.options
-    if options.preset == "paper" and not training.data.response.declared:
+    if options.margins == "uniform":
+        ranks = start = end = y.clip(TRIM, 1 - TRIM)
+    elif options.preset == "paper" and not training.data.response.declared:
         ranks = start = end = kde_ranks(y, weights)
     else:
         ranks = random_ranks(y, weights, generator_for(options.seed, Stream.RESPONSE_RANKS))

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.model.conditional import LatentRows, VineRows
+from vinequant.regression.model.conditional import LatentRows, MixedRows, VineRows
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.imputation import DRAWS
 from vinequant.regression.model.maps import OutputMap
-from vinequant.regression.model.mixture import MixedRows
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY, Curve
 from vinequant.regression.numerics.threads import ONE_THREAD, Threads

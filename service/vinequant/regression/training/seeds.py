@@ -18,6 +18,7 @@ class Stream(IntEnum):
     CENSORED = 10
     TEXTS = 11
     TARGETS = 12
+    FEATURE_COPULA = 13
 
 
 def generator_for(seed: int, stream: Stream, *item: int) -> np.random.Generator:

@@ -29,6 +29,12 @@ class TargetMargin:
     atoms: Floats
 
     @classmethod
+    def uniform(cls) -> "TargetMargin":
+        """Of a target that is on the copula scale already."""
+        logits = LOGIT_REACH * np.sinh(np.linspace(-3, 3, 601)) / np.sinh(3)
+        return cls(Curve(logits, expit(logits)), whole=False, atoms=np.empty(0))
+
+    @classmethod
     def fit(cls, response: Response, weights: Floats, paper: bool, generator: np.random.Generator) -> "TargetMargin":
         y = response.y
         if paper and not response.declared:

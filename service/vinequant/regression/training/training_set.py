@@ -41,6 +41,7 @@ class TrainingSet:
         splits = Splits.of(len(data.y), data.groups, count, generator)
         scores = ndtri(random_ranks(data.y, data.weights, generator))
         target = TargetMargin.fit(data.response, data.weights, options.preset == "paper", generator)
+        target = TargetMargin.uniform() if options.margins == "uniform" else target
         inputs = derive_inputs(
             data, Supervision(scores, data.weights, splits.parts), as_published=options.preset == "paper"
         )

@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from vinequant.regression.vines.pairs.copulas import Pair
+import numpy as np
+
+from vinequant.regression.vines.pairs.copulas import GridPair, Pair
 from vinequant.regression.vines.vine import Vine
 
 if TYPE_CHECKING:
@@ -27,3 +29,15 @@ def to_vinecop(vine: Vine) -> "Vinecop":
     structure = pv.DVineStructure([1, *predictors]) if vine.kind == "D" else pv.CVineStructure([1, *predictors[::-1]])
     trees = [[pair(tree, edge).to_bicop() for edge in range(steps - tree)] for tree in range(steps)]
     return pv.Vinecop.from_structure(structure=structure, pair_copulas=trees)
+
+
+def rounded(vine: Vine) -> Vine:
+    """For one that is only shown and exported. With three digits to a grid's value, it compresses to a quarter."""
+
+    def own(pair: Pair) -> Pair:
+        if not isinstance(pair, GridPair):
+            return pair
+        fractions, exponents = np.frexp(pair.values)
+        return GridPair(np.ldexp((fractions * 2048).round() / 2048, exponents))
+
+    return Vine(vine.kind, tuple(tuple(map(own, links)) for links in vine.links), tuple(map(own, vine.pairs)))

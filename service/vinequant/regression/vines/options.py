@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 VineKind = Literal["C", "D"]
+Family = Literal[
+    "indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb6", "bb7", "bb8", "tawn", "tll"
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,5 +21,7 @@ class SearchOptions:
     screening: Literal["gain", "correlation"] = "gain"
     max_features: int | None = None
     pair_copulas: Literal["adaptive", "tll", "parametric"] = "adaptive"
+    family_set: tuple[Family, ...] | None = None
+    margins: Literal["auto", "uniform"] = "auto"
     stop: Literal["auto", "aic", "bic", "none"] = "auto"
     seed: int = 0

@@ -1,5 +1,6 @@
 """A fitted vine, and the conditional distribution of the response on the copula scale."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,14 @@ class Vine:
     kind: VineKind
     links: tuple[tuple[Pair, ...], ...]
     pairs: tuple[Pair, ...]
+
+    def edges(self) -> Iterator[tuple[int, int, list[int], Pair]]:
+        """Step by step, each pair with its two variables and the given ones. The response is 0, and step k is k."""
+        for step, (links, pair) in enumerate(zip(self.links, self.pairs, strict=True), 1):
+            # A C-vine conditions on the earlier steps from the first to the last, a D-vine from the last.
+            earlier = list(range(1, step)) if self.kind == "C" else list(range(step - 1, 0, -1))
+            yield from ((earlier[at], step, sorted(earlier[:at]), link) for at, link in enumerate(links))
+            yield step, 0, sorted(earlier), pair
 
     def condition(self, predictors: Floats) -> Floats:
         """Each predictor given those before it. Both arrays have a row for each step."""

@@ -16,8 +16,8 @@ from vinequant.regression.forecasting.timeline import Timeline
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.kinds.timed import TimedModel
-from vinequant.regression.model.distribution import Distribution
-from vinequant.regression.model.mixture import KNOT_LEVELS, MixedRows, tabulated
+from vinequant.regression.model.conditional import KNOT_LEVELS, MixedRows
+from vinequant.regression.model.distribution import Distribution, tabulated
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY, logit

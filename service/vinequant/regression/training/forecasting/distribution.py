@@ -30,8 +30,6 @@ from vinequant.regression.vines.selection.search import Sample
 # Errors count as independent between so many stretches of time, which are dealt to so many folds.
 STRETCHES, FOLDS = 12, 3
 WEIGHT_PARTS = 6
-# The prior on the weights: the standard deviation of each about an equal share.
-WEIGHT_DEVIATION = 0.3
 SPREAD_POWERS = np.linspace(0, 2, 9)
 MOST_STEPS, TRIED_FIRST = 4, 3
 # The vine must lead the blend alone by this many standard errors, and by more if its back-tests have few horizons.
@@ -83,11 +81,10 @@ def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags
         )
         / WEIGHT_PARTS
     )
-    usual = is_fitted / (is_fitted.sum() + 0.3)
     weights = (
         posterior(
             np.abs(errors - tried @ members).clip(max=20),
-            -0.5 * np.square((tried - usual) / WEIGHT_DEVIATION).sum(axis=1),
+            np.zeros(len(tried)),
             counted,
             splits,
         )

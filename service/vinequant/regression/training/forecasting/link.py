@@ -17,8 +17,8 @@ from vinequant.regression.training.target_margin import TargetMargin
 from vinequant.regression.vines.margins import bounded
 
 POWERS = (0.5, 0.25, 0.0)
-# Each step down from the power 1 must lower the loss by this share. The powers are tried on so many cases.
-LEAD, TRIED_CASES, FEWEST_CASES = 0.003, 8000, 30
+# The powers are tried on so many cases.
+TRIED_CASES, FEWEST_CASES = 8000, 30
 # A few rows can't tell the powers apart, and the middle ones are never far wrong. The others must lead by these
 # shares, over the root of the number of rows.
 DOUBTS = (0.9, 0.0, 0.0, 0.6)
@@ -82,7 +82,7 @@ def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: n
             pinball(own.values, link(bases[:, None] + scales[:, None] * residuals), LEVELS).mean(axis=1) @ weights
         )
 
-    losses = [loss(link) * (1 + LEAD * at + DOUBTS[at] / len(everyone) ** 0.5) for at, link in enumerate(links)]
+    losses = [loss(link) * (1 + DOUBTS[at] / len(everyone) ** 0.5) for at, link in enumerate(links)]
     return links[int(np.argmin(losses))]
 
 

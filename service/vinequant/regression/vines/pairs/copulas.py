@@ -79,9 +79,18 @@ def kendall_tau(pair: Pair) -> float:
     """tau = 1 - 4 * the integral of h(v | u) h(u | v), by the midpoint rule."""
     if isinstance(pair, ParametricPair):
         return float(pair.bicop.tau)
+    if not pair.size:
+        return 0.0
     points = (np.arange(100) + 0.5) / 100
     u, v = np.repeat(points, 100), np.tile(points, 100)
     return float(1 - 4 * np.mean(pair.hfunc(u, v) * pair.flipped().hfunc(v, u)))
+
+
+def tail_dependence(pair: Pair, level: float) -> tuple[float, float]:
+    """The chance that one variable is in its lower tail of this size if the other is, and the same for the upper."""
+    given = level * (np.arange(50) + 0.5) / 50
+    lower, upper = pair.hfunc(given, np.full(50, level)), 1 - pair.hfunc(1 - given, np.full(50, 1 - level))
+    return float(lower.mean()), float(upper.mean())
 
 
 def normal_density(pair: Pair, points: int) -> Floats:

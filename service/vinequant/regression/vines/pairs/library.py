@@ -14,11 +14,14 @@ LEAST_DENSITY = 1e-100
 
 
 class LibraryEstimator:
-    def __init__(self, weights: Floats, parametric: bool) -> None:
-        self._parametric = parametric
-        self._weights = weights
+    """Among the `families`, by AIC. Unless it `maximises` the likelihood, it inverts Kendall's tau where it can."""
+
+    def __init__(self, weights: Floats, families: Sequence[str], maximises: bool) -> None:
+        self._weights, chosen = weights, [pv.BicopFamily[name] for name in families]
+        self._parametric = pv.BicopFamily.tll not in chosen
         self._controls = pv.FitControlsBicop(
-            family_set=pv.families.parametric if parametric else [pv.BicopFamily.tll],
+            family_set=chosen,
+            parametric_method="itau" if not maximises and set(chosen) <= set(pv.families.itau) else "mle",
             nonparametric_method="quadratic",
             weights=np.empty(0) if np.ptp(weights) == 0 else weights,
         )
@@ -33,14 +36,10 @@ class LibraryEstimator:
         if not np.isfinite(loglik + bicop.npars):
             # The local likelihood has no solution for a variable that earlier steps have made constant.
             return PairFit(0.0, 0.0, "indep", pv.Bicop() if self._parametric else INDEPENDENCE.values)
-        if self._parametric:
-            return PairFit(loglik, bicop.npars, bicop.family.name, bicop)
-        values = (
-            np.maximum(bicop.parameters, LEAST_DENSITY, order="C")
-            if bicop.family == pv.BicopFamily.tll
-            else INDEPENDENCE.values
-        )
-        return PairFit(loglik, bicop.npars, bicop.family.name, values)
+        if bicop.family == pv.BicopFamily.tll:
+            return PairFit(loglik, bicop.npars, "tll", np.maximum(bicop.parameters, LEAST_DENSITY, order="C"))
+        is_grid = bicop.family == pv.BicopFamily.indep and not self._parametric
+        return PairFit(loglik, bicop.npars, bicop.family.name, INDEPENDENCE.values if is_grid else bicop)
 
     def condition(self, batch: Batch, fits: Sequence[PairFit]) -> Floats:
         out = np.empty((len(fits), len(batch.anchor)))
@@ -51,4 +50,4 @@ class LibraryEstimator:
         return out
 
     def copula(self, first: Floats, second: Floats, fit: PairFit) -> Pair:
-        return ParametricPair(fit.estimate) if self._parametric else GridPair(fit.estimate)
+        return GridPair(fit.estimate) if isinstance(fit.estimate, np.ndarray) else ParametricPair(fit.estimate)

@@ -25,7 +25,7 @@ class Tried(NamedTuple):
 class Step(NamedTuple):
     """A predictor's pairs: `links` condition it on the earlier ones, and `pair` joins it to the response.
 
-    `tried` has the candidates of its step, the best first.
+    `tried` has the candidates of its step, the best first, and `link_families` the links' families.
     """
 
     predictor: int
@@ -33,6 +33,7 @@ class Step(NamedTuple):
     pair: Pair
     fit: PairFit
     tried: tuple[Tried, ...] = ()
+    link_families: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -85,14 +86,16 @@ class PartialVine:
         """The steps with all their links. A step lacks at first those that `ready` had already applied."""
 
         def completed(position: int) -> Step:
-            step, links = self.steps[position], []
+            step, links, families = self.steps[position], [], []
             if self.kind is None:
-                return step._replace(links=(INDEPENDENCE,) * position)
+                return step._replace(links=(INDEPENDENCE,) * position, link_families=("indep",) * position)
             values = self.raw[step.predictor]
             for anchor in self.anchors[: position - len(step.links)]:
-                links.append(self.cache.copula(anchor, Variable(step.predictor, anchor.given, values))[0])
-                values = links[-1].hfunc(anchor.values, values)
-            return step._replace(links=(*links, *step.links))
+                link, fit = self.cache.copula(anchor, Variable(step.predictor, anchor.given, values))
+                links.append(link)
+                families.append(fit.family)
+                values = link.hfunc(anchor.values, values)
+            return step._replace(links=(*links, *step.links), link_families=(*families, *step.link_families))
 
         return tuple(threads.map(completed, range(len(self.steps))))
 
@@ -107,12 +110,13 @@ class PartialVine:
     def tried_with(self, name: int) -> "PartialVine":
         """A C-vine conditions on the chosen predictors from the first to the last, a D-vine from the last."""
         values = self.ready.matrix[self.ready.rows[np.searchsorted(self.remaining, name)]]
-        links, turned = [], [Variable(name, (), values)]
+        links, families, turned = [], [], [Variable(name, (), values)]
         for anchor in self.anchors[self.depth :]:
-            link, _ = self.cache.copula(anchor, Variable(name, anchor.given, values))
+            link, fit = self.cache.copula(anchor, Variable(name, anchor.given, values))
             if self.kind == "D":
                 turned.append(Variable(anchor.name, (name, *anchor.given), link.flipped().hfunc(values, anchor.values)))
             links.append(link)
+            families.append(fit.family)
             values = link.hfunc(anchor.values, values)
         predictor = Variable(name, self.response.given, values)
         pair, fit = self.cache.copula(predictor, self.response)
@@ -122,7 +126,7 @@ class PartialVine:
             response=Variable(RESPONSE, given, pair.hfunc(values, self.response.values)),
             ready=self.ready.take(np.flatnonzero(self.remaining != name)),
             anchors={"C": (*self.anchors, predictor), "D": tuple(turned), None: ()}[self.kind],
-            steps=(*self.steps, Step(name, tuple(links), pair, fit)),
+            steps=(*self.steps, Step(name, tuple(links), pair, fit, link_families=tuple(families))),
         )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -23,6 +24,11 @@ WIDE_CANDIDATES = 4
 WIDE_PARTNERS = 8
 # This many rows settle an order. On a longer table the search takes a sample, and the order is fitted to all rows.
 SEARCH_ROWS = 50_000
+# The default parametric families are those whose parameter follows from Kendall's tau. The paper preset has all.
+QUICK_FAMILIES, SLOW_FAMILIES = (
+    ("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe"),
+    ("bb1", "bb6", "bb7", "bb8", "tawn"),
+)
 
 
 class Sample(NamedTuple):
@@ -59,6 +65,11 @@ def select(
         some = np.random.default_rng(options.seed).choice(rows, SEARCH_ROWS, replace=False)
         steps = select(sample.take(some), kind, options, threads, progress)
         return refit(sample, kind, options, steps)
+    if options.pair_copulas == "parametric" and options.preset is None:
+        # The search fits thousands of pairs, and each parametric one would take a hundred times as long.
+        return refit(
+            sample, kind, options, select(sample, kind, replace(options, pair_copulas="adaptive"), threads, progress)
+        )
     vine, search = empty_vine(sample, kind, options), Search(sample, options, threads)
     most = min(len(sample.predictors), options.max_features or math.inf)
     record = []
@@ -123,7 +134,8 @@ def estimator_for(options: SearchOptions, weights: Floats) -> Estimator:
         return AdaptiveEstimator(weights)
     from vinequant.regression.vines.pairs.library import LibraryEstimator
 
-    return LibraryEstimator(weights, parametric=options.pair_copulas == "parametric")
+    usual = ("tll",) if options.pair_copulas == "tll" else QUICK_FAMILIES + SLOW_FAMILIES * bool(options.preset)
+    return LibraryEstimator(weights, options.family_set or usual, maximises=bool(options.preset))
 
 
 def _highest(names: Ints, promise: Floats, count: int) -> Ints:
