@@ -52,34 +52,54 @@ def daily_sales(count, first, steps):
     means = sizes * weeks[:, days % 7] * (1 + 0.2 * np.sin(days / 58.1))
     dates = np.tile(np.datetime64("2022-01-01") + days, count)
     return pl.DataFrame(
-        {"item": np.repeat(np.arange(count), steps), "day": dates, "y": generator.poisson(means).ravel()}
+        {
+            "item": (items := np.repeat(np.arange(count), steps)),
+            "group": items % 100,
+            "day": dates,
+            "y": generator.poisson(means).ravel(),
+        }
     )
 
 
 def at_scale(count):
-    """Seconds of the fit, of one day's update and of a forecast of all series, and the peak in GB with the table."""
+    """Seconds of the fit, a day's update, a forecast of all series and one of totals, and the peak in GB."""
     os.environ.update({f"VINEQUANT_MAX_{name}": str(10**10) for name in RAISED_LIMITS})
     warnings.simplefilter("ignore")
     table, day = daily_sales(count, 0, STEPS), daily_sales(count, STEPS, 1)
-    model, fitting = timed(lambda: vinequant.fit(table, "y", series=["item"], horizon=14, threads=1))
+    model, fitting = timed(lambda: vinequant.fit(table, "y", series=["group", "item"], horizon=14, threads=1))
     child, updating = timed(lambda: model.recalibrate(day))
-    return fitting, updating, timed(child.forecast)[1], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    summing = timed(lambda: child.forecast(by=["group"], steps=28))[1]
+    return (
+        fitting,
+        updating,
+        timed(child.forecast)[1],
+        summing,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
+    )
 
 
 def scale_row(count):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        fitting, updating, forecasting, peak = pool.submit(at_scale, count).result()
+        fitting, updating, forecasting, summing, peak = pool.submit(at_scale, count).result()
     return (
         f"{count:,}",
         duration(fitting),
         f"{peak:.1f} GB",
         f"{updating / fitting:.1%}",
         f"{forecasting / fitting:.1%}",
+        f"{summing / fitting:.1%}",
     )
 
 
 if __name__ == "__main__":
-    header = ["daily series of 1,000 steps", "fit", "peak memory", "a day's update / fit", "forecast of all / fit"]
+    header = [
+        "daily series of 1,000 steps",
+        "fit",
+        "peak memory",
+        "a day's update / fit",
+        "forecast of all / fit",
+        "28 steps by 100 keys / fit",
+    ]
     print_table(header, map(scale_row, [3000, 30_000]))
     header = ["a fit and its forecasts", "ours", "AutoETS", "ratio", "Chronos-2"]
     print_table(header, map(against_peers, ["m3_quarterly", "nn5", "hospital"]))

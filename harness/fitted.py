@@ -9,10 +9,11 @@ from vinequant.package.fitting import training_fields
 from vinequant.queries.predictor import Predictor
 from vinequant.regression.numerics.threads import ONE_THREAD
 from vinequant.schema.artifact import Artifact
+from vinequant.schema.requests import Training
 
 
 def submit(data, target="y", options=None, **fields):
-    return TrainingTable.of(training_fields(data, {"target": target, "options": options, **fields}), LIMITS)
+    return TrainingTable.of(training_fields(data, {"target": target, "options": options, **fields}, Training), LIMITS)
 
 
 class Fitted(Predictor):

@@ -227,3 +227,19 @@ CASES = {
     accounting_negatives: ({}, lambda got: got.mean("error") < 200),
     thousands_with_unit: ({}, lambda got: got.mean("error") < 8),
 }
+
+
+# The true widths of the 90% intervals of a region's total, and of the grand total.
+REGION_WIDTHS = np.array([333, 666])
+
+
+def regions(seed, count=4, shops=10, weeks=120):
+    """Sales of 200, with a shock of each region and week that has the deviation 10, and noise that has 5."""
+    generator = np.random.default_rng(seed)
+    sold = 200 + 10 * generator.normal(size=(count, 1, weeks)) + 5 * generator.normal(size=(count, shops, weeks))
+    region, shop, week = np.indices(sold.shape).reshape(3, -1)
+    names = {
+        "region": np.char.add("R", region.astype(str)),
+        "shop": np.char.add("s", (region * shops + shop).astype(str)),
+    }
+    return pd.DataFrame({**names, "time": np.datetime64("2021-01-04") + 7 * week, "sold": sold.ravel().round(1)})

@@ -4,6 +4,7 @@
 #include "forecasting/decomposition.hpp"
 #include "forecasting/forecaster.hpp"
 #include "forecasting/interventions.hpp"
+#include "forecasting/sums.hpp"
 
 namespace {
 
@@ -193,6 +194,11 @@ void bind_forecaster(nb::module_ &core) {
 } // namespace
 
 void bind_forecasting(nb::module_ &core) {
+    auto add_draws = [](Singles pool, Rows variances, Floats persistence, Matrix<const Int> groups, Rows quantiles,
+                        double reach, bool is_discrete, Ints keys, Matrix<double> sums) {
+        SharedErrors{pool, variances, persistence}.add_draws(quantiles, reach, is_discrete, groups, keys, sums);
+    };
+    core.def("add_draws", add_draws, WithoutGil());
     bind_states(core);
     bind_cases(core);
     bind_forecaster(core);

@@ -13,11 +13,17 @@ from vinequant.runtime.imports import import_quickly
 
 if TYPE_CHECKING:
     from vinequant.model import Model, load
+    from vinequant.package.backtests import backtest
     from vinequant.package.fitting import fit
 
-__all__ = ["InputError", "Model", "VinequantWarning", "fit", "load"]
+__all__ = ["InputError", "Model", "VinequantWarning", "backtest", "fit", "load"]
 # These take NumPy and polars with them, so they are imported when they are first used.
-_MODULES = {"fit": "vinequant.package.fitting", "load": "vinequant.model", "Model": "vinequant.model"}
+_MODULES = {
+    "backtest": "vinequant.package.backtests",
+    "fit": "vinequant.package.fitting",
+    "load": "vinequant.model",
+    "Model": "vinequant.model",
+}
 
 
 if not TYPE_CHECKING:

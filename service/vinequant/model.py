@@ -38,11 +38,15 @@ class Moments(NamedTuple):
     std: Floats
 
 
-class Totals(NamedTuple):
-    """`quantiles` are keys by levels. Without `by`, the one key is None."""
-
-    keys: list[str | None]
+class _Totals(NamedTuple):
+    keys: list[Any]
     quantiles: Floats
+
+
+class Totals(_Totals):
+    """`quantiles` are keys by levels. Without `by`, the one key is None. It unpacks into those two, without `mean`."""
+
+    mean: Floats
 
 
 class Explanation(NamedTuple):
@@ -133,18 +137,23 @@ class Model:
         return np.asarray(self._answer("samples", data, n=n, seed=seed, **fields)["samples"])
 
     def total(self, data: Any, levels: Numbers = LEVELS, by: Any = None, **fields: Any) -> Totals:
-        """Quantiles of the rows' sum, for each value of the column `by`. Takes `statistic` and `seed`."""
+        """Quantiles of the rows' sum, for each key of the columns `by`. Takes `statistic`, `weights` and `seed`."""
         answer = self._answer("total", data, levels=levels, by=by, **fields)
-        return Totals(answer["keys"], answer["quantiles"])
+        totals = Totals(answer["keys"], answer["quantiles"])
+        totals.mean = answer["mean"]
+        return totals
 
     def forecast(
         self, data: Any = None, levels: Numbers = LEVELS, steps: int | None = None, series: Any = None, **fields: Any
     ) -> Forecast:
-        """Each series' next `steps`, by default to the horizon. `data` has the features that are known ahead."""
+        """Each series' next `steps`, by default to the horizon. `data` has the features that are known ahead.
+
+        With `by`, a list of columns, it gives each key's total, and with `cumulative` the sums from the first step on.
+        """
         answer = self._answer(FORECAST, data, levels=levels, steps=steps, series=series, **fields)
-        return Forecast(
-            answer["keys"], answer["levels"], answer["quantiles"], self.description.time_column, answer.get("targets")
-        )
+        is_summed = fields.get("by") is not None or bool(fields.get("cumulative"))
+        parts = answer["keys"], answer["levels"], answer["quantiles"], self.description.time_column
+        return Forecast(*parts, answer.get("targets"), answer["mean"], bool(fields.get("mean_column", is_summed)))
 
     @fork_guarded
     def recalibrate(self, data: Any, target: Any = None, **fields: Any) -> "Model":
@@ -236,6 +245,7 @@ def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Res
 def _forecast(model: Model, data: Any, given: dict[str, Any]) -> Result:
     source = None if data is None else query_source(data, model.description, ())
     plain = calls.plain_fields({name: value for name, value in given.items() if name != "series"})
+    plain |= {"by": [plain["by"]]} if isinstance(plain.get("by"), str) else {}
     fields = validated(ForecastQuery, {**plain, "data": source, "series": calls.picks(given.get("series"))})
     table = None if data is None else model._predictor.reader.table_of(source, fields.format, calls.limits())
     return forecast(model._predictor, table, fields)

@@ -1,6 +1,7 @@
 """A request's fields, from JSON or from a form, read within the limits."""
 
 import asyncio
+import re
 import zlib
 from collections.abc import AsyncGenerator
 from functools import cache
@@ -25,7 +26,8 @@ Schema = TypeVar("Schema", bound=BaseModel)
 HEAVY_BYTES = 1 << 20
 # Where the scope has the size of the body, once that is read.
 BODY_BYTES = "vinequant.body_bytes"
-TEXT_OR_LIST = ("target", "time", "holidays")
+# A part that may be plain text is JSON if it begins as a list of texts or an object does.
+_STRUCTURE = re.compile(r'\s*(\[\s*["\]]|\{\s*")')
 FILE_FIELDS = ("data", "artifact", "background")
 
 
@@ -181,23 +183,21 @@ def _from_form(parts: dict[str, bytes], schema: type[Schema], limits: Limits) ->
 
 @cache
 def _kinds_of(schema: type[BaseModel], name: str) -> set[Any]:
-    """The types that occur in a field's annotation. A choice among words is text."""
+    """The types that a field may have. A choice among words is text."""
     kinds, waiting = set(), [schema.model_fields[name].annotation]
     while waiting:
         annotation = waiting.pop()
         kind = str if isinstance(annotation, str) else get_origin(annotation) or annotation
         kinds.add(kind if isinstance(kind, type) else None)
-        waiting += get_args(annotation)
+        waiting += get_args(annotation) * (kind not in (list, dict))
     return kinds
 
 
-def _form_value(name: str, content: bytes, kinds: set[Any], limits: Limits) -> Any:
+def _form_value(name: str, content: bytes, choices: set[Any], limits: Limits) -> Any:
     text = content.decode(errors="replace")
-    if name in TEXT_OR_LIST and not text.lstrip().startswith('["'):
+    if str in choices and not (choices & {list, dict} and _STRUCTURE.match(text)):
         return text
-    if str in kinds and not kinds & {list, dict}:
-        return text
-    if list in kinds and not text.lstrip().startswith("["):
+    if list in choices and not text.lstrip().startswith("["):
         return [item.strip() for item in text.split(",", limits.columns)]
     try:
         return parse_json(content, limits)

@@ -5,21 +5,8 @@ import json
 from typing import Any, NoReturn
 
 JSON_FIELDS = ("columns", "format", "options")
-PLAIN_FIELDS = ("target", "name", "features", "weights", "time", "horizon", "groups", "coverage", "keep", "background")
-FORECAST_FIELDS = ("series", "holidays", "past_features", "step", "aggregate", "absent", "last_period", "steps")
-TARGET_FIELDS = (
-    "censored",
-    "event",
-    "event_value",
-    "censoring",
-    "exposure",
-    "above",
-    "given",
-    "joint",
-    "only",
-    "as_levels",
-    "side",
-)
+# Any other flag is the field of its name.
+OWN_FLAGS = ("command", "file", "model", "other", "fields", "quiet", "output", "threads", "route", "report")
 OPTIONS = ("effort", "vine", "seed")
 
 
@@ -82,8 +69,11 @@ def _add_columns(parser: argparse.ArgumentParser, flag: str, help: str) -> None:
     parser.add_argument(flag, nargs="+", action="extend", metavar="COLUMN", help=help)
 
 
-def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
-    fit = commands.add_parser("fit", help="fit a model to a file, with no server")
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+
+
+def _add_training(fit: argparse.ArgumentParser) -> None:
     _add_table(fit)
     fit.add_argument(
         "--target",
@@ -92,8 +82,6 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
         metavar="COLUMN",
         help="the column to predict; repeat it for several",
     )
-    fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="the artifact to write")
-    fit.add_argument("--name", help="a label for the model")
     _add_columns(fit, "--features", "the columns that may be used (all the others)")
     fit.add_argument("--weights", metavar="COLUMN", help="a column of row weights")
     fit.add_argument("--censored", metavar="COLUMN", help="true or 1 where the target is only a bound")
@@ -118,6 +106,22 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     fit.add_argument("--options", type=_object, metavar="JSON", help="""how to fit, as '{"preset": "paper"}'""")
     fit.add_argument("--threads", type=int, help="threads to use (the cores, up to 8)")
 
+
+def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
+    fit = commands.add_parser("fit", help="fit a model to a file, with no server")
+    _add_training(fit)
+    fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="the artifact to write")
+    fit.add_argument("--name", help="a label for the model")
+
+    backtest = commands.add_parser("backtest", help="write CSV with forecasts from earlier times, beside the truth")
+    _add_training(backtest)
+    _add_levels(backtest)
+    backtest.add_argument("--windows", type=int, help="how many of the table's last horizons to test on (up to 4)")
+    backtest.add_argument("--origins", nargs="+", action="extend", metavar="TIME", help="the last time of each model")
+    backtest.add_argument("--refit", action="store_const", const=True, help="fit again for each window (update)")
+    backtest.add_argument("--report", metavar="FILE", help="an HTML page with plots to write")
+    _add_output(backtest)
+
     predict = commands.add_parser("predict", help="write CSV with a line of quantiles for each row of a file")
     predict.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
     _add_table(predict)
@@ -139,7 +143,7 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     predict.add_argument("--joint", action="store_const", const=True, help="a box that holds all targets together")
     predict.add_argument("--route", help="another prediction route of the API, such as mean, evaluate or explain")
     predict.add_argument("--background", metavar="FILE", help="for --route explain, the rows to compare with")
-    predict.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+    _add_output(predict)
 
     forecast = commands.add_parser("forecast", help="write CSV with the quantiles of each series' next steps")
     forecast.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
@@ -149,17 +153,21 @@ def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     forecast.add_argument(
         "--series", type=_pick, nargs="+", action="extend", metavar="LABEL", help="""some only: a, or '["a", 1]'"""
     )
-    forecast.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+    forecast.add_argument(
+        "--by", nargs="*", action="extend", metavar="COLUMN", help="totals by these; with none, of all"
+    )
+    forecast.add_argument("--cumulative", action="store_const", const=True, help="sums from the first step on")
+    _add_output(forecast)
 
     report = commands.add_parser("report", help="write a model's report as one HTML file")
     report.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
-    report.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+    _add_output(report)
 
 
 def fields_of(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     fields = dict(given.get("fields", {}))
-    fields |= {name: given[name] for name in PLAIN_FIELDS + FORECAST_FIELDS + TARGET_FIELDS if name in given}
+    fields |= {name: value for name, value in given.items() if name not in OWN_FLAGS + JSON_FIELDS + OPTIONS}
     if isinstance(target := fields.get("target"), list) and len(target) == 1:
         fields["target"] = target[0]
     if "levels" in given:

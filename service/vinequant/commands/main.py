@@ -9,7 +9,7 @@ from typing import NoReturn
 from vinequant.commands.arguments import OneLineParser, add_commands
 from vinequant.runtime.blas import hold_to_one_thread
 
-ON_FILES = ("fit", "predict", "forecast", "report")
+ON_FILES = ("fit", "predict", "forecast", "backtest", "report")
 
 
 def _within(low: int, high: int) -> Callable[[str], int]:

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import vinequant
 from vinequant import InputError
@@ -45,10 +45,10 @@ def _check_paths(arguments: argparse.Namespace) -> None:
     sources = [getattr(arguments, name) for name in ("model", "file", "background") if getattr(arguments, name, None)]
     if sources.count(STANDARD) > 1:
         raise InputError("Only one of the files can be standard input.")
-    if arguments.output != STANDARD:
-        check_writable(output := Path(arguments.output))
+    for name in {arguments.output, getattr(arguments, "report", None) or STANDARD} - {STANDARD}:
+        check_writable(output := Path(name))
         if output.is_file() and any(path != STANDARD and output.samefile(path) for path in sources):
-            raise InputError(f"The output {arguments.output!r} is an input too. Choose another name.")
+            raise InputError(f"The output {name!r} is an input too. Choose another name.")
 
 
 def _tell(kind: str, message: str) -> None:
@@ -65,12 +65,27 @@ def _warn(notices: list[Notice]) -> None:
         _tell("warning", f"There are {len(notices) - SHOWN_WARNINGS:,} more.")
 
 
+def _training_fields(arguments: argparse.Namespace) -> dict[str, Any]:
+    if own := {"data", "threads", "progress"} & (fields := fields_of(arguments)).keys():
+        raise InputError(f"--fields can't hold {min(own)!r}.")
+    return fields
+
+
+def _backtest(arguments: argparse.Namespace) -> None:
+    fields, content = _training_fields(arguments), _read(arguments.file)
+    with progress_bar(not arguments.quiet) as listener:
+        found = vinequant.backtest(content, threads=arguments.threads, progress=listener, **fields)
+    _answer(arguments, found.result)
+    if arguments.report:
+        _write(arguments.report, [found.report().encode(errors="replace")])
+    if not arguments.quiet and sys.stderr is not None:
+        print(found, file=sys.stderr)
+
+
 def _fit(arguments: argparse.Namespace) -> None:
-    fields, is_piped = fields_of(arguments), arguments.output == STANDARD
+    fields, is_piped = _training_fields(arguments), arguments.output == STANDARD
     if is_piped and os.isatty(1):
         raise InputError("A model is no text for a terminal. Give -o a file's name.")
-    if own := {"data", "threads", "progress"} & fields.keys():
-        raise InputError(f"--fields can't hold {min(own)!r}.")
     content = _read(arguments.file)
     with progress_bar(not arguments.quiet) as listener:
         model = vinequant.fit(content, threads=arguments.threads, progress=listener, **fields)
@@ -115,7 +130,8 @@ def run(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", vinequant.VinequantWarning)
     try:
         _check_paths(arguments)
-        {"fit": _fit, "predict": _predict, "forecast": _forecast, "report": _report}[arguments.command](arguments)
+        commands = {"fit": _fit, "predict": _predict, "forecast": _forecast, "backtest": _backtest, "report": _report}
+        commands[arguments.command](arguments)
     except BrokenPipeError:
         # The reader has all that it wanted, as `head` does.
         return

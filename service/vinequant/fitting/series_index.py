@@ -88,6 +88,7 @@ class SeriesIndex:
         return Timeline(
             times=self.times,
             series=self.series,
+            keys=self.keys.codes[: self.series.max() + 1],
             grid=self.grid,
             horizon=min(steps_in(description.horizon or 0, self.grid), 10 * int(np.ptp(steps)) + 1000),
             is_series=len(order) <= ROWS_A_STEP * cells,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 
 import numpy as np
 import orjson
@@ -31,6 +31,7 @@ from vinequant.tables.sources import table_of
 from vinequant.tables.table import Table
 from vinequant_store.container import Arrays, pack, unpack
 
+Fields = TypeVar("Fields", bound=Training)
 KIND: Final = "vinequant-training-table"
 
 
@@ -47,11 +48,7 @@ class TrainingTable:
     @classmethod
     def of(cls, fields: Training, limits: Limits) -> "TrainingTable":
         """Raises BadInput for a table that can't be fitted."""
-        table = table_of(fields.data, fields.format, limits)
-        table, keys = wide.long_form(table, fields.target, limits) if isinstance(fields.target, str) else (table, None)
-        if keys is not None:
-            series = fields.series or (None if fields.groups else keys)
-            fields = fields.model_copy(update={"time": fields.time or wide.TIME, "series": series})
+        table, fields = long_table(fields, limits)
         if table.rows < MIN_ROWS:
             raise BadInput(f"Too few rows: the table has {table.rows}, and a model needs at least {MIN_ROWS}.")
         targets = targets_of(table, fields)
@@ -101,6 +98,15 @@ class TrainingTable:
             metadata.setdefault("others", []).append(other.description.model_dump(mode="json"))
             arrays[f"target.{at}"] = np.frombuffer(other.to_bytes(), np.uint8)
         return pack(KIND, metadata, arrays | placed, compress=False)
+
+
+def long_table(fields: Fields, limits: Limits) -> tuple[Table, Fields]:
+    """The request's table, with a row for each period if it is wide, and the fields as they apply to that."""
+    table = table_of(fields.data, fields.format, limits)
+    table, keys = wide.long_form(table, fields.target, limits) if isinstance(fields.target, str) else (table, None)
+    series = fields.series or (None if fields.groups else keys)
+    changed = {} if keys is None else {"time": fields.time or wide.TIME, "series": series}
+    return table, fields.model_copy(update={"data": table, **changed})
 
 
 def _dataset(description: Description, x: Floats, y: Floats, weights: Floats, groups: Any) -> Dataset:

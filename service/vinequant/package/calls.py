@@ -52,7 +52,7 @@ def _field(name: str, value: Any, is_nested: bool) -> Any:
         return value
     if name == "weights" and isinstance(value, dict):
         return value
-    if name in ("time", "target") and isinstance(value, list) and not is_nested:
+    if name in ("time", "target", "by") and isinstance(value, list) and not is_nested:
         return [name_of(item) for item in value]
     if name in ONE_COLUMN:
         return name_of(value)
@@ -86,7 +86,7 @@ def picks(series: Any) -> list[Any] | None:
 def columns_named(fields: Mapping[str, Any]) -> set[str]:
     """In plain fields."""
     names = {fields[name] for name in ONE_COLUMN if isinstance(fields.get(name), str)}
-    lists = (fields.get(name) for name in (*MANY_COLUMNS, "columns", "time", "target"))
+    lists = (fields.get(name) for name in (*MANY_COLUMNS, "columns", "time", "target", "by"))
     return names | {item for items in lists if isinstance(items, list | dict) for item in items if type(item) is str}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from vinequant.errors import InputError
 from vinequant.fitting.training import train
-from vinequant.fitting.training_table import TrainingTable
+from vinequant.fitting.training_table import Fields, TrainingTable
 from vinequant.model import Model
 from vinequant.package import calls
 from vinequant.package.frames import is_column, name_of
@@ -37,10 +37,8 @@ def fit(
     `threads` are by default the cores, up to 8, and don't change the model. `progress` is called with the fraction
     done and the name of the stage, from any of the threads.
     """
-    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
-        raise InputError(f"`threads` is {threads!r}, but must be a whole number of 1 or more.")
+    pool = pool_of(threads)
     request, table = _read(data, {"target": target, **fields})
-    pool = InterruptibleThreads(int(threads or default_threads()))
     with ONE_BLAS_THREAD.held():
         artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))
     model = Model(artifact.to_bytes())
@@ -48,14 +46,20 @@ def fit(
     return model
 
 
+def pool_of(threads: int | None) -> InterruptibleThreads:
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise InputError(f"`threads` is {threads!r}, but must be a whole number of 1 or more.")
+    return InterruptibleThreads(int(threads or default_threads()))
+
+
 @fork_guarded
 def _read(data: Any, given: dict[str, Any]) -> tuple[Training, TrainingTable]:
     with calls.own_errors():
-        request = training_fields(data, given)
+        request = training_fields(data, given, Training)
         return request, TrainingTable.of(request, calls.limits())
 
 
-def training_fields(data: Any, given: dict[str, Any]) -> Training:
+def training_fields(data: Any, given: dict[str, Any], schema: type[Fields]) -> Fields:
     table, given = opened(data), dict(given)
     if survival := survival_of(given.get("target")):
         if given.get("event") is not None or given.get("censored") is not None:
@@ -83,7 +87,7 @@ def training_fields(data: Any, given: dict[str, Any]) -> Training:
         table.offer_index()
         _declare_types(table, fields)
         table = table.typed()
-    return validated(Training, {**fields, "data": table})
+    return validated(schema, {**fields, "data": table})
 
 
 def _are_names(value: Any, table: Any) -> bool:

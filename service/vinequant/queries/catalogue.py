@@ -122,7 +122,7 @@ QUERIES = {
         fields=totals.TotalQuery,
         answer=totals.Total,
         jointly=joint.total,
-        demand=lambda _, fields: Demand(len(fields.levels), FEWEST_DRAWS // 4),
+        demand=lambda _, fields: Demand(len(fields.levels), FEWEST_DRAWS // 4 + len(NODES)),
         needs_table=lambda fields: True,
     ),
     "evaluate": Query(

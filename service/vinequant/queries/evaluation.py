@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from vinequant.queries.conditions import true_values
-from vinequant.queries.keys import copula_of, keys_of
+from vinequant.queries.keys import RowKeys, copula_of, keys_of
 from vinequant.queries.predictions import central_levels
 from vinequant.queries.rows import Result, Rows
-from vinequant.queries.schemas import MOST_VALUES, EvaluationQuery
+from vinequant.queries.schemas import EvaluationQuery
 from vinequant.regression.feedback.drift import Evidence, advise, check_errors, moved_features
-from vinequant.regression.insight.scores import RowScores, pit_shares, share_below
+from vinequant.regression.insight.scores import RowScores, discoveries, pit_shares, share_below
 from vinequant.regression.model.distribution import NODES
 from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.schema.requests import MOST_VALUES
 from vinequant.tables.errors import BadInput, Notice, TooLarge
 
 # Features are compared on this many rows.
@@ -40,7 +41,8 @@ def outcomes_of(rows: Rows, weights_name: str | None) -> tuple[Ints, Floats, Flo
 def evaluate(rows: Rows, query: EvaluationQuery) -> Result:
     predictor, levels = rows.predictor, np.array(query.levels)
     known, y, weights, lacking = outcomes_of(rows, query.weights)
-    _, keys, codes = ("", [], known) if query.by is None else keys_of(rows, query.by)
+    _, cells, codes = RowKeys([], [], known) if query.by is None else keys_of(rows, [query.by])
+    keys = [own[0] for own in cells]
     if len(keys) > MOST_VALUES:
         raise TooLarge(f"`by` has {len(keys):,} different values, and may have at most {MOST_VALUES:,}.", pointer="/by")
     parts = predictor.model.in_chunks(
@@ -60,16 +62,14 @@ def evaluate(rows: Rows, query: EvaluationQuery) -> Result:
         "drift": _drift(rows, known, scores, weights, query.coverage),
         **({"by": _by_key(table[known], weights, keys, codes[known])} if keys else {}),
     }
-    columns = [
-        *(f"pinball({level})" for level in query.levels),
-        "interval_score",
-        "covered",
-        "width",
-        "crps",
-        "log_score",
-    ]
+    p_values = np.full(len(rows.x), np.nan)
+    p_values[known] = np.minimum(2 * np.minimum(scores.end, 1 - scores.start), 1).clip(0)
+    if query.false_discovery:
+        is_anomaly = discoveries(p_values[known], query.false_discovery)
+        fields["anomalies"] = [{"row": row, "p_value": p_values.item(row)} for row in known[is_anomaly].tolist()]
+    columns = [*(f"pinball({level})" for level in query.levels), "interval_score", "covered", "width", *SCORES[-2:]]
     notices = rows.notices + predictor.tails.of_levels([*query.levels, *central_levels(query.coverage)]) + lacking
-    return Result(fields, lambda: (columns, table), notices)
+    return Result(fields, lambda: ([*columns, "p_value"], np.column_stack([table, p_values])), notices)
 
 
 def _named(means: Floats) -> dict[str, Any]:

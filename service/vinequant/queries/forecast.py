@@ -1,38 +1,40 @@
 """The next steps of each series, for which a query needs no rows."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt
 
-from vinequant.queries.cost import Demand, cost_of
+from vinequant.queries.cost import Cost, Demand, cost_of
+from vinequant.queries.forecast_keys import Chosen, Keys, Pick, all_series
+from vinequant.queries.known_features import fill, lacking_notices
 from vinequant.queries.predictor import Predictor
-from vinequant.queries.rows import Result
-from vinequant.queries.schemas import Levels, Numbers, OfTargets
+from vinequant.queries.rows import Result, Rows, quantile_table
+from vinequant.queries.schemas import Numbers, OfTargets
 from vinequant.queries.series_rows import SeriesRows
+from vinequant.queries.tails import draws_notices
 from vinequant.queries.targets import side_by_side
 from vinequant.regression.forecasting.forecaster import Forecaster
-from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES
-from vinequant.regression.model.encoding import NEW_LABEL
-from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.forecasting.timeline import UNKNOWN_SERIES
+from vinequant.regression.insight.sums import draws_for, sum_quantiles
+from vinequant.regression.model.distribution import COARSE_NODES, FINE_NODES, Nodes
+from vinequant.regression.numerics.arrays import Ints, sums_by
 from vinequant.regression.numerics.supervision import announce, checkpoint
-from vinequant.schema.requests import TableBody
+from vinequant.schema.requests import Levels, TableBody
 from vinequant.tables.columns import times
-from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, listed
-from vinequant.tables.kinds.labels import Levels as LabelFinder
-from vinequant.tables.kinds.labels import label_of
-from vinequant.tables.series import time_layouts
-from vinequant.tables.series.keys import MOST_SERIES, SeriesKeys
+from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge
+from vinequant.tables.series.keys import MOST_SERIES
 from vinequant.tables.series.schedule import Schedule, Steps
 from vinequant.tables.table import Table
 
-MOST_STEPS, MOST_ROWS = 100_000, 100_000_000
-# Making a row, with its time and its keys, takes about as long as so many quantiles.
-ROW_WORK = 20
-Cell = str | StrictBool | StrictInt | float | None
-Pick = dict[str, Cell] | list[Cell] | Cell
+MOST_STEPS, MOST_ROWS, MOST_SUMMED = 100_000, 100_000_000, 5_000_000
+# Making a row, with its time and its keys, takes about as long as so many quantiles, and drawing it for a sum the next.
+ROW_WORK, SUM_WORK = 20, 300
+# Up to so many series times steps of the horizon, a model's means are those of the route `mean`.
+FINELY_AVERAGED = 50_000
 
 
 class ForecastQuery(TableBody):
@@ -48,15 +50,34 @@ class ForecastQuery(TableBody):
     series: Annotated[list[Pick], Field(min_length=1, max_length=MOST_SERIES)] | None = Field(
         None, description="By default all. Each is its label, or with several columns a list or a record of them."
     )
+    by: list[str] | None = Field(
+        None,
+        max_length=100,
+        description="Columns of the series, or features that are constant within each. The forecast is then of each "
+        "key's total, and with `[]` of the grand total.",
+    )
+    cumulative: StrictBool = Field(False, description="Each step has the sum from the first step up to it.")
+    mean_column: StrictBool | None = Field(
+        None, description="Whether CSV has a column `mean`. By default it has with `by` or `cumulative`."
+    )
+
+    @property
+    def is_summed(self) -> bool:
+        return self.by is not None or self.cumulative
+
+    @property
+    def writes_mean(self) -> bool:
+        return self.is_summed if self.mean_column is None else self.mean_column
 
 
 class Forecast(OfTargets):
     levels: list[float]
     steps: int
     keys: dict[str, list[str | float | None]] = Field(
-        description="The columns of the series and of the time, as the table wrote them, by series and step."
+        description="The columns of the series, or those of `by`, and of the time, as the table wrote them."
     )
     quantiles: list[Numbers] = Field(description="A list for each row of `keys`, in the order of `levels`.")
+    mean: Numbers = Field(description="For each row of `keys`. The means add up over series and steps.")
 
 
 def _series_rows(predictor: Predictor) -> SeriesRows:
@@ -77,14 +98,31 @@ def _steps(rows: SeriesRows, query: ForecastQuery) -> int:
     return steps
 
 
-def demand(query: ForecastQuery) -> Demand:
-    return Demand(len(query.levels), ROW_WORK)
+def _nodes(predictor: Predictor) -> Nodes:
+    """A model's means all take the same ones, so that they add up."""
+    rows = _series_rows(predictor)
+    return FINE_NODES if len(rows.keys.codes) * rows.forecaster.observed.horizon <= FINELY_AVERAGED else COARSE_NODES
+
+
+def _demand(predictor: Predictor, query: ForecastQuery) -> Demand:
+    return Demand(len(query.levels) + 1, ROW_WORK + len(_nodes(predictor).levels) + SUM_WORK * query.is_summed)
 
 
 def count(predictor: Predictor, query: ForecastQuery) -> int:
-    """The rows of its answer."""
-    rows = _series_rows(predictor)
-    return _steps(rows, query) * len(query.series or rows.keys.codes)
+    """Its series' steps. Raises TooLarge."""
+    rows, most = _series_rows(predictor), MOST_SUMMED if query.is_summed else MOST_ROWS
+    if (size := _steps(rows, query) * len(query.series or rows.keys.codes)) > most:
+        detail = f"The forecast has {size:,} steps of series, and may have {most:,}. Ask for fewer `steps` or `series`."
+        raise TooLarge(detail, pointer="/steps")
+    return size
+
+
+def cost(predictor: Predictor, query: ForecastQuery) -> Cost:
+    found, rows = cost_of(predictor, _demand(predictor, query), count(predictor, query)), _series_rows(predictor)
+    if query.by is None:
+        return found
+    keys = Keys.of(rows, Chosen.of(rows.keys, query.series), query.by)
+    return found._replace(values=found.values * keys.size // len(keys.numbers))
 
 
 def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) -> Result:
@@ -92,12 +130,13 @@ def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) ->
     is_picked = query.target is not None or not predictor.artifact.others
     members = [predictor.member(query.target)] if is_picked else predictor.members
     readers = list(map(_series_rows, members))
-    steps, picks = _steps(readers[0], query), query.series or _all_series([own.keys for own in readers])
-    if (size := count(predictor, query)) > MOST_ROWS:
-        raise TooLarge(f"The forecast has {size:,} rows. Ask for fewer `steps` or `series`.", pointer="/steps")
-    chosen = [_picked(own.keys, picks) if picks else (own.keys, np.arange(len(own.keys.codes))) for own in readers]
-    lead = int(np.argmax([own.forecaster.last for own in readers]))
-    lasts = _last_steps([own.forecaster for own in readers], [series for _, series in chosen], lead)
+    steps, picks = _steps(readers[0], query), query.series or all_series([own.keys for own in readers])
+    count(predictor, query)
+    chosen, notices = [Chosen.of(own.keys, picks) for own in readers], []
+    keys, lead = Keys.of(readers[0], chosen[0], query.by), int(np.argmax([own.forecaster.last for own in readers]))
+    lasts = _last_steps([own.forecaster for own in readers], [own.series for own in chosen], lead)
+    if query.by is not None:
+        notices, lasts = _ended_earlier(chosen[0], lasts), np.full(len(lasts), lasts.max())
     if table is not None and not table.index.has(readers[lead].time.name):
         for name in readers[lead].time_names:
             table.index.find(name, "/data")
@@ -106,23 +145,15 @@ def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) ->
     schedule = members[lead].artifact.schedule(time)
     wanted = schedule.after(lasts, steps)
     checkpoint()
-    columns = {**dict(_labels(*chosen[0], steps)), **schedule.written(wanted)}
+    columns = {name: np.repeat(np.array(cells, object), steps).tolist() for name, cells in keys.cells.items()}
+    columns |= schedule.written(Steps(*(own[: keys.size * steps] for own in wanted)))
     results = [
-        _of_target(member, keys, series, schedule, wanted, table, query)
-        for member, (keys, series) in zip(members, chosen, strict=True)
+        _answer(_rows_of(member, own, schedule, wanted, table), keys, query)
+        for member, own in zip(members, chosen, strict=True)
     ]
     result = results[0] if is_picked else side_by_side(predictor.artifact.description.targets or [], results)
-    return result._replace(
-        fields={"levels": query.levels, "steps": steps, "keys": columns, **result.fields}, headings=columns
-    )
-
-
-def _all_series(keys: list[SeriesKeys]) -> list[Pick] | None:
-    """None if all targets have the same."""
-    first = keys[0]
-    if all(own.columns == first.columns and np.array_equal(own.codes, first.codes) for own in keys[1:]):
-        return None
-    return list(map(list, dict.fromkeys(tuple(own.labels(at)) for own in keys for at in range(len(own.codes)))))
+    fields = {"levels": query.levels, "steps": steps, "keys": columns, **result.fields}
+    return result._replace(fields=fields, notices=result.notices + notices, headings=columns)
 
 
 def _known(forecaster: Forecaster, series: Ints) -> Ints:
@@ -138,102 +169,57 @@ def _last_steps(forecasters: list[Forecaster], series: list[Ints], lead: int) ->
     return np.where(np.isinf(lasts), forecasters[lead].last_steps(np.array([UNKNOWN_SERIES])), lasts).astype(np.int64)
 
 
-def _of_target(
-    predictor: Predictor,
-    keys: SeriesKeys,
-    series: Ints,
-    schedule: Schedule,
-    wanted: Steps,
-    table: Table | None,
-    query: ForecastQuery,
-) -> Result:
-    forecaster, steps = _series_rows(predictor).forecaster, len(wanted.wall) // len(series)
+def _rows_of(predictor: Predictor, chosen: Chosen, schedule: Schedule, wanted: Steps, table: Table | None) -> Rows:
+    forecaster, (keys, series) = _series_rows(predictor).forecaster, chosen
     checkpoint()
+    steps = len(wanted.wall) // len(series)
     x = forecaster.rows_at(np.repeat(known := _known(forecaster, series), steps), wanted.wall)
-    rows = SeriesRows(predictor.artifact, forecaster, keys, may_lack=True)
-    notices = [] if table is None else _fill(x, np.repeat(series, steps), rows, table, schedule, wanted)
-    announce(cost_of(predictor, demand(query), len(x), x).work)
+    reader = SeriesRows(predictor.artifact, forecaster, keys, may_lack=True)
+    notices = [] if table is None else fill(x, np.repeat(series, steps), reader, table, schedule, wanted)
     checkpoint()
     forecaster.add_neighbours(x)
     checkpoint()
-    notices = [
-        *predictor.checked(x, notices, may_lack=True)[1],
-        *_lacking(x, rows),
-        *predictor.tails.of_levels(query.levels),
-    ]
+    notices = [*predictor.checked(x, notices, may_lack=True)[1], *lacking_notices(x, reader)]
     if len(unknown := np.flatnonzero(known == UNKNOWN_SERIES)):
         names = ", ".join(keys.name(int(series[at])) for at in unknown[:3])
         message = f"The model has never seen the series {names}. The answer is a wide one, from those that are like it."
         notices.append(Notice("unseen_series", message, keys.columns[0].name, (unknown[:LISTED_ROWS] * steps).tolist()))
-    found = predictor.quantiles_of(x, np.array(query.levels))
-    return Result({"quantiles": found}, lambda: ([f"q{level}" for level in query.levels], found), notices)
+    return Rows(predictor, x, notices)
 
 
-def _picked(keys: SeriesKeys, picks: list[Pick]) -> tuple[SeriesKeys, Ints]:
-    """The keys with any series that they lacked, and the numbers of the picks."""
-    names = [column.name for column in keys.columns]
-    if not names:
-        raise BadInput("This model has one series only. Leave `series` out.", pointer="/series")
-    cells = [
-        [pick.get(name) for name in names] if isinstance(pick, dict) and set(pick) == set(names) else pick
-        for pick in picks
-    ]
-    rows = [pick if isinstance(pick, list) else [] if isinstance(pick, dict) else [pick] for pick in cells]
-    if any(len(row) != len(names) for row in rows):
-        raise BadInput(f"Each item of `series` must have a value for {listed(names)}.", pointer="/series")
-    labels = [[None if cell is None else label_of(cell) for cell in column] for column in zip(*rows, strict=True)]
-    codes = np.empty((len(picks), len(names)))
-    for at, (column, own) in enumerate(zip(keys.columns, labels, strict=True)):
-        find = LabelFinder(column.levels or []).find
-        codes[:, at] = [np.nan if label is None else NEW_LABEL if find(label) is None else find(label) for label in own]
-    return keys.extended(codes, labels)
+def _ended_earlier(chosen: Chosen, lasts: Ints) -> list[Notice]:
+    if not len(early := np.flatnonzero(lasts < lasts.max())):
+        return []
+    first = chosen.keys.name(int(chosen.series[np.argmin(lasts)]))
+    message = (
+        f"{len(early):,} series end before the others, {first} by {np.ptp(lasts):,} steps. The totals take them to go "
+        "on. Leave out any that have stopped, with `series`."
+    )
+    return [Notice("ended_earlier", message, chosen.keys.columns[0].name)]
 
 
-def _fill(x: Floats, series: Ints, rows: SeriesRows, table: Table, schedule: Schedule, steps: Steps) -> list[Notice]:
-    """Give the rows `x` of these `series` the features that the table has for their steps."""
-    (cells, notices), features, grid = rows.cells(table), rows.forecaster.features, rows.forecaster.grid
-    has_series = any(table.index.has(column.name) for column in rows.keys.columns)
-    for column in rows.keys.columns * has_series:
-        table.index.find(column.name, "/data")
-    wall, wanted, written = rows.times(cells), grid.steps_of(x[:, TIME]), rows.written(table)
-    own = (grid.steps_of(np.nan_to_num(wall)) - wanted.min()).clip(-1, span := int(np.ptp(wanted)) + 1)
-    given = np.where(np.isnan(wall), -1, rows.keys.find(rows.codes(cells)) * has_series * (span + 2) + own + 1)
-    wanted = series * has_series * (span + 2) + wanted - wanted.min() + 1
-    # The hour that autumn repeats takes the second row of its step, if the table tells that from the first.
-    given = 2 * given + (written is not None and schedule.are_repeats(Steps(wall, written.wall - written.offsets)))
-    repeated = 2 * wanted + schedule.are_repeats(steps)
-    wanted = np.where(np.isin(repeated, given), repeated, 2 * wanted)
-    order = np.argsort(given, kind="stable")
-    places = order[np.searchsorted(given[order], wanted).clip(max=len(order) - 1)]
-    found = np.flatnonzero(given[places] == wanted)
-    x[found[:, None], rows.known] = cells[places[found, None], rows.known]
-    new = found[x[found, SERIES] == UNKNOWN_SERIES]
-    x[np.ix_(new, features.static)] = cells[np.ix_(places[new], features.static)]
-    is_used = np.zeros(len(cells), bool)
-    is_used[places[found]] = True
-    changing = {rows.columns[at].name for at in rows.known}
-    notices = [item for item in notices if item.code != "missing_value" and item.column in (None, *changing)]
-    if len(unused := np.flatnonzero(~is_used)):
-        message = f"{len(unused):,} rows of `data` are of no series and step of this forecast, or repeat one."
-        notices.append(Notice("unused_rows", message, rows=unused[:LISTED_ROWS].tolist()))
-    return notices
-
-
-def _lacking(x: Floats, rows: SeriesRows) -> Iterator[Notice]:
-    """A blank in a column of events says that there is none, unless no row says anything."""
-    uncertain = rows.forecaster.features.uncertain
-    blanks = {at: np.isnan(x[:, at]) for at in rows.known}
-    if lacking := [at for at, own in blanks.items() if own.all() or (own.any() and at in uncertain)]:
-        names = [rows.columns[at].name for at in lacking]
-        message = (
-            f"The forecast lacks {listed(names)}. Events are taken as absent, and other values as they were at such "
-            "times, which widens the intervals. Send what you know of them in `data`."
+def _answer(rows: Rows, keys: Keys, query: ForecastQuery) -> Result:
+    (predictor, x, notices, _), levels = rows, np.array(query.levels)
+    announce(cost_of(predictor, _demand(predictor, query), len(x), x).work)
+    steps, nodes = len(x) // len(keys.numbers), _nodes(predictor)
+    notices = notices + predictor.tails.of_levels(query.levels)
+    is_summed = query.cumulative or keys.size < len(keys.numbers)
+    found, means = predictor.quantiles_and_means(x, levels[: 0 if is_summed else None], nodes)
+    if is_summed:
+        found = sum_quantiles(
+            predictor.quantiles_of,
+            x,
+            predictor.model.copula(x[::steps], predictor.artifact.description.rows),
+            keys.numbers,
+            levels,
+            is_cumulative=query.cumulative,
+            is_discrete=predictor.model.is_discrete,
         )
-        yield Notice("missing_features", message, names[0])
-
-
-def _labels(keys: SeriesKeys, series: Ints, steps: int) -> Iterator[tuple[str, list[Any]]]:
-    labels = [keys.labels(number) for number in series.tolist()]
-    for at, column in enumerate(keys.columns):
-        cells = (time_layouts.typed(own[at], column.layouts == [time_layouts.NUMBER]) for own in labels)
-        yield column.name, [cell for cell in cells for _ in range(steps)]
+        means = sums_by((keys.numbers[:, None] * steps + np.arange(steps)).ravel(), means).reshape(-1, steps)
+        means = (means.cumsum(axis=1) if query.cumulative else means).ravel()
+        notices += draws_notices(query.levels, draws_for(len(x), steps))
+    if query.by is not None:
+        # They would count the series' rows, which the answer doesn't have.
+        notices = [notice if notice.code == "unused_rows" else replace(notice, rows=None) for notice in notices]
+    table = partial(quantile_table, query.levels, found, means if query.writes_mean else None)
+    return Result({"quantiles": found, "mean": means}, table, notices)

@@ -17,6 +17,7 @@ from vinequant.regression.insight.totals import (
     joint_levels,
     looked_up,
     quantile_tables,
+    summarised,
 )
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.normal import ndtri
@@ -106,11 +107,12 @@ def probability(targets: Targets, query: ProbabilityQuery) -> Result:
 
 
 def total(targets: Targets, query: totals.TotalQuery) -> Result:
-    if query.weights is None:
+    if not isinstance(query.weights, dict):
         found = [totals.total(rows, query, targets.is_bounded) for rows in targets.rows]
         return found[0] if targets.is_picked else side_by_side(targets.names, found)
     weights = {targets.place_of(name, "/weights"): weight for name, weight in query.weights.items()}
-    name, keys, codes, notices = totals.keys_and_notices(targets.rows[0], query, targets.is_bounded)
+    keys, notices = totals.keys_and_notices(targets.rows[0], query, targets.is_bounded)
+    codes = keys.numbers
     count, generator = (
         int(np.clip(ALL_DRAWS // len(codes), FEWEST_DRAWS, MOST_DRAWS)),
         np.random.default_rng(query.seed),
@@ -118,7 +120,7 @@ def total(targets: Targets, query: totals.TotalQuery) -> Result:
     check_work(targets.joint, len(codes) * count, targets.is_bounded)
     used = range(len(targets.rows)) if targets.has_sums else sorted(weights)
     copulas, models = list(map(copula_of, targets.rows)), {at: targets.rows[at].predictor.model for at in used}
-    order, sizes, quantiles = copulas[0].in_order(codes), np.bincount(codes), []
+    order, sizes, summaries = copulas[0].in_order(codes), np.bincount(codes), []
     tables = {at: quantile_tables(model, targets.rows[at].x, order) for at, model in models.items()}
     for rows in np.split(order, np.cumsum(sizes)[:-1]):
         combined = None
@@ -129,9 +131,15 @@ def total(targets: Targets, query: totals.TotalQuery) -> Result:
             drawn = targets.summing(np.column_stack(parts)[None], row)[0]
             values = np.clip(drawn @ [weights.get(at, 0.0) for at in used], -1e300, 1e300)
             combined = values if combined is None else COMBINATIONS[query.statistic](combined, values)
-        quantiles.append(np.quantile(np.asarray(combined), query.levels, method="inverted_cdf"))
-    divisors = sizes[:, None] if query.statistic == "mean" else 1
-    return totals.total_result(query, name, keys, np.array(quantiles) / divisors, notices)
+        summaries.append(summarised(np.asarray(combined), np.array(query.levels)))
+    quantiles, means = map(np.array, zip(*summaries, strict=True))
+    if query.statistic in ("sum", "mean"):
+        each = [
+            own.predictor.quantiles_and_means(own.x, np.empty(0))[1] for own in map(targets.rows.__getitem__, weights)
+        ]
+        means = np.bincount(codes, np.array(list(weights.values())) @ each)
+    divisors = sizes if query.statistic == "mean" else np.ones(len(sizes))
+    return totals.total_result(query, keys, quantiles / divisors[:, None], means / divisors, notices)
 
 
 def joint_scores(targets: Targets, coverage: float, weights_name: str | None) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Rows by the values of columns that need not be features."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vinequant.queries.rows import Rows
@@ -7,23 +9,28 @@ from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.numerics.arrays import Ints
 
 
-def keys_of(rows: Rows, name: str) -> tuple[str, list[str | None], Ints]:
-    """The column's own name, its values as they were written, in their order of appearance, and each row's number."""
-    rows.whole().index.find(name, "/by")
-    ((own_name, cells),) = rows.predictor.reader.kept(rows.whole(), [name]).items()
-    numbers: dict[str | None, int] = {}
-    codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells], np.int64)
-    return own_name, list(numbers), codes
+class RowKeys(NamedTuple):
+    """The columns' own `names`, each key's `cells` as they were written, and each row's number among the keys."""
+
+    names: list[str]
+    cells: list[list[str | None]]
+    numbers: Ints
+
+
+def keys_of(rows: Rows, names: list[str]) -> RowKeys:
+    """In their order of appearance. Without any column, all rows have one key."""
+    for name in names:
+        rows.whole().index.find(name, "/by")
+    columns, numbers = rows.predictor.reader.kept(rows.whole(), names), dict[tuple[str | None, ...], int]()
+    keys = zip(*columns.values(), strict=True) if names else [()] * len(rows.x)
+    codes = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    return RowKeys(list(columns), list(map(list, numbers)), codes)
 
 
 def groups_of(rows: Rows) -> Ints | None:
     """Of a model for new groups, if the rows bring the columns of its `groups`."""
     groups, table = rows.predictor.artifact.description.groups, rows.table
-    if not groups or table is None or not all(map(table.index.has, groups)):
-        return None
-    numbers: dict[tuple[str | None, ...], int] = {}
-    cells = zip(*rows.predictor.reader.kept(table, groups).values(), strict=True)
-    return np.array([numbers.setdefault(group, len(numbers)) for group in cells], np.int64)
+    return keys_of(rows, groups).numbers if groups and table is not None and all(map(table.index.has, groups)) else None
 
 
 def copula_of(rows: Rows, some: Ints | slice = slice(None)) -> ErrorCopula:

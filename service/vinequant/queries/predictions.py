@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vinequant.queries.rows import Result, Rows
+from vinequant.queries.rows import Result, Rows, quantile_table
 from vinequant.queries.schemas import IntervalQuery, QuantileQuery, RowQuery, ShortfallQuery, ValueQuery
 from vinequant.regression.model.distribution import NODES, TAIL_NODES, Distribution
 from vinequant.regression.numerics.arrays import Floats
@@ -16,9 +16,7 @@ def central_levels(coverage: float) -> list[float]:
 def quantiles(rows: Rows, query: QuantileQuery) -> Result:
     found = rows.predictor.quantiles_of(rows.x, np.array(query.levels))
     notices = rows.notices + rows.predictor.tails.of_levels(query.levels) + rows.predictor.tails.of_answers(found)
-    return Result(
-        {"levels": query.levels, "quantiles": found}, lambda: ([f"q{level}" for level in query.levels], found), notices
-    )
+    return Result({"levels": query.levels, "quantiles": found}, lambda: quantile_table(query.levels, found), notices)
 
 
 def shortfall(rows: Rows, query: ShortfallQuery) -> Result:

@@ -1,5 +1,6 @@
 """A loaded model, ready for queries."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import cache
 from typing import Any, Self
@@ -9,6 +10,7 @@ import numpy as np
 from vinequant.queries.later_rows import TimeChecks
 from vinequant.queries.series_rows import SeriesRows
 from vinequant.queries.tails import TailChecks
+from vinequant.regression.model.distribution import FINE_NODES, Nodes
 from vinequant.regression.model.marginalised import Marginalised
 from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Floats, Ints
@@ -31,6 +33,14 @@ PART_ROWS, PART_VALUES = 1024, 200_000
 def _threads() -> Threads:
     """One pool for all requests, each of which works beside it."""
     return Threads(default_threads())
+
+
+def _in_parts(x: Floats, width: int, answer: Callable[[Floats], Floats]) -> Floats:
+    """A large batch, whose rows take `width` values each, is shared among the cores."""
+    size = min(max(PART_VALUES // width, 1), PART_ROWS)
+    if len(x) < 2 * size:
+        return answer(x)
+    return np.concatenate(_threads().map(answer, [x[start : start + size] for start in range(0, len(x), size)]))
 
 
 def _reader_of(artifact: Artifact, model: QuantileModel) -> FeatureReader:
@@ -143,12 +153,15 @@ class Predictor:
         return x, notices + self.time_checks.notices(x) if self.time_checks else notices
 
     def quantiles_of(self, x: Floats, levels: Floats) -> Floats:
-        """A large batch is shared among the cores."""
-        size = min(max(PART_VALUES // len(levels), 1), PART_ROWS)
-        if len(x) < 2 * size:
-            return self.model.quantiles(x, levels)
-        parts = [x[start : start + size] for start in range(0, len(x), size)]
-        return np.concatenate(_threads().map(lambda part: self.model.quantiles(part, levels), parts))
+        return _in_parts(x, len(levels), lambda part: self.model.quantiles(part, levels))
+
+    def quantiles_and_means(self, x: Floats, levels: Floats, nodes: Nodes = FINE_NODES) -> tuple[Floats, Floats]:
+        def both(part: Floats) -> Floats:
+            found = self.model.quantiles(part, np.append(levels, nodes.levels))
+            return np.column_stack([found[:, : len(levels)], np.einsum("rn,n", found[:, len(levels) :], nodes.masses)])
+
+        found = _in_parts(x, len(levels) + len(nodes.levels), both)
+        return found[:, :-1].copy(), found[:, -1].copy()
 
     def targets(self, table: Table, may_lack: bool) -> tuple[Floats, Ints]:
         """The rows' own values of the target, and their sides of censoring."""

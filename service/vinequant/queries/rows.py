@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from vinequant.queries.predictor import Predictor
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.errors import Notice
@@ -34,3 +36,8 @@ class Result(NamedTuple):
     notices: list[Notice]
     kept: dict[str, list[str | None]] | None = None
     headings: dict[str, list[Any]] | None = None
+
+
+def quantile_table(levels: list[float], quantiles: Floats, means: Floats | None = None) -> tuple[list[str], Floats]:
+    names = [f"q{level}" for level in levels]
+    return (names, quantiles) if means is None else ([*names, "mean"], np.column_stack([quantiles, means]))

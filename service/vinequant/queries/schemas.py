@@ -2,24 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt, create_model
+from pydantic import BaseModel, Field, StrictBool, StrictInt, create_model
 
-from vinequant.schema.requests import MOST_TARGETS, TableBody
+from vinequant.schema.requests import MOST_TARGETS, MOST_VALUES, Level, Levels, TableBody
 from vinequant.tables.errors import Notice
 
-MOST_VALUES = 10_000
-
-
-def _between_0_and_1(value: float) -> float:
-    if not 0 < value < 1:
-        raise ValueError(f"is {value:g}, but must lie strictly between 0 and 1, such as 0.95")
-    return value
-
-
-Level = Annotated[
-    float, AfterValidator(_between_0_and_1), Field(json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1})
-]
-Levels = Annotated[list[Level], Field(min_length=1, max_length=MOST_VALUES, fail_fast=True)]
 # With several targets, an entry that is a number for one target is a list instead.
 Numbers = list[float | list[float]]
 Seed = Annotated[StrictInt, Field(ge=0, lt=2**63)]
@@ -97,6 +84,7 @@ class EvaluationQuery(QuantileQuery, IntervalQuery):
     by: str | None = Field(
         None, description="A column, which need not be a feature. Each of its values gets its scores."
     )
+    false_discovery: Level | None = Field(None, description="Lists the rows that are anomalies at this rate.")
 
 
 class OfTargets(BaseModel):
@@ -186,6 +174,11 @@ class Scores(BaseModel):
     log_score: float
 
 
+class Anomaly(BaseModel):
+    row: int = Field(description="Counted from 0.")
+    p_value: float = Field(description="Twice the chance of a target that is as far out, on its side.")
+
+
 class TargetScores(BaseModel):
     rows: int = Field(description="The rows that were scored.")
     levels: list[float]
@@ -201,6 +194,7 @@ class TargetScores(BaseModel):
     pit_histogram: list[float] = Field(description="The share of rows in each tenth of their own distribution.")
     drift: Drift
     by: list[Scores] | None = Field(None, description="With `by`, in the order in which its values first appear.")
+    anomalies: list[Anomaly] | None = Field(None, description="With `false_discovery`, in the order of the rows.")
 
 
 def _optional(model: type[BaseModel]) -> type[BaseModel]:

@@ -15,6 +15,11 @@ from vinequant.tables.errors import Notice, quoted
 FAR_LEVEL, FAR_VALUE = (10, 0.01), (50, 0.02)
 
 
+def draws_notices(levels: list[float], draws: int) -> list[Notice]:
+    message = f"A total rests on draws, which can't support a level within {1 / draws:g} of 0 or 1."
+    return [Notice("extreme_level", message)] * (min(min(levels), 1 - max(levels)) * draws < 1)
+
+
 class TailChecks:
     def __init__(self, artifact: Artifact, model: QuantileModel) -> None:
         self._description, self._censoring, self._model = artifact.description, artifact.summary.censoring, model

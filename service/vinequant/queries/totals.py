@@ -1,58 +1,82 @@
 """The queries about rows drawn together."""
 
+from typing import Annotated
+
 import numpy as np
-from pydantic import Field
+from pydantic import Field, StrictBool
 
-from vinequant.queries.keys import copula_of, groups_of, keys_of
-from vinequant.queries.rows import Result, Rows
-from vinequant.queries.schemas import Conditions, Levels, Numbers, OfTargets, SampleQuery, Seed
-from vinequant.regression.insight.totals import FEWEST_DRAWS, Statistic, joint_samples, total_quantiles
-from vinequant.regression.numerics.arrays import Floats, Ints
-from vinequant.tables.errors import Notice, TooLarge, listed
+from vinequant.queries.keys import RowKeys, copula_of, groups_of, keys_of
+from vinequant.queries.rows import Result, Rows, quantile_table
+from vinequant.queries.schemas import Conditions, Numbers, OfTargets, SampleQuery, Seed
+from vinequant.queries.tails import draws_notices
+from vinequant.regression.insight.totals import FEWEST_DRAWS, Statistic, Terms, joint_samples, total_quantiles
+from vinequant.regression.numerics.arrays import Floats, sums_by
+from vinequant.schema.requests import Levels
+from vinequant.tables.columns.quantities import read_quantities
+from vinequant.tables.errors import BadInput, Notice, TooLarge, listed
 
-MOST_ROWS = 250_000
+MOST_ROWS, LARGEST_WEIGHT = 250_000, 1e100
 
 
 class TotalQuery(Conditions):
     levels: Levels = Field([0.05, 0.5, 0.95], description="In any order.")
     seed: Seed | None = Field(None, description="Makes the answer repeatable.")
-    by: str | None = Field(None, description="A column, which need not be a feature. Each of its values gets a total.")
-    statistic: Statistic = "sum"
-    weights: dict[str, float] | None = Field(
-        None, min_length=1, max_length=20, description="By target. The total is then of this weighted sum of them."
+    by: str | Annotated[list[str], Field(max_length=100)] | None = Field(
+        None, description="A column or a list of them, which need not be features. Each key gets a total."
     )
+    statistic: Statistic = "sum"
+    weights: str | Annotated[dict[str, float], Field(min_length=1, max_length=20)] | None = Field(
+        None,
+        description="A column that multiplies each row, such as a price. Or by target, for a weighted sum of them.",
+    )
+    mean_column: StrictBool = Field(False, description="Whether CSV has a column `mean`.")
 
 
 class Total(OfTargets):
     statistic: Statistic
     levels: list[float]
-    keys: list[str | None] = Field(description="The values of `by` as text, in their order. Without `by`, one null.")
+    keys: list[str | list[str | None] | None] = Field(
+        description="The values of `by` as text, in their order, and a list of them if it is one. Without it, one null."
+    )
     quantiles: list[Numbers] = Field(description="A list for each key, in the order of `levels`.")
+    mean: Numbers = Field(description="For each key. The means of sums add up.")
 
 
-def keys_and_notices(rows: Rows, query: TotalQuery, bounded: bool) -> tuple[str, list[str | None], Ints, list[Notice]]:
+def keys_and_notices(rows: Rows, query: TotalQuery, bounded: bool) -> tuple[RowKeys, list[Notice]]:
     if bounded and len(rows.x) > MOST_ROWS:
         raise TooLarge(f"A total takes at most {MOST_ROWS:,} rows. The Python package has no such limit.")
-    name, keys, codes = ("", [None], np.zeros(len(rows.x), np.int64)) if query.by is None else keys_of(rows, query.by)
-    notices = rows.notices + dependence_notices(rows)
-    if min(min(query.levels), 1 - max(query.levels)) * FEWEST_DRAWS < 1:
-        message = f"A total rests on draws, which can't support a level within {1 / FEWEST_DRAWS:g} of 0 or 1."
-        notices.append(Notice("extreme_level", message))
-    return name, list(keys), codes, notices
+    keys = keys_of(rows, [query.by] if isinstance(query.by, str) else query.by or [])
+    return keys, rows.notices + dependence_notices(rows) + draws_notices(query.levels, FEWEST_DRAWS)
 
 
 def total(rows: Rows, query: TotalQuery, bounded: bool = True) -> Result:
-    (name, keys, codes, notices), levels = keys_and_notices(rows, query, bounded), np.array(query.levels)
-    found = total_quantiles(rows.predictor.model, rows.x, copula_of(rows), codes, query.statistic, levels, query.seed)
-    return total_result(query, name, keys, found, notices)
+    (keys, notices), levels, predictor = keys_and_notices(rows, query, bounded), np.array(query.levels), rows.predictor
+    weights = _row_weights(rows, query.weights) if isinstance(query.weights, str) else np.ones(len(rows.x))
+    terms = Terms(rows.x, keys.numbers, weights)
+    found, means = total_quantiles(predictor.model, terms, copula_of(rows), query.statistic, levels, query.seed)
+    if query.statistic in ("sum", "mean"):
+        means = sums_by(keys.numbers, weights * predictor.quantiles_and_means(rows.x, levels[:0])[1])
+    divisors = sums_by(keys.numbers, weights) if query.statistic == "mean" else np.ones(len(found))
+    if not divisors.all():
+        raise BadInput("The weights of a key add up to 0, so it has no mean.", pointer="/weights")
+    return total_result(query, keys, found / divisors[:, None], means / divisors, notices)
 
 
-def total_result(query: TotalQuery, name: str, keys: list[str | None], found: Floats, notices: list[Notice]) -> Result:
+def _row_weights(rows: Rows, name: str) -> Floats:
+    rows.whole().index.find(name, "/weights")
+    weights = read_quantities(cells := rows.predictor.reader.cells(rows.whole(), name))[0]
+    if (is_bad := ~((weights >= 0) & (weights <= LARGEST_WEIGHT))).any():
+        raise cells.error(is_bad, "but a row's weight must be a number of 0 or more.")
+    return weights
+
+
+def total_result(query: TotalQuery, keys: RowKeys, found: Floats, means: Floats, notices: list[Notice]) -> Result:
+    shown = keys.cells if isinstance(query.by, list) else [own[0] if own else None for own in keys.cells]
     return Result(
-        fields={"statistic": query.statistic, "levels": query.levels, "keys": keys, "quantiles": found},
-        table=lambda: ([f"q{level}" for level in query.levels], found),
+        fields={"statistic": query.statistic, "levels": query.levels, "keys": shown, "quantiles": found, "mean": means},
+        table=lambda: quantile_table(query.levels, found, means if query.mean_column else None),
         notices=notices,
-        headings=None if query.by is None else {name: list(keys)},
+        headings={name: [own[at] for own in keys.cells] for at, name in enumerate(keys.names)},
     )
 
 

@@ -128,6 +128,8 @@ def child_forecaster(
         is_stray = _stray_rows(description, parent, log.y) & taken & ~is_new
     if (taken := (taken | is_new) & is_timed & ~is_stray).any():
         child = updated(parent, x[taken], log.y[taken], log.weights[taken], update.past[taken], update.is_unfinished)
+        attributes = child.features.attributes(update.keys.codes[: len(child.ends) - 1])
+        child = replace(child, groupings=child.groupings.with_series(attributes))
     elif update.is_unfinished is not None:
         child = replace(parent, is_unfinished=update.is_unfinished)
     if parent.is_series and (judged := is_timed if are_right else taken).any():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vinequant.tables.kinds import dates
 
@@ -68,6 +68,16 @@ class Frame:
     @classmethod
     def around(cls, x: Iterable[float], y: Iterable[float]) -> "Frame":
         return cls(Axis.around(x, LEFT, RIGHT), Axis.around(y, BOTTOM, TOP))
+
+    def with_dates(self) -> "Frame":
+        """Its x is in seconds. Within a day or two the date says little, and across more the hour does."""
+        low, high = self.x.low, self.x.high
+        unit, part = (86_400, slice(10)) if high - low > 3 * 86_400 else (60, slice(5, 16))
+        marks = dict.fromkeys(round((low + share * (high - low)) / unit) * unit for share in (0.14, 0.5, 0.86))
+        labels = (
+            (float(at), f"{dates.iso_text(at)}T00:00"[part].replace("T", " ")) for at in marks if low <= at <= high
+        )
+        return replace(self, x=replace(self.x, labels=tuple(labels)))
 
     def dots(self, x: Iterable[float], y: Iterable[float]) -> list[tuple[float, float]]:
         return [(self.x(across), self.y(up)) for across, up in zip(x, y, strict=True)]

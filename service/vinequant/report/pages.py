@@ -62,6 +62,11 @@ def index(root: str, models: list[dict[str, Any]], aliases: dict[str, str], foll
     return _templates.get_template("index.html").render(root=root, models=models, aliases=aliases, following=following)
 
 
+def document(template: str, **page: Any) -> str:
+    """A page that needs no service."""
+    return _templates.get_template(template).render(served=False, **page)
+
+
 def docs(root: str) -> str:
     return _templates.get_template("docs.html").render(root=root)
 

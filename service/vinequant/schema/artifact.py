@@ -206,6 +206,7 @@ def _agree_on_time(description: Description, summary: Summary, model: QuantileMo
         return (
             keys.are_valid(len(later.ends) - 1)
             and [item.name for item in keys.columns] == (description.series or [])
+            and bool(np.all(later.groupings.sources < len(keys.columns) + len(later.features.static)))
             and column.levels is None
             and (column.type == "datetime") == (later.grid.kind != NUMBERS)
             and others.issuperset(past := description.past_features or [])

@@ -24,6 +24,7 @@ from vinequant.tables.columns.column import Column, Declaration
 from vinequant.tables.columns.notation import if_set
 from vinequant.tables.errors import Notice
 from vinequant.tables.series.horizons import length_of
+from vinequant.tables.series.row_times import TimeReading
 from vinequant.tables.series.time_parts import joined_name
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -164,6 +165,12 @@ class Description(BaseModel):
     @property
     def time_names(self) -> list[str]:
         return [self.time] if isinstance(self.time, str) else self.time or []
+
+    @property
+    def time_reading(self) -> TimeReading:
+        if not self.time_column:
+            raise RuntimeError("The table has no time.")
+        return TimeReading(self.time_column, self.time_names, self.format.get("missing_values"))
 
     @property
     def time_column(self) -> Column | None:

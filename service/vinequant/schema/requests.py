@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt, ValidationError
 
 from vinequant.schema.description import FitOptions, Label
 from vinequant.tables.columns.column import Declaration
@@ -13,9 +13,22 @@ from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.formats import Format
 
 Schema = TypeVar("Schema", bound=BaseModel)
-MOST_FIELDS, MOST_ERRORS, MOST_KEYS, MOST_TARGETS = 32, 20, 10, 20
+MOST_FIELDS, MOST_ERRORS, MOST_KEYS, MOST_TARGETS, MOST_WINDOWS = 40, 20, 10, 20, 1000
 NESTED: dict[str, type[BaseModel]] = {"columns": Declaration, "format": Format, "options": FitOptions}
 PARENTS = {name: parent for parent, schema in NESTED.items() for name in schema.model_fields}
+MOST_VALUES = 10_000
+
+
+def _between_0_and_1(value: float) -> float:
+    if not 0 < value < 1:
+        raise ValueError(f"is {value:g}, but must lie strictly between 0 and 1, such as 0.95")
+    return value
+
+
+Level = Annotated[
+    float, AfterValidator(_between_0_and_1), Field(json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1})
+]
+Levels = Annotated[list[Level], Field(min_length=1, max_length=MOST_VALUES, fail_fast=True)]
 
 
 class Body(BaseModel):
@@ -99,6 +112,17 @@ class Training(HistoryBody):
         description="Rows that agree in these columns are a group. The model is for new groups.",
     )
     options: FitOptions | None = None
+
+
+class Backtesting(Training):
+    windows: StrictInt | None = Field(
+        None, ge=1, le=MOST_WINDOWS, description="How many of the table's last horizons to test on. By default up to 4."
+    )
+    origins: Annotated[list[str | StrictFloat], Field(min_length=1, max_length=MOST_WINDOWS)] | None = Field(
+        None, description="In place of `windows`: for each window, the last time that its model sees."
+    )
+    refit: StrictBool = Field(False, description="Whether to fit again for each window, rather than to update.")
+    levels: Levels = Field([0.05, 0.5, 0.95], description="In any order.")
 
 
 class Fault(BaseModel):

@@ -31,7 +31,9 @@ class Typed:
 
 
 def table_of(data: Any, format: Format | None, limits: Limits, features: list[str] | None = None) -> Table:
-    """`data` is an Upload, Typed, or what JSON holds. Given a model's `features`, vectors of those are rows too."""
+    """`data` is a Table, an Upload, Typed, or what JSON holds. Vectors of a model's `features` are rows too."""
+    if isinstance(data, Table):
+        return data
     if isinstance(data, Upload):
         return read_file(data.content, format or DETECT, limits, features)
     if isinstance(data, Typed):

@@ -3,12 +3,13 @@
 import difflib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
+from vinequant.regression.numerics.arrays import Ints
 from vinequant.tables.errors import BadInput, Notice, listed, quoted
 from vinequant.tables.formats import DETECT, Decimal, Format
 from vinequant.tables.kinds.numerals import evidence_in
@@ -114,6 +115,19 @@ class Table:
     def as_written(self, position: int, cells: pl.Series) -> pl.Series:
         """These cells of a column, or their text if they were read from text as numbers."""
         return self.reread(position).head(self.rows) if self.reread and cells.dtype != pl.String else cells
+
+    def take(self, rows: Ints) -> "Table":
+        """These rows, which are read as they would be in the whole."""
+        whole = self.reread
+        part = replace(
+            self,
+            columns=[column.gather(rows) for column in self.columns],
+            rows=len(rows),
+            empty_rows=[],
+            reread=whole and (lambda position: whole(position).gather(rows)),
+        )
+        part.__dict__["decimal"] = self.decimal
+        return part
 
     @cached_property
     def decimal(self) -> Decimal | None:

@@ -9,8 +9,7 @@ from vinequant.api.openapi import request_body
 from vinequant.api.responses import answer, wants_csv
 from vinequant.api.routes.predictions import RESPONSES
 from vinequant.api.schemas import Reference
-from vinequant.queries.cost import cost_of
-from vinequant.queries.forecast import Forecast, ForecastQuery, count, demand, forecast
+from vinequant.queries.forecast import Forecast, ForecastQuery, cost, count, forecast
 
 router = APIRouter(tags=["prediction"])
 
@@ -27,13 +26,12 @@ async def forecast_series(context: Shared, request: Request, reference: Referenc
     predictor, headers = await context.predictor(reference), dict(request.scope["headers"])
     has_body = int(headers.get(b"content-length", 0)) or b"transfer-encoding" in headers
     query = await read_body(context, request, headers, ForecastQuery) if has_body else ForecastQuery.model_validate({})
-    rows = count(predictor, query)
-    admit(context, request, cost := cost_of(predictor, demand(query), rows))
 
     def respond() -> Response:
+        admit(context, request, costs := cost(predictor, query))
         table = None if query.data is None else predictor.reader.table_of(query.data, query.format, context.limits)
         result = forecast(predictor, table, query)
-        context.metrics.observe_rows(rows, result.notices)
-        return answer(predictor.id, result, wants_csv(headers.get(b"accept", b"")), cost.values, request.scope)
+        context.metrics.observe_rows(count(predictor, query), result.notices)
+        return answer(predictor.id, result, wants_csv(headers.get(b"accept", b"")), costs.values, request.scope)
 
     return await supervised(context, request, respond)

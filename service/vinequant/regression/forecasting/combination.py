@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from vinequant.regression.forecasting.stationarity import Stationarity
-from vinequant.regression.model.conditional import KNOT_LEVELS
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.normal import ndtr, ndtri
 
@@ -17,13 +16,15 @@ class Combination(NamedTuple):
 
     The model without time errs more on later rows than on those of its span, so the normal scores of its levels are
     multiplied by `stretch`. The plain level's `errors` are its quantiles at KNOT_LEVELS, in its standard deviations.
+    The mean is calibrated: its knots are the contenders' quantiles at the `levels`.
     """
 
     weights: Floats
     stretch: float
     errors: Floats
     stationarity: Stationarity
+    levels: Floats
 
     @property
     def stretched_levels(self) -> Floats:
-        return np.asarray(ndtr(self.stretch * ndtri(KNOT_LEVELS)))
+        return np.asarray(ndtr(self.stretch * ndtri(self.levels)))

@@ -17,7 +17,7 @@ from vinequant.regression.forecasting.states import Panel, States, states_at
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, with_columns
 from vinequant.regression.model.conditional import LatentRows, MixedRows, VineRows
-from vinequant.regression.model.dependence import Dependence, ErrorCopula
+from vinequant.regression.model.dependence import Dependence, ErrorCopula, Groupings
 from vinequant.regression.model.distribution import VineDistribution
 from vinequant.regression.model.encoding import NEW_LABEL
 from vinequant.regression.model.imputation import DRAWS, GROUP_ROWS, Imputer
@@ -55,6 +55,10 @@ class Features(NamedTuple):
         """Of each series. The last of the `count` is for those without a label."""
         labels = self.remembered[:, self.grouping] if self.grouping >= 0 else np.full(len(self.remembered), -1.0)
         return np.where((labels >= 0) & (labels < count), labels, count - 1).astype(np.int64)
+
+    def attributes(self, keys: Ints) -> Floats:
+        """A row for each series: the codes of its keys, where a negative one is a blank, and its static features."""
+        return np.hstack([np.where(keys < 0, np.nan, keys), self.remembered])
 
     @property
     def statics(self) -> Floats:
@@ -103,6 +107,7 @@ class Forecaster:
     imputer: Imputer
     dependence: Dependence
     rates: Floats
+    groupings: Groupings
     ends: Floats
     last: float
     stray: float
@@ -221,7 +226,13 @@ class Forecaster:
         if groups is None:
             groups = np.unique(x[:, SERIES], return_inverse=True)[1] if self.is_series else np.arange(len(x))
         times = self.grid.steps_of(np.nan_to_num(x[:, TIME], nan=self.last)) - self.grid.steps_of(np.array([self.last]))
-        return ErrorCopula(dependence=self.dependence, rates=self.rates, times=times.astype(np.float64), groups=groups)
+        return ErrorCopula(
+            dependence=self.dependence,
+            rates=self.rates,
+            times=times.astype(np.float64),
+            groups=groups,
+            groupings=self.groupings.of_rows(x[:, SERIES].astype(np.int64)),
+        )
 
     def calendar_effects(self, x: Floats) -> Floats:
         """What the season and what the holidays add to each row on the latent scale. An unknown series has none."""

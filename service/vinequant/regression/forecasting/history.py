@@ -99,6 +99,12 @@ class History(NamedTuple):
         places = steps - self.firsts[series]
         return np.where((places >= 0) & (places < self.lengths[series]), self.offsets[series] + places, -1)
 
+    def seasonal_naive(self, series: Ints, origins: Ints, steps: Ints, period: int) -> Floats:
+        """The latest value up to the origin that is a whole number of seasons before the step, or else the origin's."""
+        values = np.append(self.values, np.nan)
+        naive = values[self.cells_of(series, steps + (origins - steps) // period * period)]
+        return np.where(np.isnan(naive), values[self.cells_of(series, origins)], naive)
+
     def take(self, series: Ints) -> "History":
         lengths = self.lengths[series]
         offsets = np.append(0, np.cumsum(lengths))

@@ -7,7 +7,7 @@ import numpy as np
 from vinequant.regression.forecasting.states import Panel
 from vinequant.regression.numerics.arrays import Floats, Ints
 
-# A series' standard deviation is drawn toward that of all as if by so many of its steps.
+# A series without any change has the variance of all, as if that were seen in so many of its steps.
 PRIOR_STEPS = 3.0
 
 
@@ -38,4 +38,15 @@ class PlainLevels(NamedTuple):
         means = first / np.maximum(total, 1e-300)
         variances = (second / np.maximum(total, 1e-300) - means**2).clip(0)
         variances = (count * variances + PRIOR_STEPS * np.median(variances) / (1 + count)) / np.maximum(count - 1, 1)
-        return cls(middles[series] + means, np.sqrt(variances * (1 + 1 / np.maximum(count, 1))) + 1e-9)
+        moments = [np.bincount(history.series, own) + 1e-300 for own in (is_known, values**2, values**4)]
+        kurtosis = float(np.median(moments[0] / moments[1] * moments[2] / moments[1]))
+        deviations = np.sqrt(variances * (1 + 1 / np.maximum(count, 1))) + 1e-9
+        noise = max(kurtosis - 1, 0) / (4 * np.maximum(count, 1))
+        return cls(middles[series] + means, np.exp(_shrunk(np.log(deviations), noise, len(np.unique(series)))))
+
+
+def _shrunk(estimates: Floats, noise: Floats, count: int) -> Floats:
+    """Toward their mean, as James and Stein's. They are of `count` series, with errors of the variances `noise`."""
+    noise = noise * max(count - 3, 0) / max(count - 1, 1) + 1e-300
+    between = max(float(estimates.var() - noise.mean()), 0.0) + 1e-12
+    return np.asarray(estimates + (estimates.mean() - estimates) * noise / (noise + between))

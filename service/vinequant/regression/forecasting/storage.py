@@ -15,6 +15,7 @@ from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.interventions import Intervention
 from vinequant.regression.forecasting.states import Panel, States
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
+from vinequant.regression.model.dependence import ALONE, CLUSTERS, Dependence, Groupings
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.storage import flattened, read_vine, vine_parts
 from vinequant.regression.model.stored_parts import LARGEST_TERM, Arrays, InvalidModel, Reader, require
@@ -30,6 +31,7 @@ KEYS: dict[type, str] = {
     FeatureEffects: "encoding regressor spread neighbours",
     Covariates: "columns deviations lags",
     Ensemble: "ridge trees network spread weights power limits",
+    Groupings: "sources variances codes",
     States: "series starts origins statistics loadings smoothers recent seasons",
 }
 FLAGS = {"series": "is_series", "keeps_shocks": "keeps_shocks", "unfinished": "is_unfinished"}
@@ -50,6 +52,7 @@ def forecaster_parts(forecaster: Forecaster) -> tuple[dict[str, Any], Arrays]:
         "ranks": forecaster.ranks,
         "dependence": forecaster.dependence,
         "rates": forecaster.rates,
+        "groupings": forecaster.groupings,
         "ends": forecaster.ends,
         "stray_values": forecaster.stray_values,
         "states": forecaster.states,
@@ -115,6 +118,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         imputer=imputer,
         dependence=dependence,
         rates=rates,
+        groupings=_groupings(read, dependence, count),
         ends=read.floats("ends", count + 1),
         last=last,
         stray=stray,
@@ -125,6 +129,16 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         # Format 3 has neither, and its answers rest on what the search finds.
         return forecaster.refreshed()
     return replace(forecaster, interventions=_interventions(read, count), last_states=_states(read, panel))
+
+
+def _groupings(read: Reader, dependence: Dependence, count: int) -> Groupings:
+    """Format 3 has none."""
+    if not read.has("groupings.sources"):
+        return Groupings.none(len(dependence.own), count)
+    sources = _whole(read, "groupings.sources", None, least=CLUSTERS, most=MOST_STEPS)
+    variances = read.sizes("groupings.variances", len(sources), len(dependence.own))
+    require(len(sources) <= MOST_RATES and variances.sum() + np.sum(dependence) <= 1, "groupings")
+    return Groupings(sources, variances, _whole(read, "groupings.codes", len(sources), count, least=ALONE, most=count))
 
 
 def _interventions(read: Reader, count: int) -> tuple[Intervention, ...]:

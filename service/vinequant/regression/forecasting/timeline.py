@@ -25,11 +25,12 @@ class Timeline:
     """Series are numbered from 0, and a row without a time has NaN. If it `is_series`, a step has one row of each.
 
     The `known` features are known ahead and change, and the `static` ones are constant within a series. `past` has the
-    columns that are not known ahead.
+    columns that are not known ahead. `keys` has a row for each series, with the codes of the labels that name it.
     """
 
     times: Floats
     series: Ints
+    keys: Ints
     grid: Grid
     horizon: int
     is_series: bool

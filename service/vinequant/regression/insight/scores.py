@@ -96,3 +96,10 @@ def concordance(times: Floats, events: Flags, predicted: Floats, weights: Floats
         own = weights[row] * weights[later]
         agreeing, pairs = agreeing + own @ (1 + np.sign(predicted[later] - predicted[row])) / 2, pairs + own.sum()
     return float(agreeing / pairs) if pairs else 0.5
+
+
+def discoveries(p_values: Floats, rate: float) -> Flags:
+    """Benjamini and Hochberg's: of these, no more than the share `rate` is expected to be there by chance."""
+    ordered = np.sort(p_values)
+    passed = ordered[ordered <= rate * np.arange(1, len(ordered) + 1) / len(ordered)]
+    return p_values <= float(passed.max(initial=-1.0))

@@ -1,7 +1,7 @@
 """Rows drawn together, and the quantiles of their totals."""
 
 from collections.abc import Callable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -30,34 +30,38 @@ def joint_samples(
     return model.to_values(x, levels)
 
 
+class Terms(NamedTuple):
+    """Rows with their `keys`, which are numbered from 0, and the `weights` that multiply their targets."""
+
+    x: Floats
+    keys: Ints
+    weights: Floats
+
+
 def total_quantiles(
-    model: QuantileModel,
-    x: Floats,
-    copula: ErrorCopula,
-    keys: Ints,
-    statistic: Statistic,
-    levels: Floats,
-    seed: int | None,
-) -> Floats:
-    """A row of quantiles for each of the `keys`, which are numbered from 0. Memory doesn't grow with the rows."""
+    model: QuantileModel, terms: Terms, copula: ErrorCopula, statistic: Statistic, levels: Floats, seed: int | None
+) -> tuple[Floats, Floats]:
+    """For each key a row of quantiles, and the mean. For a `mean` they are the sum's. Memory doesn't grow with rows."""
+    (x, keys, weights), combine, is_discrete = terms, COMBINATIONS[statistic], model.is_discrete
     generator, count = np.random.default_rng(seed), int(np.clip(ALL_DRAWS // len(x), FEWEST_DRAWS, MOST_DRAWS))
     order, sizes = copula.in_order(keys), np.bincount(keys)
-    tables, found = quantile_tables(model, x, order), np.empty((len(sizes), len(levels)))
-    combine = COMBINATIONS[statistic]
+    tables, found, means = quantile_tables(model, x, order), np.empty((len(sizes), len(levels))), np.empty(len(sizes))
     lone = sizes[keys] == 1
-    found[keys[lone]] = model.quantiles(x[lone], levels)
-    is_discrete = model.is_discrete
+    found[keys[lone]] = weights[lone, None] * model.quantiles(x[lone], levels)
     for key, rows in enumerate(np.split(order, np.cumsum(sizes)[:-1])):
         if len(rows) == 1:
-            next(tables)
+            means[key] = weights[rows[0]] * np.average(next(tables), weights=np.exp(-(SCORES**2) / 2))
             continue
         total = None
-        for scores in copula.draws(rows, count, generator):
-            values = looked_up(next(tables), scores, is_discrete)
+        for weight, scores in zip(weights[rows], copula.draws(rows, count, generator), strict=True):
+            values = looked_up(weight * next(tables), scores, is_discrete)
             total = values if total is None else combine(total, values, out=total)
-        found[key] = np.quantile(np.asarray(total), levels, method="inverted_cdf")
-        found[key] /= len(rows) if statistic == "mean" else 1
-    return found
+        found[key], means[key] = summarised(np.asarray(total), levels)
+    return found, means
+
+
+def summarised(draws: Floats, levels: Floats) -> tuple[Floats, float]:
+    return np.quantile(draws, levels, method="inverted_cdf"), float(np.sum(draws / len(draws)))
 
 
 def joint_levels(

@@ -38,7 +38,7 @@ SEARCHED_VALUES = 100
 
 
 KEYS: dict[type, str] = {
-    Combination: "weights stretch errors stationarity",
+    Combination: "weights stretch errors stationarity levels",
     Stationarity: "means deviations",
     LaterRates: "column usual noise bounds whole",
 }
@@ -77,8 +77,11 @@ class TimedModel(WithTime):
             stretch = float(read.sizes("combination.stretch", 1, least=0.1, largest=10.0)[0])
             means = read.floats("combination.stationarity.means", None, largest=LARGEST_TERM)
             deviations = read.sizes("combination.stationarity.deviations", len(means), len(WIDTHS), least=1e-9)
-            require(len(means) < len(later.ends), "combination")
-            model = replace(model, combination=Combination(weights, stretch, errors, Stationarity(means, deviations)))
+            levels = read.sizes("combination.levels", len(KNOT_LEVELS), least=1e-15, largest=1 - 1e-15)
+            require(len(means) < len(later.ends) and np.all(np.diff(levels) >= 0), "combination")
+            model = replace(
+                model, combination=Combination(weights, stretch, errors, Stationarity(means, deviations), levels)
+            )
         if read.has("later_rates.column"):
             rates = LaterRates(
                 column=int(read.indices("later_rates.column", 1, len(inner.features))[0]),
@@ -129,27 +132,37 @@ class TimedModel(WithTime):
             return Joined(
                 len(x), [(np.flatnonzero(own), self.later_distribution(x[own])) for own in (is_combined, ~is_combined)]
             )
-        (_, timeless, plain), knots = self.combination.weights, np.zeros((len(x), len(KNOT_LEVELS)))
+        (own, timeless, plain), levels = self.combination.weights, self.combination.levels
+        knots = own * self._forecast(x, levels) if own else np.zeros((len(x), len(levels)))
         if self.timeless:
             rows = np.ascontiguousarray(self._completed(x)[:, self.timeless.features])
             knots += timeless * self.timeless.quantiles(rows, self._timeless_levels)
         if plain:
-            knots += plain * self._on_target_scale(self._plain_level(x), x).quantiles(KNOT_LEVELS)
-        knots *= credence[:, None]
-        if np.any((shares := 1 - credence[:, None] * (timeless + plain)) > 1e-9):
-            own = self._on_target_scale(self.later.distribution(x), x) if self.rates else None
-            knots += shares.clip(0) * (own.quantiles(KNOT_LEVELS) if own else self.later.quantiles(x, KNOT_LEVELS))
+            knots += plain * self._on_target_scale(self._plain_level(x), x).quantiles(levels)
+        if len(some := np.flatnonzero(credence < 1 - 1e-9)):
+            knots[some] += (1 - credence[some, None]) * (self._forecast(x[some], KNOT_LEVELS) - knots[some])
         return self.tabulated(knots)
+
+    def _forecast(self, x: Floats, levels: Floats) -> Floats:
+        if not self.rates:
+            return self.later.quantiles(x, levels)
+        return self._on_target_scale(self.later.distribution(x), x).quantiles(levels)
 
     def _credence(self, x: Floats) -> Floats:
         """The share of their weights that the forecaster's rivals keep in each row.
 
-        They know nothing of a change of level, of a holiday, or of what a blank feature is like at that time.
+        They know nothing of a change of level, of a holiday, or of what a blank feature of theirs is like at that time.
         """
-        calendar, is_ordinary = self.later.observed.calendar, ~self.later.are_slow(x)
+        rows = x.copy()
+        rows[:, self._unused_by_rivals] = 0.0
+        calendar, is_ordinary = self.later.observed.calendar, ~self.later.are_slow(rows)
         if self._has_holidays:
             is_ordinary &= np.abs(calendar.event_at(self.later.grid.steps_of(x[:, TIME]))) < LEAST_EVENT
         return np.asarray(self._series_credence[x[:, SERIES].astype(np.int64)] * is_ordinary)
+
+    @cached_property
+    def _unused_by_rivals(self) -> Ints:
+        return np.setdiff1d(np.arange(len(self.features)), self.timeless.features if self.timeless else [])
 
     @cached_property
     def _has_holidays(self) -> bool:

@@ -12,6 +12,8 @@ from vinequant.regression.numerics.supervision import checkpoint
 SAMPLE_ROWS = 400
 # A part of the error is drawn anew once this share of its memory has passed.
 REDRAWN = 0.1
+# The group of a series that shares nothing with others, and the source of a grouping that was found in the errors.
+ALONE, CLUSTERS = -1, -1
 
 
 def own_error(rows: float) -> float:
@@ -38,6 +40,48 @@ class PortableDependence(Dependence):
     """
 
 
+def codes_of(values: Floats) -> Ints:
+    """Each value's group is the first place that has it."""
+    _, firsts, codes = np.unique(values, return_index=True, return_inverse=True)
+    return np.where(np.isnan(values), ALONE, firsts[codes])
+
+
+class Groupings(NamedTuple):
+    """Further parts of the errors, with a row for each: the `variances` by rate, and each series' group in `codes`.
+
+    Two rows' correlation gains variance_k exp(-rate_k t) for each grouping in which they are of one group. Its
+    source is a place among the series' attributes: their keys, and then the features that are constant within each.
+    """
+
+    sources: Ints
+    variances: Floats
+    codes: Ints
+
+    @classmethod
+    def none(cls, rates: int, series: int) -> "Groupings":
+        return cls(np.empty(0, np.int64), np.empty((0, rates)), np.empty((0, series), np.int64))
+
+    def with_series(self, attributes: Floats) -> "Groupings":
+        """With any new ones among the series that have these attributes."""
+        codes = np.pad(self.codes, [(0, 0), (0, len(attributes) - self.codes.shape[1])], constant_values=ALONE)
+        for at in np.flatnonzero(self.sources != CLUSTERS):
+            codes[at] = codes_of(attributes[:, self.sources[at]])
+        return self._replace(codes=codes)
+
+    def of_rows(self, series: Ints) -> "Groupings":
+        """With a column for each row. One that is alone, or of an unknown series, has a group of its series."""
+        codes = np.where(series < 0, ALONE, self.codes[:, series])
+        return self._replace(codes=np.where(codes == ALONE, self.codes.shape[1] + 1 + series, codes))
+
+
+class Parts(NamedTuple):
+    """All parts of some rows' errors, their own noise last. `groups` has each row's group in each part."""
+
+    variances: Floats
+    persistence: Floats
+    groups: Ints
+
+
 @dataclass(frozen=True, kw_only=True)
 class ErrorCopula:
     """Some rows under a dependence. `groups` are numbered from 0."""
@@ -46,6 +90,20 @@ class ErrorCopula:
     rates: Floats
     times: Floats
     groups: Ints
+    groupings: Groupings | None = None
+
+    @property
+    def _grouped(self) -> list[tuple[Floats, Ints]]:
+        """The variances of each part that only some rows share, and the rows' groups in it. Their own comes last."""
+        others = zip(self.groupings.variances, self.groupings.codes, strict=True) if self.groupings else ()
+        return [*others, (self.dependence.own, self.groups)]
+
+    def parts(self) -> Parts:
+        """For rows that are one step apart."""
+        variances, groups = zip((self.dependence.shared, 0 * self.groups), *self._grouped, strict=True)
+        table = np.pad(variances, [(0, 0), (0, 1)])
+        table[-1, -1] = 1 - table.sum()
+        return Parts(table, np.append(np.exp(-self.rates), 0.0), np.column_stack(groups))
 
     def mean_correlations(self) -> tuple[float, float]:
         """Of two different rows: the mean of their correlation, and that of its square."""
@@ -56,8 +114,9 @@ class ErrorCopula:
         first = generator.integers(rows, size=SAMPLE_ROWS**2 // 8)
         second = (first + generator.integers(1, rows, size=len(first))) % rows
         fades = np.exp(-np.abs(self.times[first] - self.times[second])[:, None] * self.rates)
-        shared, own = self.dependence
-        correlations = fades @ shared + (self.groups[first] == self.groups[second]) * (fades @ own)
+        correlations = fades @ self.dependence.shared
+        for variances, groups in self._grouped:
+            correlations += (groups[first] == groups[second]) * (fades @ variances)
         return float(correlations.mean()), float(np.square(correlations).mean())
 
     def independent_rows(self) -> tuple[float, float]:
@@ -74,23 +133,31 @@ class ErrorCopula:
 
         Each part of the error is an autoregression in time, which is a D-vine of Gaussian pairs with one tree.
         """
-        shared, own = self.dependence
-        groups, times = self.groups[rows].tolist(), self.times[rows].tolist()
-        last_of = {group: at for at, group in enumerate(groups)}
-        # What no two of these rows share is as good as noise.
-        own = own * (len(last_of) < len(rows))
-        noise = float(np.sqrt(1 - shared.sum() - own.sum()))
         precision = np.float64 if isinstance(self.dependence, PortableDependence) else np.float32
-        everyone, paths = _Path(shared, self.rates, count, precision), dict[int, _Path]()
-        for at, (group, time) in enumerate(zip(groups, times, strict=True)):
+        shared, parts = self.dependence.shared, [_Part(variances, groups[rows]) for variances, groups in self._grouped]
+        # What no two of these rows share is as good as noise.
+        parts = [part for part in parts if len(part.last_rows) < len(rows) and part.variances.any()]
+        noise = float(np.sqrt(1 - shared.sum() - sum(part.variances.sum() for part in parts)))
+        everyone = _Path(shared, self.rates, count, precision)
+        for at, time in enumerate(self.times[rows].tolist()):
             checkpoint()
             scores = noise * generator.standard_normal(count) + everyone.at(time, generator)
-            if own.any():
-                path = paths.pop(group, None) or _Path(own, self.rates, count, precision)
+            for part in parts:
+                path = part.paths.pop(group := part.groups[at], None) or _Path(
+                    part.variances, self.rates, count, precision
+                )
                 scores += path.at(time, generator)
-                if last_of[group] > at:
-                    paths[group] = path
+                if part.last_rows[group] > at:
+                    part.paths[group] = path
             yield scores
+
+
+class _Part:
+    """It keeps a group's path until the last of that group's rows."""
+
+    def __init__(self, variances: Floats, groups: Ints) -> None:
+        self.variances, self.groups, self.paths = variances, groups.tolist(), dict[int, "_Path"]()
+        self.last_rows = {group: at for at, group in enumerate(self.groups)}
 
 
 class _Path:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,19 @@ _EDGES = np.linspace(-6, 6, 481)
 NODES = constant_levels((_EDGES[1:] + _EDGES[:-1]) / 2)
 NODE_MASSES = np.diff(np.concatenate([[0.0], constant_levels(_EDGES[1:-1]), [1.0]]))
 TAIL_NODES, TAIL_MASSES = constant_levels(_EDGES[2::4]), np.add.reduceat(NODE_MASSES, np.arange(0, len(NODES), 4))
+
+
+class Nodes(NamedTuple):
+    """A mean is that of the quantiles at the `levels`, weighted by their `masses`."""
+
+    levels: Floats
+    masses: Floats
+
+
+FINE_NODES = Nodes(NODES, NODE_MASSES)
+# The trapezoidal rule, which is nearly exact for a smooth quantile function.
+_SCORES = np.linspace(-4.5, 4.5, 37)
+COARSE_NODES = Nodes(constant_levels(_SCORES), np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum())
 
 
 class Distribution(ABC):

@@ -28,3 +28,8 @@ def row_hashes(columns: Floats) -> Ints:
         )
         hashes ^= hashes >> np.uint64(29)
     return hashes.view(np.int64)
+
+
+def sums_by(keys: Ints, values: Floats) -> Floats:
+    """For each of the keys, which are numbered from 0."""
+    return np.asarray(np.bincount(keys, values), np.float64)

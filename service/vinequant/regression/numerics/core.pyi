@@ -125,6 +125,18 @@ def suspects(offsets: Ints, values: Floats, period: int, factor: float, /) -> In
 def median_steps(values: Floats, width: int, /) -> Floats: ...
 def deviations(history: _Part, period: int, /) -> Floats: ...
 def check_states(panel: _Part, states: _Part, /) -> None: ...
+def add_draws(
+    pool: Singles,
+    variances: Floats,
+    persistence: Floats,
+    groups: Ints,
+    quantiles: Floats,
+    reach: float,
+    is_discrete: bool,
+    keys: Ints,
+    sums: Floats,
+    /,
+) -> None: ...
 def states_at(
     panel: _Part, series: Ints, origins: Ints, /
 ) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats, Singles]: ...

@@ -16,7 +16,7 @@ from vinequant.regression.numerics.arrays import Ints
 from vinequant.regression.numerics.curves import Curve, Curves
 from vinequant.regression.training.boosted import Boosted
 from vinequant.regression.training.centre import FinalCentre
-from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
+from vinequant.regression.training.dependence import learn_dependence
 from vinequant.regression.training.problem import Problem, Selection
 from vinequant.regression.training.seeds import Stream, generator_for
 from vinequant.regression.training.training_set import TrainingSet
@@ -94,11 +94,10 @@ def assemble(
     rows, generator = validation.independent_rows, generator_for(own.training.options.seed, Stream.DEPENDENCE)
     widening = 1 + min(FEW_GROUPS / rows, MOST_WIDENING) * validation.splits.is_dependent
     widening *= 1 + min(SMALL_TABLE / len(data.y) ** 2, MOST_WIDENING) * (len(data.y) < 200)
-    index = ResidualIndex.of_groups(validation.splits.groups)
     return model_of(
         own,
         {"calibration": validation.calibration(), "stretch": widening},
-        dependence=learn_dependence(validation.scores, index, own_error(rows), generator),
+        dependence=learn_dependence(validation.scores, validation.splits.groups, own_error(rows), generator),
         partner=Partner(validation.partner[0], model_of(partner, {})) if partner and validation.partner else None,
     )
 

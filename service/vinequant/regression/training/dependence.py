@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.model.dependence import Dependence, PortableDependence
+from vinequant.regression.model.dependence import ALONE, Dependence, PortableDependence
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.ridge import Ridge
 
@@ -13,21 +13,26 @@ LEAST_NOISE = 0.005
 
 
 class ResidualIndex(NamedTuple):
-    """Of each validated row: the origin of its prediction, its time and its group. Errors fade at the `rates`."""
+    """Of each validated row: the origin of its prediction, its time and its group. Errors fade at the `rates`.
+
+    Further `groupings` have a row each. A row counts by its size, since large rows make most of a total's variance.
+    """
 
     origins: Ints
     times: Floats
     groups: Ints
     rates: Floats
+    groupings: Ints
+    sizes: Floats
 
     @classmethod
     def of_groups(cls, groups: Ints) -> "ResidualIndex":
-        return cls(np.zeros(len(groups), np.int64), np.zeros(len(groups)), groups, np.zeros(1))
+        nothing = np.zeros(len(groups))
+        return cls(0 * groups, nothing, groups, np.zeros(1), np.empty((0, len(groups)), np.int64), nothing + 1)
 
-    @property
-    def cells(self) -> Ints:
+    def cells(self, groups: Ints) -> Ints:
         """The same for the rows of one origin and group."""
-        return np.unique(self.origins * (self.groups.max() + 1) + self.groups, return_inverse=True)[1]
+        return np.unique(self.origins * (groups.max() + 1) + groups, return_inverse=True)[1]
 
 
 def _pairs(groups: Ints, times: Floats, generator: np.random.Generator) -> tuple[Ints, Ints]:
@@ -39,24 +44,37 @@ def _pairs(groups: Ints, times: Floats, generator: np.random.Generator) -> tuple
     return first[together], second[together]
 
 
-def learn_dependence(scores: Floats, index: ResidualIndex, common: float, generator: np.random.Generator) -> Dependence:
-    """Non-negative least squares on the products of pairs of normal scores.
+def learn_variances(scores: Floats, index: ResidualIndex, common: float, generator: np.random.Generator) -> Floats:
+    """A row for what all share, one for each further grouping, and one for the groups, with a column for each rate.
 
-    What all validated rows share went into the residuals' margin, and can't be seen. `common` is its variance.
+    They come from non-negative least squares on the products of pairs of normal scores. What all validated rows share
+    went into the residuals' margin, and can't be seen. `common` is its variance.
     """
-    count = len(index.rates)
-    variances, has_groups = np.zeros(2 * count), np.ptp(index.groups) > 0
-    groupings = [index.cells] if count == 1 else [index.origins, index.cells]
-    first, second = np.concatenate([_pairs(groups, index.times, generator) for groups in groupings], axis=1)
+    others = np.where(index.groupings == ALONE, index.groupings.max(initial=0) + 1 + index.groups, index.groupings)
+    parts, has_time = [0 * index.groups, *others, index.groups], len(index.rates) > 1
+    is_learnt = np.array([has_time, *[True] * len(others), np.ptp(index.groups) > 0])
+    variances = np.zeros((len(parts), len(index.rates)))
+    first, second = np.hstack([_pairs(index.cells(own), index.times, generator) for own in parts[not has_time :]])
     if len(first):
-        scores = scores.clip(-3.5, 3.5)
-        fades = np.exp(-np.abs(index.times[first] - index.times[second])[:, None] * index.rates)
-        of_one_group = has_groups & (index.groups[first] == index.groups[second])
-        design = np.hstack([fades * (count > 1), fades * of_one_group[:, None]])
-        products = scores[first] * scores[second] / np.mean(scores**2)
+        scores, apart = scores.clip(-3.5, 3.5), np.abs(index.times[first] - index.times[second])
+        # Pairs that are as far apart, and share the same parts, have the same row in the design.
+        kinds = apart.astype(np.int64)
+        for groups in parts:
+            kinds = 2 * kinds + (groups[first] == groups[second])
+        _, examples, kinds = np.unique(kinds, return_index=True, return_inverse=True)
+        shares = np.column_stack([own[first[examples]] == own[second[examples]] for own in parts]) & is_learnt
+        design = (shares[:, :, None] * np.exp(-apart[examples, None, None] * index.rates)).reshape(len(examples), -1)
+        weights = index.sizes[first] * index.sizes[second]
+        weights /= weights.mean()
+        products = weights * scores[first] * scores[second] / np.average(scores**2, weights=index.sizes)
         # A small ridge shares a variance among the rates that the pairs can't tell apart.
-        variances = Ridge(design.T @ design, 1e-4 * len(first) + 1, np.ones(2 * count)).solve(design.T @ products)
+        ridge = Ridge(design.T * np.bincount(kinds, weights) @ design, 1e-4 * len(first) + 1, np.ones(variances.size))
+        variances = ridge.solve(design.T @ np.bincount(kinds, products)).reshape(variances.shape)
     variances *= 1 - common
-    variances[0] += common
-    variances *= min((1 - LEAST_NOISE) / variances.sum(), 1.0)
-    return PortableDependence(variances[:count], variances[count:])
+    variances[0, 0] += common
+    return variances * min((1 - LEAST_NOISE) / float(variances.sum()), 1.0)
+
+
+def learn_dependence(scores: Floats, groups: Ints, common: float, generator: np.random.Generator) -> Dependence:
+    """Of rows without a time."""
+    return PortableDependence(*learn_variances(scores, ResidualIndex.of_groups(groups), common, generator))

@@ -33,7 +33,7 @@ from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits
 from vinequant.regression.training.assembly import imputer_of
-from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
+from vinequant.regression.training.dependence import learn_dependence
 from vinequant.regression.training.feature_copula import fit_feature_copula
 from vinequant.regression.training.fitting import Fit, fit
 from vinequant.regression.training.progress import Progress
@@ -96,7 +96,7 @@ def fit_exposure(data: Dataset, column: int, options: Options, threads: Threads,
     start, end = (part[:, 0] for part in distribution.step(held.y[:, None]))
     scores = ndtri((start + (end - start) * generator.random(len(start))).clip(1e-6, 1 - 1e-6))
     copula = fit_feature_copula(data, smooth_margin(data.y, data.weights, np.zeros(1)), generator)
-    dependence = learn_dependence(scores, ResidualIndex.of_groups(among.groups), own_error(len(data.y)), generator)
+    dependence = learn_dependence(scores, among.groups, own_error(len(data.y)), generator)
     model = replace(
         model,
         inner=replace(

@@ -61,6 +61,9 @@ class Schedule:
         wall = moments + clock.offsets(moments) if clock else wall
         return Steps(*(own.reshape(-1, count)[places].ravel() for own in (wall, moments)))
 
+    def moments_of(self, wall: Floats) -> Floats:
+        return self._clock.moments(wall).first if self._clock else wall
+
     def are_repeats(self, steps: Steps) -> Flags:
         """Whether the clock has shown each time before."""
         if not (self._clock and self._changes):

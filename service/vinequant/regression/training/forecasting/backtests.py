@@ -106,14 +106,13 @@ def run_backtests(table: SeriesTable, stage: Stage) -> Backtests | None:
 
 
 def _seasonal_naive(history: History, series: Ints, origins: Ints, steps: Ints, period: int) -> tuple[Floats, Floats]:
-    """The value a whole number of seasons before, or else at the origin. Errors grow with the root of that number."""
+    """With the scale of its errors, which grow with the root of the number of seasons ahead."""
     cycles, values = -(-(steps - origins) // period), np.append(history.values, np.nan)
     at_origin, first = history.cells_of(series, origins), history.offsets[series]
-    naive = values[history.cells_of(series, steps - cycles * period)]
     scales = []
     for lag in (period, 1):
         changes = np.abs(history.values - values[history.cells_of(history.series, history.steps - lag)])
         sums, counts = (np.append(0, np.cumsum(part)) for part in (np.nan_to_num(changes), ~np.isnan(changes)))
         scales.append((sums[at_origin + 1] - sums[first]) / np.maximum(counts[at_origin + 1] - counts[first], 1))
     scale = np.hypot(np.where(scales[0] > 0, *scales) * np.sqrt(cycles), history.scatter[at_origin])
-    return np.where(np.isnan(naive), values[at_origin], naive), scale
+    return history.seasonal_naive(series, origins, steps, period), scale

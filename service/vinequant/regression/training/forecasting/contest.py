@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vinequant.regression.dataset import Dataset, Response
+from vinequant.regression.feedback.calibration import fit_calibration
 from vinequant.regression.forecasting.combination import CONTENDERS, Combination
 from vinequant.regression.forecasting.later_rates import MEMORY, WIDEST_POWER, LaterRates
 from vinequant.regression.forecasting.stationarity import Stationarity
@@ -19,6 +20,7 @@ from vinequant.regression.kinds.timed import TimedModel
 from vinequant.regression.model.conditional import KNOT_LEVELS, MixedRows
 from vinequant.regression.model.distribution import Distribution, tabulated
 from vinequant.regression.model.vine_model import VineModel
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.curves import IDENTITY, logit
 from vinequant.regression.numerics.threads import Threads
@@ -27,7 +29,8 @@ from vinequant.regression.splits import Splits
 from vinequant.regression.training.contest import NEAR
 from vinequant.regression.training.exposure import is_count
 from vinequant.regression.training.forecasting.backtests import Window, windows_of
-from vinequant.regression.training.forecasting.fitting import ForecasterFit, fit_forecaster, with_dependence
+from vinequant.regression.training.forecasting.dependence import with_dependence
+from vinequant.regression.training.forecasting.fitting import ForecasterFit, fit_forecaster
 from vinequant.regression.training.forecasting.refit import SIZE_POWER
 from vinequant.regression.training.forecasting.timeless import can_fit, fit_timeless
 from vinequant.regression.training.progress import Progress
@@ -120,18 +123,21 @@ def fit_timed(
     distances = table.rows.steps[tests.rows] - tests.origins
     shares = _shares(_rivals(scored, y, weights, distances), y, weights, validation.splits)
     if shares[0] < 1:
-        model = replace(model, combination=Combination(shares, stretch, errors, Stationarity.of(later)))
+        combined = np.asarray(sum(share * own for share, own in zip(shares, knots, strict=True) if own is not None))
+        start, end = Tested.of(model.tabulated(combined), y).ends
+        calibration = fit_calibration(start, end, data.weights[tests.rows], 0.0, validation.independent_rows)
+        levels = core.calibrated(calibration, KNOT_LEVELS)
+        tested = Tested.of(model.tabulated(MixedRows(combined).quantiles(np.tile(levels, (len(y), 1)).T).T), y)
+        model = replace(model, combination=Combination(shares, stretch, errors, Stationarity.of(later), levels))
         if shares[1]:
             progress.stage("fitting the model without time", 0.9)
             model = replace(model, timeless=fit_timeless(table, data, np.ones(len(data.y), bool), options, threads))
-        combined = sum(share * own for share, own in zip(shares, knots, strict=True) if own is not None)
-        tested = Tested.of(model.tabulated(np.asarray(combined)), y)
     losses = {
         name: float(np.average(pinball(y, own, LEVELS).mean(axis=1), weights=data.weights[tests.rows]))
         for name, own in zip(CONTENDERS, scored, strict=True)
         if own is not None
     }
-    return TimedFit(replace(model, later=with_dependence(found, tested.scores)), found, data, tested, losses)
+    return TimedFit(replace(model, later=with_dependence(found, tested.scores, sizes)), found, data, tested, losses)
 
 
 def _plain_errors(found: ForecasterFit) -> Floats:

@@ -14,14 +14,13 @@ from vinequant.regression.forecasting.interventions import Intervention, cleaned
 from vinequant.regression.forecasting.states import sizes_of
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, stray_among
 from vinequant.regression.forecasting.timeline import Timeline, in_order, with_columns
-from vinequant.regression.model.dependence import Dependence, own_error
-from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.model.dependence import Dependence, Groupings
+from vinequant.regression.numerics.arrays import Ints
 from vinequant.regression.numerics.curves import IDENTITY, Curves
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.training.assembly import imputer_of
 from vinequant.regression.training.contest import Outcome
-from vinequant.regression.training.dependence import ResidualIndex, learn_dependence
 from vinequant.regression.training.forecasting.backtests import Backtests, cutoffs_of, run_backtests
 from vinequant.regression.training.forecasting.distribution import (
     BlendWeights,
@@ -45,8 +44,6 @@ SHORTEST_WINDOW, LONGEST_WINDOW = 400, 20_000
 # A number that is blank in this share of the rows marks events, and a blank means that there is none.
 EVENT_BLANKS = 0.3
 MOST_INDICATORS = 8
-# Back-tests span too few horizons to show what all series miss together. It is at least this share of the variance.
-LEAST_COMMON = 0.03
 
 
 class ForecasterFit(NamedTuple):
@@ -114,6 +111,7 @@ def fit_forecaster(
         imputer=imputer_of(data, np.arange(data.x.shape[1])),
         dependence=Dependence(np.zeros(1), np.zeros(1)),
         rates=np.zeros(1),
+        groupings=Groupings.none(1, timeline.count),
         ends=timeline.grid.beginnings(np.append(history.lasts, history.lasts.max()) + 1)
         if timeline.is_series
         else np.full(timeline.count + 1, np.nextafter(last, np.inf)),
@@ -126,13 +124,6 @@ def fit_forecaster(
     return ForecasterFit(
         forecaster.refreshed(), table, order[learnt_from[kept]], tests, outcome, selection, interventions
     )
-
-
-def with_dependence(found: ForecasterFit, scores: Floats) -> Forecaster:
-    """From the normal scores of the back-tests' errors, under whatever answers later rows."""
-    index, generator = _index_of(found.table, found.tests), generator_for(found.table.options.seed, Stream.DEPENDENCE)
-    common = max(own_error(found.outcome.winner.validation.independent_rows), LEAST_COMMON)
-    return replace(found.forecaster, dependence=learn_dependence(scores, index, common, generator), rates=index.rates)
 
 
 def _whole_table(data: Dataset, timeline: Timeline, order: Ints, options: Options, threads: Threads) -> SeriesTable:
@@ -264,11 +255,3 @@ def _kept_history(
         learnt.scatter[cells[is_learnt]],
     )
     return history
-
-
-def _index_of(table: SeriesTable, tests: Backtests) -> ResidualIndex:
-    """Errors last for the whole horizon, for parts of it, or for one step."""
-    rows, memories = table.rows.take(tests.rows), table.timeline.horizon / 4.0 ** np.arange(5)
-    groups = rows.series if table.data.groups is None else table.data.groups[tests.rows]
-    rates = np.concatenate([[0.0], 1 / memories[memories > 0.7], [30.0]])
-    return ResidualIndex(np.unique(tests.origins, return_inverse=True)[1], rows.steps.astype(np.float64), groups, rates)

@@ -1,0 +1,1 @@
+"""Back-tests that a user asks for: forecasts from earlier origins, beside what then happened."""
