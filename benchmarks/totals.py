@@ -10,7 +10,6 @@ import vinequant
 from benchmarks.forecasts import two_places
 from benchmarks.hierarchies import HIERARCHIES, SUMMED, Hierarchy
 from benchmarks.reporting import geometric_mean, on_all_cores, print_table
-from benchmarks.splits import SEEDS
 from harness.histories import REGION_WIDTHS, regions
 from vinequant.regression.insight.scores import pinball
 
@@ -44,7 +43,7 @@ def of_regions(seed):
 
 
 if __name__ == "__main__":
-    widths = np.mean(list(on_all_cores(of_regions, [(seed,) for seed in SEEDS])), axis=0) / REGION_WIDTHS
+    widths = np.mean(list(on_all_cores(of_regions, [(seed,) for seed in range(5)])), axis=0) / REGION_WIDTHS
     print_table(["width / the true one", "a region", "the grand total"], [("made-up regions", *two_places(*widths))])
     tables = sys.argv[1:] or [*SUMMED, *HIERARCHIES]
     found = dict(zip(tables, on_all_cores(of_table, [(name,) for name in tables]), strict=True))
