@@ -1,4 +1,4 @@
-"""Callers that fit, recalibrate and predict through any of several replicas, and note what they were promised."""
+"""Callers that use any of several replicas in every way, and note what they were promised."""
 
 import itertools
 import random
@@ -27,6 +27,8 @@ ALIASES = list(QUESTIONS)[:2]
 # Enough that no worker is idle when it is killed.
 WAITING_FITS = 4
 SHOPS = 4
+# So many rows at so many levels make a job of three parts.
+JOB_ROWS, JOB_LEVELS = 25_000, np.linspace(0.01, 0.99, 99).tolist()
 
 
 def training_of(kind: str, seed: int) -> dict[str, object]:
@@ -40,7 +42,8 @@ def training_of(kind: str, seed: int) -> dict[str, object]:
             "target": ["y", "z"],
             "options": VALIDATED,
         }
-    return {"data": split(**table), "target": "y", "options": {"effort": "quick"} if kind == "boosted" else QUICK}
+    options = {"effort": "quick"} if kind == "boosted" else QUICK
+    return {"data": split(**table), "target": "y", "options": options, "keep_table": True}
 
 
 class Callers:
@@ -50,12 +53,13 @@ class Callers:
         self.kinds: dict[str, str] = {alias: alias for alias in ALIASES}
         self.parents: dict[str, str] = {}
         self.deleted: set[str] = set()
+        self.jobs: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self._urls, self._http = urls, httpx.Client(timeout=30, trust_env=False)
 
-    def send(self, method: str, path: str, *expected: int, **request: object) -> httpx.Response:
+    def send(self, method: str, path: str, *expected: int, prefer: str = "", **request: object) -> httpx.Response:
         """As a careful caller does: again with the same key, until there is an answer."""
-        headers, deadline = {"Idempotency-Key": uuid.uuid4().hex}, time.monotonic() + PATIENCE
+        headers, deadline = {"Idempotency-Key": uuid.uuid4().hex, "Prefer": prefer}, time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             try:
                 response = self._http.request(method, random.choice(self._urls) + path, headers=headers, **request)
@@ -92,6 +96,34 @@ class Callers:
         while not self.stopping.wait(0.3):
             for _ in range(WAITING_FITS - self.waiting("queued")):
                 self.submit(*next(jobs))
+
+    def keep_refitting(self) -> None:
+        """Each refit adds rows to the table that its parent has kept."""
+        parent = self.send("GET", f"/models/{self.submit('plain', 0)}", 200).json()
+        while not self.stopping.wait(3):
+            child = self.send(
+                "POST", f"/models/{parent['id']}/refit", 201, 202, json={"data": split(**linear(20, len(self.fits)))}
+            ).json()
+            self.fits.append(child["id"])
+            self.kinds[child["id"]] = "plain"
+            self.counts["refits accepted"] += 1
+            self.counts["kept rows lost or doubled"] += child["rows"] != parent["rows"] + 20
+            parent = child
+
+    def keep_running_jobs(self, model_id: str) -> None:
+        rows = {name: own for name, own in linear(JOB_ROWS, 1).items() if name != "y"}
+        body = {"data": split(**rows, row=np.arange(JOB_ROWS)), "levels": JOB_LEVELS, "keep": ["row"]}
+        path, expected = f"/models/{model_id}/quantiles", None
+        while not self.stopping.is_set():
+            job = self.send("POST", path, 202, prefer="respond-async", json=body).json()
+            while job["status"] in ("queued", "running"):
+                job = self.send("GET", f"/jobs/{job['id']}", 200, prefer="wait=10").json()
+            self.jobs[job["id"]] = job["status"]
+            if job["status"] == "ready":
+                expected = expected or self.send("POST", path, 200, json=body).json()
+                self.counts["wrong results of jobs"] += self.send("GET", f"/jobs/{job['id']}/result").json() != expected
+            else:
+                self.counts["wrong results of jobs"] += "given up after" not in job["error"]
 
     def _next_batch(self, alias: str) -> tuple[str, object]:
         """A model, and its true values. Those of series are for the week that it forecasts first."""

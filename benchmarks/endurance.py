@@ -6,7 +6,7 @@ import sys
 from benchmarks import kills, soak
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--kills", type=int, default=1000, help="0 leaves that measure out (%(default)s)")
+parser.add_argument("--kills", type=int, default=300, help="0 leaves that measure out (%(default)s)")
 parser.add_argument("--outages", type=int, help="restarts or silences of PostgreSQL (one for every 50 kills)")
 parser.add_argument("--minutes", type=float, default=10, help="of mixed requests; 0 leaves them out (%(default)s)")
 arguments = parser.parse_args()

@@ -4,9 +4,10 @@ Only a process that has finished starting is killed, so the time goes into start
 """
 
 import compileall
+import json
 import random
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from datetime import date
@@ -19,17 +20,22 @@ from benchmarks.callers import ALIASES, Callers
 from benchmarks.reporting import print_table
 from harness.databases import OwnServer, free_port
 from harness.processes import Process, wait_for
+from harness.receivers import Receiver
 from harness.tables import ROOT
 from vinequant.jobs.child import NICENESS
 
 APIS, WORKERS, LEASE_SECONDS = 2, 3, 4
 KINDS = ("API processes", "workers", "children")
-FAULTS = ("lost", "doubled", "alias dangled", "unexpected answers", "tables left behind", "processes that died unasked")
+FAULTS = (
+    *("lost", "doubled", "alias dangled", "unexpected answers", "tables left behind", "processes that died unasked"),
+    *("wrong results of jobs", "kept rows lost or doubled", "events missed", "events with two ids"),
+)
 
 
 class Cluster(ExitStack):
-    def __init__(self, database: str) -> None:
+    def __init__(self, database: str, receiver: str) -> None:
         super().__init__()
+        self._settings = {"lease_seconds": LEASE_SECONDS, "fit_threads": 1, "webhook_hosts": receiver}
         self._database, self.ports = database, [free_port() for _ in range(APIS)]
         self._commands = [("serve", "--no-worker", "--port", str(port)) for port in self.ports] + [
             ("worker",)
@@ -39,7 +45,7 @@ class Cluster(ExitStack):
         self.deaths = 0
 
     def _start(self, command: tuple[str, ...]) -> Process:
-        return Process(*command, database=self._database, lease_seconds=LEASE_SECONDS, fit_threads=1)
+        return Process(*command, database=self._database, **self._settings)
 
     def _replace(self, at: int) -> None:
         self._processes[at].__exit__(None)
@@ -112,8 +118,30 @@ def wreak(cluster: Cluster, postgres: OwnServer, pool: ThreadPoolExecutor, kills
     return counts
 
 
+def audit_events(url: str, callers: Callers, receiver: Receiver, roots: dict[str, str]) -> dict[str, int]:
+    """An event may arrive twice, but then under one id."""
+    with psycopg.connect(url, autocommit=True) as connection, suppress(TimeoutError):
+        statuses = dict(connection.execute("SELECT id, status FROM models").fetchall())
+        wait_for(lambda: not connection.execute("SELECT 1 FROM deliveries WHERE status = 'pending'").fetchone())
+    due = {(f"model.{statuses.get(own, 'ready')}", own) for own in (*callers.fits, *callers.parents)}
+    due |= {(f"job.{status}", own) for own, status in callers.jobs.items()}
+    due |= {("alias.moved", own) for own in (*roots.values(), *callers.parents)}
+    ids = defaultdict(set)
+    for posted in receiver.posted:
+        event = json.loads(posted.body)
+        ids[event["type"], event["data"].get("model_id" if event["type"] == "alias.moved" else "id")].add(
+            posted.headers["webhook-id"]
+        )
+    return {
+        "events delivered": len(ids),
+        "events missed": len(due - ids.keys()),
+        "events with two ids": sum(len(own) > 1 for own in ids.values()),
+    }
+
+
 def audit(url: str, callers: Callers, roots: dict[str, str]) -> dict[str, int]:
     with psycopg.connect(url) as connection:
+        jobs = {own for (own,) in connection.execute("SELECT id FROM jobs")}
         rows = connection.execute("SELECT id, status, attempts, error FROM models").fetchall()
         # The store counts every result that it accepts, in the transaction that writes it.
         ((written,),) = connection.execute("SELECT sum(fits) FROM fit_times")
@@ -135,11 +163,13 @@ def audit(url: str, callers: Callers, roots: dict[str, str]) -> dict[str, int]:
         "fits accepted": len(callers.fits),
         "fits begun again": sum(attempts > 1 for _, _, attempts, _ in rows),
         "fits that failed, saying that they were killed three times": len(given_up),
+        "jobs accepted": len(callers.jobs),
         "recalibrations accepted": links["plain"],
         "updates of a forecaster accepted": links["series"],
         "lost": sum(not callers.ask(model_id).is_success for model_id in accepted - given_up)
         + max(links["series"] - weeks, 0),
         "doubled": len(unasked)
+        + len(jobs - callers.jobs.keys())
         + int(written)
         - len(ended)
         + len(callers.parents)
@@ -154,12 +184,20 @@ def measure(kills: int, outages: int) -> bool:
     started = time.monotonic()
     for package in ("service", "models_store"):
         compileall.compile_dir(ROOT / package, quiet=1)
-    with OwnServer() as postgres, Cluster(postgres.url) as cluster, ThreadPoolExecutor(7) as pool:
+    with (
+        OwnServer() as postgres,
+        Receiver() as receiver,
+        Cluster(postgres.url, receiver.host) as cluster,
+        ThreadPoolExecutor(9) as pool,
+    ):
         callers = Callers([f"http://127.0.0.1:{port}" for port in cluster.ports])
+        callers.send("POST", "/webhooks", 201, json={"url": f"http://{receiver.host}/"})
         roots = {alias: callers.begin(alias) for alias in ALIASES}
         loops = [
             callers.keep_fitting,
             callers.keep_predicting,
+            callers.keep_refitting,
+            partial(callers.keep_running_jobs, roots["plain"]),
             *(partial(callers.keep_recalibrating, alias) for alias in ALIASES * 2),
         ]
         running = [pool.submit(loop) for loop in loops]
@@ -173,6 +211,7 @@ def measure(kills: int, outages: int) -> bool:
         with suppress(TimeoutError):
             wait_for(lambda: not (callers.waiting("queued") or callers.waiting("running") or callers.waiting("queued")))
         found = {**dict(sorted(counts.items())), **callers.counts, **audit(postgres.url, callers, roots)}
+        found |= audit_events(postgres.url, callers, receiver, roots)
         found["processes that died unasked"] = cluster.deaths
     faults = {name: found.pop(name, 0) for name in FAULTS}
     print_table(["under kills", "count"], {**found, **faults, "seconds": round(time.monotonic() - started)}.items())

@@ -74,13 +74,17 @@ class OwnServer:
         options = f"-p {self._port} -k {self._folder} -c listen_addresses=127.0.0.1 -c fsync=off"
         self._control("start", "-w", "-l", f"{self._folder}/log", "-o", options)
 
+    @property
+    def pid(self):
+        return int(Path(self._folder, "data", "postmaster.pid").read_text().split()[0])
+
     def crash(self):
         self._control("stop", "-m", "immediate")
 
     @contextmanager
     def silent(self):
         """Frozen: its connections stay open, new ones are accepted, and nothing is answered."""
-        parent = psutil.Process(int(Path(self._folder, "data", "postmaster.pid").read_text().split()[0]))
+        parent = psutil.Process(self.pid)
         parent.suspend()
         family = [parent, *parent.children()]
         try:

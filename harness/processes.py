@@ -36,7 +36,7 @@ def environment(database=None, **settings):
 class Process:
     def __init__(self, *arguments, database=None, command=COMMAND, cwd=None, env=None, **settings):
         self._folder = tempfile.TemporaryDirectory()
-        self.folder = Path(self._folder.name)
+        self.folder, self.database = Path(self._folder.name), database
         self._log = self.folder / "log"
         with self._log.open("ab") as log:
             self.process = subprocess.Popen(
@@ -114,6 +114,16 @@ class Server(Process):
     def __exit__(self, *details):
         self.http.close()
         super().__exit__(*details)
+
+    def create_key(self, workspace, name="main", role="full"):
+        """Its header. The server may take some seconds to know it."""
+        flags = ["keys", "create", "--workspace", workspace, "--name", name, "--role", role]
+        return {"Authorization": f"Bearer {self.command(*flags).stdout.strip()}"}
+
+    def command(self, *arguments):
+        """On the server's database."""
+        env = environment(self.database)
+        return subprocess.run([*COMMAND, *arguments], env=env, cwd=self.folder, capture_output=True, text=True)
 
     def submit(self, data, target="y", headers=None, **fields):
         """Bytes go as a file in a form, and anything else as JSON."""

@@ -66,14 +66,18 @@ server_round_robin = 1
 
 
 @contextmanager
-def nginx(location, upstream):
-    """The URL of a proxy. An `upstream` that ends in a slash gets the path without `location`."""
-    port = free_port()
+def nginx(location, upstream, replicas=()):
+    """The URL of a proxy. An `upstream` that ends in a slash gets the path without `location`.
+
+    The upstream `http://replicas` shares requests among these ports, and tries the next where one has stopped.
+    """
+    port, servers = free_port(), "".join(f"server 127.0.0.1:{own} max_fails=0;" for own in replicas)
+    group = f"upstream replicas {{ {servers} }} proxy_next_upstream error non_idempotent;" if replicas else ""
     folders = "".join(f"{kind}_temp_path {{folder}};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     settings = f"""
 daemon off; master_process off; pid nginx.pid; events {{}}
 http {{
-    access_log off; {folders}
+    access_log off; {folders} {group}
     server {{
         listen 127.0.0.1:{port};
         location {location} {{ proxy_pass {upstream}; proxy_set_header Host $http_host; }}

@@ -17,7 +17,7 @@ struct Text {
     }
     bool has(Int at, std::string_view word) const { return between(at, at + word.size()) == word; }
     Int after_space(Int at) const {
-        while (0 < (*this)[at] && (*this)[at] <= ' ') ++at;
+        while ((*this)[at] == ' ' || (*this)[at] == '\n' || (*this)[at] == '\r' || (*this)[at] == '\t') ++at;
         return at;
     }
     Int after_string(Int at) const {

@@ -1,4 +1,4 @@
-"""The format of artifacts and of stored training tables: a zip file of JSON metadata and raw numeric arrays.
+"""The format of artifacts, and of stored tables and answers: a zip file of JSON metadata and raw numeric arrays.
 
 `manifest.json` holds the kind of file, the format version, the metadata, and each array's type and shape.
 `arrays/NAME` holds that array's bytes, little-endian and in C order.
@@ -19,7 +19,7 @@ TYPES = ("<f8", "<f4", "<i8", "<u4", "|u1")
 MANIFEST = "manifest.json"
 LARGEST_MANIFEST = 64 << 20
 
-Kind = Literal["vinequant-model", "vinequant-training-table"]
+Kind = Literal["vinequant-model", "vinequant-training-table", "vinequant-rows", "vinequant-answer"]
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -29,6 +29,14 @@ class DamagedFile(Exception):
 
 class OversizedFile(DamagedFile):
     pass
+
+
+class NewerFile(DamagedFile):
+    """A later release has written it, and it may well be whole."""
+
+    def __init__(self, version: int) -> None:
+        super().__init__(f"it has format version {version}, and this release reads versions 1 to {FORMAT_VERSION}")
+        self.version = version
 
 
 def pack(kind: Kind, metadata: dict[str, Any], arrays: Arrays, compress: bool) -> bytes:
@@ -72,10 +80,10 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _check_kind(manifest: dict[str, Any], kind: Kind) -> None:
-    if manifest["kind"] != kind:
-        raise DamagedFile("it is another kind of file")
-    if not 1 <= (version := int(manifest["format_version"])) <= FORMAT_VERSION:
-        raise DamagedFile(f"it has format version {version}, and this release reads versions 1 to {FORMAT_VERSION}")
+    if (version := int(manifest["format_version"])) > FORMAT_VERSION:
+        raise NewerFile(version)
+    if manifest["kind"] != kind or version < 1:
+        raise DamagedFile("it is another kind of file" if version > 0 else f"it has format version {version}")
 
 
 def _array(content: bytes, form: dict[str, Any]) -> NDArray[Any]:

@@ -10,6 +10,7 @@ from sqlalchemy.dialects import postgresql
 from sqlalchemy.dialects.sqlite import insert as sqlite_insert
 
 from vinequant_store import sqlite
+from vinequant_store.schema import compatibility
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 # PostgreSQL's codes for a statement that passed `statement_timeout` or `lock_timeout`.
@@ -69,6 +70,10 @@ class Database:
         if not self.is_sqlite:
             connection.exec_driver_sql(self._backend.NO_TIMEOUTS)
 
+    def lock(self, connection: sa.Connection, name: str) -> None:
+        """Until its end, no other transaction gets the lock of this name. SQLite has just one, that of its writer."""
+        self._backend.lock(connection, name)
+
     def scrub(self) -> None:
         """Leave no copy of what has been deleted in SQLite's files."""
         if self.is_sqlite:
@@ -79,8 +84,11 @@ class Database:
         return insert.values(values).on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
 
     def migrate(self, also: Callable[[], None] = lambda: None) -> None:
-        """Bring the tables up to date, and then run `also`. Any number of processes may do so at once."""
-        from alembic import command, config, util
+        """Bring the tables up to date, and then run `also`. Any number of processes may do so at once.
+
+        A database that a later release has migrated is left as it is, if it says that this one may run on it.
+        """
+        from alembic import command, config, script, util
 
         with self._backend.migration_lock(self.engine), self.engine.connect() as connection:
             if reason := self._backend.unfitness(connection):
@@ -94,9 +102,11 @@ class Database:
             try:
                 command.upgrade(settings, "head")
             except util.CommandError as error:
-                raise UnusableDatabase(
-                    f"A newer release or another program has set this database up: {error}"
-                ) from None
+                known = {own.revision for own in script.ScriptDirectory.from_config(settings).walk_revisions()}
+                says = sa.inspect(connection).has_table(compatibility.name)
+                if not (says and connection.scalar(compatibility.select()) in known):
+                    detail = f"A newer release or another program has set this database up: {error}"
+                    raise UnusableDatabase(detail) from None
             connection.commit()
             also()
         self.scrub()

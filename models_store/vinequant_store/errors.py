@@ -6,20 +6,32 @@ class NotFound(Exception):
     def model(cls, reference: str) -> "NotFound":
         return cls(f"No model or alias {reference[:80]!r}. GET /models lists the models.")
 
+    @classmethod
+    def alias(cls, name: str) -> "NotFound":
+        return cls(f"No alias {name[:100]!r}. GET /aliases lists them.")
+
 
 class Conflict(Exception):
     """The request doesn't fit the present state of a model."""
 
 
-class ModelNotReady(Conflict):
-    def __init__(self, status: str, error: str | None) -> None:
-        remedy = "Wait for it: GET the model with the header 'Prefer: wait=60'."
-        if status not in ("queued", "running"):
-            remedy = error or "Fit it again."
-        super().__init__(f"The model is {status}, not ready. {remedy}")
+class PreconditionFailed(Exception):
+    """An alias doesn't point where the request expects it to."""
+
+
+class NotReady(Conflict):
+    def __init__(self, status: str, error: str | None, noun: str = "model") -> None:
+        remedy = f"Wait for it: GET the {noun} with the header 'Prefer: wait=60'."
+        if is_active := status in ("queued", "running"):
+            status = "queued or running"
+        super().__init__(f"The {noun} is {status}, not ready. {remedy if is_active else error or 'Send it again.'}")
 
 
 class QueueFull(Exception):
+    pass
+
+
+class StoreFull(Exception):
     pass
 
 

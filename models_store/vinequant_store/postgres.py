@@ -6,6 +6,7 @@ setting and no lock.
 
 import threading
 import time
+import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -129,6 +130,10 @@ def migration_lock(engine: sa.Engine) -> Iterator[None]:
             time.sleep(0.1)
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '10min'")
         yield
+
+
+def lock(connection: sa.Connection, name: str) -> None:
+    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.literal(zlib.crc32(name.encode()), sa.BigInteger))))
 
 
 def migrating(engine: sa.Engine) -> sa.Engine:

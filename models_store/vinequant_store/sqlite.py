@@ -36,6 +36,11 @@ def migration_lock(engine: sa.Engine) -> Iterator[None]:
         yield
 
 
+def lock(connection: sa.Connection, _: str) -> None:
+    if not getattr(connection.connection.driver_connection, "in_transaction", True):
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+
 def unfitness(connection: sa.Connection) -> str | None:
     version = str(connection.exec_driver_sql("SELECT sqlite_version()").scalar())
     if tuple(map(int, version.split("."))) >= OLDEST_VERSION:

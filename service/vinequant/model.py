@@ -11,6 +11,7 @@ from vinequant.package.files import FilePath, write_whole
 from vinequant.package.forecasts import Forecast
 from vinequant.package.tables import content_of, query_source
 from vinequant.queries.catalogue import FORECAST, QUERIES
+from vinequant.queries.comparison import ComparisonFields, compare
 from vinequant.queries.forecast import ForecastQuery, forecast
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.recalibration import OWN_WARNINGS, Recalibration, child_of
@@ -166,6 +167,22 @@ class Model:
         calls.warn(notice for notice in child.description.warnings if notice.code in OWN_WARNINGS)
         return Model(child.to_bytes())
 
+    def refit(self, data: Any, **changes: Any) -> "Model":
+        """A fit to a new table with this one's fields, except for the `changes`. It takes the arguments of `fit`."""
+        from vinequant.package.fitting import refit
+
+        return refit(self, data, **changes)
+
+    def compare(self, other: "Model", data: Any, **fields: Any) -> dict[str, Any]:
+        """Both models' scores on rows with their targets. `better` is one of the two, or None if it may be chance."""
+        if not isinstance(other, Model):
+            raise InputError(
+                f"`other` must be a vinequant.Model, and is of type {type(other).__name__}.", pointer="/other"
+            )
+        found = comparison_of(self, other, data, fields, ("this", "other"))
+        calls.warn(found.pop("warnings"))
+        return {**found, "better": {"this": self, "other": other}.get(found["better"])}
+
     def evaluate(self, data: Any, target: Any = None, **fields: Any) -> dict[str, Any]:
         """Scores and drift on rows with their targets, which may be given as `target`. Takes `levels` and `by`."""
         return self._answer("evaluate", data, target=target, **fields)
@@ -240,6 +257,16 @@ def result_of(model: Model, route: str, data: Any, given: dict[str, Any]) -> Res
         fields = validated(query.fields, {**plain, "data": source})
         table = predictor.reader.table_of(source, fields.format, limits, plain.get("keep") or ())
         return query.ask(predictor, table, fields, bounded=False)
+
+
+@fork_guarded
+def comparison_of(model: Model, other: Model, data: Any, given: dict[str, Any], ids: tuple[str, str]) -> dict[str, Any]:
+    with calls.own_errors():
+        plain = calls.plain_fields(given)
+        source = query_source(data, model.description, {*calls.columns_named(plain), *(model.description.groups or ())})
+        fields = validated(ComparisonFields, {**plain, "data": source})
+        table = model._predictor.reader.table_of(source, fields.format, calls.limits())
+        return compare(Predictor(ids[0], model._artifact), Predictor(ids[1], other._artifact), table, fields)
 
 
 def _forecast(model: Model, data: Any, given: dict[str, Any]) -> Result:

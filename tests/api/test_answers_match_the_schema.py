@@ -49,7 +49,7 @@ def test_a_model_of_several_targets_and_its_child_match(server, check, joint):
 
 
 def test_unknown_query_parameters_are_accepted_and_named(server, check, model):
-    path, name = f"/models/{model['id']}", "created_before"
+    path, name = f"/models/{model['id']}", "older_than"
     artifact = quick(TABLE[["z", "y"]]).to_bytes()
     query, many = f"?{name}=2020", {"data": [[0, 0, 0]], "n": 40_000}
     responses = {

@@ -11,13 +11,13 @@ import sqlalchemy as sa
 
 from harness import databases, proxies
 from harness.processes import Process, Server
+from harness.stores import models_in, queue_fit
 from harness.tables import QUICK, csv, linear
-from vinequant.jobs.queue import Sender, migrate
+from vinequant.jobs.queue import migrate
 from vinequant_store import postgres as postgres_backend
 from vinequant_store import sqlite as sqlite_backend
 from vinequant_store.database import Database, UnusableDatabase
-from vinequant_store.fits import Fits
-from vinequant_store.repository import Repository
+from vinequant_store.tasks import Tasks
 
 SLOW_TRIGGER = """
 CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(1.1); RETURN NULL; END $$;
@@ -45,7 +45,7 @@ def run(url, statement):
 
 
 def create(database, name=None, table=b"rows"):
-    return Repository(database).create(name, "{}", table, Sender(database).enqueue, 10)
+    return queue_fit(database, table, name)
 
 
 def test_behind_pgbouncer_fits_work_and_nothing_is_left_in_its_sessions(postgres, need, opened):
@@ -100,7 +100,7 @@ def test_a_url_without_a_name_means_libpqs_default_database(postgres, opened, mo
 def test_a_sql_ascii_database_holds_any_text(postgres_is_there, opened):
     with databases.fresh_database("SQL_ASCII") as url:
         database = opened(url)
-        assert Repository(database).get(create(database, "größe 日本").id).name == "größe 日本"
+        assert models_in(database).get(create(database, "größe 日本").id).name == "größe 日本"
 
 
 def test_a_latin1_database_is_refused_in_one_line(postgres_is_there):
@@ -123,11 +123,11 @@ def test_a_deleted_training_table_is_in_none_of_sqlites_files(sqlite, opened, tm
         return any(b"confidential" in path.read_bytes() for path in Path(tmp_path).glob("vinequant.db*"))
 
     database = opened(sqlite)
-    fits, repository, model_id = Fits(database), Repository(database), create(database, table=b"confidential" * 9999).id
-    attempt = fits.claim(model_id, "worker")
+    fits, repository, model_id = Tasks(database), models_in(database), create(database, table=b"confidential" * 9999).id
+    attempt = fits.claim(f"{model_id}-0", "worker")
     assert is_readable()
     if ending == "succeed":
-        fits.succeed(attempt, "{}", b"fit")
+        fits.succeed(attempt, b"fit", "{}")
     elif ending == "fail":
         fits.fail(attempt, "why", 1)
     elif ending == "delete during a backup":

@@ -15,12 +15,11 @@ from harness import databases
 from harness.processes import Process, Server, wait_for
 from harness.tables import LIMITS, QUICK, ROOT, csv, linear
 from vinequant.fitting.training_table import TrainingTable
-from vinequant.jobs.fitter import FitFailed, Fitter
+from vinequant.jobs.keeper import Failed, Keeper
 from vinequant.runtime.settings import Settings
 from vinequant.schema.requests import Training
 from vinequant.tables.sources import Upload
 from vinequant_store.database import Database
-from vinequant_store.fits import Attempt
 
 LEASE = {"lease_seconds": 4, "fit_threads": 1}
 ROW = {"a": 0, "b": 0, "c": 0}
@@ -145,7 +144,7 @@ def test_another_worker_takes_over_from_a_killed_one_and_from_a_frozen_one(datab
             # On SQLite, a process that is frozen while it writes would stop all others.
             with connected(database) as connection:
                 connection.execute(sa.text("UPDATE workers SET seen_at = seen_at"))
-                connection.execute(sa.text("UPDATE models SET stage = stage"))
+                connection.execute(sa.text("UPDATE tasks SET stage = stage"))
                 second.freeze()
             child.resume()
             with worker("--concurrency", "1" if database.startswith("sqlite") else "2"):
@@ -166,8 +165,13 @@ def test_a_fit_past_its_time_fails_at_once():
 
 def test_a_fit_past_its_memory_fails_at_once():
     table = TrainingTable.of(Training(data=Upload(WIDE), target="x0", options={"preset": "paper"}), LIMITS)
-    with closing(Fitter(Settings(fit_memory_bytes=50_000_000))) as fitter, pytest.raises(FitFailed, match="FIT_MEMORY"):
-        fitter.run(Attempt("", "", 1, None), table.description.model_dump_json(), table.to_bytes(), lambda *_: True)
+    with closing(Keeper(Settings(fit_memory_bytes=50_000_000))) as fitter, pytest.raises(Failed, match="FIT_MEMORY"):
+        fitter.run(
+            {"work": "fit", "name": None, "description": table.description.model_dump_json()},
+            table.to_bytes(),
+            bytes,
+            lambda *_: True,
+        )
 
 
 def assert_refuses_promptly(server, cached, answer):

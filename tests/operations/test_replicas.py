@@ -7,10 +7,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from harness.fitted import Fitted
 from harness.processes import Process, Server, wait_for
+from harness.stores import models_in, workspace
 from harness.tables import QUICK, csv, linear
 from vinequant.api.cache import FRESH_SECONDS, STALE_SECONDS
+from vinequant_store.aliases import Aliases
 from vinequant_store.database import Database
-from vinequant_store.repository import Repository
 
 ROW = {"a": 0, "b": 0, "c": 0}
 
@@ -84,13 +85,13 @@ def test_the_cache_stays_within_its_bytes_and_follows_an_alias_whose_model_is_go
         assert metric(server, "vinequant_cache_bytes") == 2 * fitted.size
 
         # The second request gets the old model, and has the alias looked up: its new model is known but not loaded.
-        replica = Repository(Database(f"sqlite:///{server.folder}/vinequant.db"))
-        replica.set_alias("live", copies[0]["id"])
+        replica = Aliases(workspace(database := Database(f"sqlite:///{server.folder}/vinequant.db")))
+        replica.point("live", copies[0]["id"])
         server.ask({"id": "live"}, "quantiles", ROW)
-        replica.set_alias("live", copies[2]["id"])
+        replica.point("live", copies[2]["id"])
         time.sleep(FRESH_SECONDS)
         server.ask({"id": "live"}, "quantiles", ROW)
         time.sleep(0.1)
-        replica.set_alias("live", copies[1]["id"])
-        replica.delete(copies[2]["id"])
+        replica.point("live", copies[1]["id"])
+        models_in(database).delete(copies[2]["id"])
         assert server.ask({"id": "live"}, "quantiles", ROW)["quantiles"]

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from harness.processes import Server
-from harness.tables import QUICK, ROOT, csv, linear
+from harness.processes import Server, wait_for
+from harness.tables import QUICK, ROOT, csv, linear, split
 
 FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("v[0-9]"))
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
@@ -66,6 +66,14 @@ def test_a_stored_database_keeps_its_models_and_finishes_its_fits(folder, sqlite
     with Server(database=sqlite, lease_seconds=2) as server:
         unfinished = [server.ended(model["id"]) for model in models if model["status"] in ("queued", "running")]
         assert [model["summary"]["order"] for model in unfinished] == [["a", "b"]] * 2
+        # All that was stored belongs to the workspace `default`.
+        own, other = server.create_key("default"), server.create_key("other")
+        wait_for(lambda: server.http.get("/models", headers=other).json().get("items") == [])
+        assert server.http.get("/models/live", headers=other).status_code == 404
+        history = server.http.get("/aliases/live/history", headers=own).json()["items"]
+        assert [move["model_id"] for move in history] == [ready["model"]["id"]]
+        child = server.http.post("/models/live/refit", json={"data": split(**linear())}, headers=own).json()
+        assert child["parent"] == ready["model"]["id"]
 
 
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")

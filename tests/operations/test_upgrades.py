@@ -8,10 +8,10 @@ import psycopg
 import pytest
 
 from harness.processes import Server
+from harness.stores import queue_fit
 from harness.tables import QUICK, ROOT, csv, linear
-from vinequant.jobs.queue import Sender, migrate
+from vinequant.jobs.queue import migrate
 from vinequant_store.database import Database
-from vinequant_store.repository import Repository
 
 FOLDER = ROOT / "tests" / "fixtures" / "v1_postgres"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
@@ -51,7 +51,7 @@ def test_an_install_in_its_own_schema_keeps_its_fits_and_leaves_its_neighbours_a
     restored.execute("ALTER SCHEMA public RENAME TO tenant; CREATE SCHEMA public")
     neighbour = Database(postgres)
     migrate(neighbour)
-    waiting = Repository(neighbour).create(None, "{}", b"rows", Sender(neighbour).enqueue, 10).id
+    waiting = queue_fit(neighbour).id
     with Server(database=f"{postgres}?options=-csearch_path%3Dtenant", lease_seconds=2) as server:
         assert_goes_on(server)
         own = server.fit(csv(**linear()), options=QUICK)["id"]

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from harness.tables import LIMITS, read
@@ -42,6 +42,7 @@ def outcome(text, large_bytes):
 
 @settings(max_examples=400)
 @given(documents())
+@example(b'{"data": [{"a": 1}, {"a": 2}\x01]}')
 def test_scanning_gives_what_parsing_gives(text):
     assert outcome(text, 1) == outcome(text, 10**9)
 

@@ -1,5 +1,6 @@
 """The app factory."""
 
+import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
@@ -13,7 +14,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import BaseRoute
 
-from vinequant.api.context import Context
+from vinequant.api.context import Service
 from vinequant.api.gateway import Gateway
 from vinequant.api.openapi import schema_of
 from vinequant.api.paths import Paths
@@ -21,14 +22,17 @@ from vinequant.api.problems import documented
 from vinequant.api.routes import (
     aliases,
     contents,
+    feedback,
     forecasts,
     health,
+    jobs,
     models,
     pages,
     predictions,
     preview,
-    recalibration,
+    webhooks,
 )
+from vinequant.jobs.deliveries import Courier
 from vinequant.runtime import logs
 from vinequant.runtime.processes import finish_starting
 from vinequant.runtime.settings import Settings
@@ -44,14 +48,19 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     if settings is None:
         settings = Settings()
         logs.configure(settings.log_level)
-    context = Context(settings)
+    service = Service(settings)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         finish_starting()
         logs.event("ready")
+        ended = threading.Event()
+        Courier(service.database, settings.webhook_hosts).start(ended)
         yield
-        context.database.engine.dispose()
+        ended.set()
+        if service.traces:
+            service.traces.flush()
+        service.database.engine.dispose()
 
     app = FastAPI(
         title="vinequant",
@@ -69,12 +78,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={HTTPException: _pass_on, RequestValidationError: _pass_on},
     )
     routes: list[BaseRoute] = []
-    for module in (models, preview, predictions, forecasts, recalibration, contents, aliases, pages, health):
+    for module in (models, preview, predictions, forecasts, feedback, contents, aliases, jobs, webhooks, pages, health):
         app.include_router(module.router)
         routes += module.router.routes
-    app.state.context = context
-    app.add_middleware(Gateway, context=context, paths=Paths(settings.root_path, routes))
-    app.openapi = cache(lambda: schema_of(app, settings.has_keys))  # type: ignore[method-assign]
+    app.state.service = service
+    app.add_middleware(Gateway, service=service, paths=Paths(settings.root_path, routes))
+    schema = cache(lambda has_keys: schema_of(app, has_keys))
+    app.openapi = lambda: schema(service.access.has_keys)  # type: ignore[method-assign]
     return app
 
 

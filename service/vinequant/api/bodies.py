@@ -36,7 +36,7 @@ async def read_body(context: Context, request: Request, headers: Headers, schema
     content_type = headers.get(b"content-type", b"").lower()
     if content_type.startswith(b"multipart/form-data"):
         parts = await _read_form(context, request, headers)
-        request.scope[BODY_BYTES] = sum(map(len, parts.values()))
+        request.scope[BODY_BYTES] = sum(len(part.content) for part in parts.values())
         return await run_in_threadpool(_from_form, parts, schema, context.limits)
     pieces = _content(context, request, headers) if b"content-encoding" in headers else _pieces(context, request)
     text = await _joined([piece async for piece in pieces])
@@ -46,6 +46,13 @@ async def read_body(context: Context, request: Request, headers: Headers, schema
     if len(text) < LARGE_BYTES:
         return validated(schema, parse_json(text, context.limits))
     return await run_in_threadpool(lambda: validated(schema, parse_json(text, context.limits)))
+
+
+async def read_optional_body(context: Context, request: Request, schema: type[Schema]) -> Schema:
+    """A request without a body has no fields."""
+    headers = dict(request.scope["headers"])
+    has_body = int(headers.get(b"content-length", 0)) or b"transfer-encoding" in headers
+    return await read_body(context, request, headers, schema) if has_body else validated(schema, {})
 
 
 async def _joined(pieces: list[bytes]) -> bytes:
@@ -119,6 +126,7 @@ class _Form:
 
     def __init__(self) -> None:
         self.parts: dict[str, list[bytes]] = {}
+        self.file_names: dict[str, str] = {}
         self.is_complete = False
         self._head, self._pieces = bytearray(), list[bytes]()
 
@@ -138,20 +146,20 @@ class _Form:
     def _end_part(self) -> None:
         lines = (line.partition(b"\0") for line in bytes(self._head).split(b"\n"))
         disposition = {field: value.replace(b"\0", b"") for field, _, value in lines}.get(b"content-disposition")
-        if (given := parse_options_header(disposition)[1].get(b"name")) is None:
+        if (given := (options := parse_options_header(disposition)[1]).get(b"name")) is None:
             raise HTTPException(400, "The form can't be read. A part has no name.")
         if (name := given.decode(errors="replace")) in self.parts:
             raise BadInput(f"The form has the part {quoted(name)} twice. Write a list as 0.05,0.5,0.95.", pointer="")
         if len(self.parts) >= MOST_FIELDS:
             raise HTTPException(400, f"The form can't be read. It has more than {MOST_FIELDS} parts.")
-        self.parts[name] = self._pieces
+        self.parts[name], self.file_names[name] = self._pieces, options.get(b"filename", b"").decode(errors="replace")
         self._head, self._pieces = bytearray(), []
 
     def _end(self) -> None:
         self.is_complete = True
 
 
-async def _read_form(context: Context, request: Request, headers: Headers) -> dict[str, bytes]:
+async def _read_form(context: Context, request: Request, headers: Headers) -> dict[str, Upload]:
     form = _Form()
     try:
         if not (boundary := parse_options_header(headers[b"content-type"])[1].get(b"boundary")):
@@ -163,21 +171,21 @@ async def _read_form(context: Context, request: Request, headers: Headers) -> di
         raise HTTPException(400, "The form can't be read. Its parts are malformed.") from None
     if not form.is_complete:
         raise HTTPException(400, "The form can't be read. It is cut off before its closing boundary. Send it again.")
-    parts = {name: await _joined(pieces) for name, pieces in form.parts.items()}
-    if any(is_packed(parts.get(name, b"")) for name in FILE_FIELDS):
+    parts = {name: Upload.named(await _joined(pieces), form.file_names[name]) for name, pieces in form.parts.items()}
+    if any(is_packed(parts[name].content) for name in FILE_FIELDS if name in parts):
         context.admit_heavy(request.scope)
     return parts
 
 
-def _from_form(parts: dict[str, bytes], schema: type[Schema], limits: Limits) -> Schema:
+def _from_form(parts: dict[str, Upload], schema: type[Schema], limits: Limits) -> Schema:
     fields: dict[str, Any] = {}
-    for name, content in parts.items():
+    for name, part in parts.items():
         if name in FILE_FIELDS:
-            fields[name] = Upload(content)
+            fields[name] = part
         elif name not in schema.model_fields:
             fields[name] = None
-        elif content.strip():
-            fields[name] = _form_value(name, content, _kinds_of(schema, name), limits)
+        elif part.content.strip():
+            fields[name] = _form_value(name, part.content, _kinds_of(schema, name), limits)
     return validated(schema, fields)
 
 

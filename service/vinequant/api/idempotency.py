@@ -7,19 +7,23 @@ what it means holds when the same table comes in other bytes, as a file that is 
 import hashlib
 import json
 from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Any
 
 import orjson
-from fastapi import Header
+from fastapi import Header, Request
+from pydantic import Field
 
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.schema.description import Description, Label
-from vinequant.schema.requests import TableBody, Training
+from vinequant.schema.requests import Body, TableBody, Training, validated
 from vinequant.tables.files.json_text import RecordBlock
 from vinequant.tables.sources import Upload
-from vinequant_store.repository import Idempotency, Record
+from vinequant_store.repository import Record
+from vinequant_store.work import Idempotency
 
-IdempotencyKey = Annotated[Label | None, Header(description="The same key and request give the same model.")]
+IdempotencyKey = Annotated[Label | None, Header(description="The same key and request give the same model or job.")]
+OF_THE_SENDING = {"table_sha256", "file_name", "request"}
 # The options of release 1.0, with their defaults then.
 FIRST_OPTIONS = {
     **dict.fromkeys(("preset", "candidates", "lookahead_top", "lookahead_random", "order", "max_features")),
@@ -32,18 +36,29 @@ FIRST_OPTIONS = {
 }
 
 
+class _Keyed(Body):
+    key: Label | None = Field(alias="Idempotency-Key")
+
+
+def key_in(request: Request) -> str | None:
+    """For a route that the gateway calls directly."""
+    return validated(_Keyed, {"Idempotency-Key": request.headers.get("idempotency-key")}).key
+
+
 def of_request(key: str, body: TableBody, *route: str) -> Idempotency:
     """`route` is what the URL says, as it was given: an alias, and not the model that it points at by now."""
-    fields = body.model_dump(mode="json", exclude={"data"}, exclude_unset=True)
+    fields = body.model_dump(mode="json", exclude={"data", "background"}, exclude_unset=True)
     digest = hashlib.sha256(json.dumps([route, fields], sort_keys=True).encode())
-    for piece in _pieces(body.data):
+    for piece in chain(_pieces(body.data), _pieces(other) if (other := getattr(body, "background", None)) else ()):
         digest.update(piece)
     return Idempotency(key, (f"sent:{digest.hexdigest()}",))
 
 
 def of_training(key: str, body: Training, table: TrainingTable, content: bytes) -> Idempotency:
     """`content` is the table as it is stored."""
-    meant = hashlib.sha256(repr((body.name, table.description.model_dump_json())).encode())
+    meant = hashlib.sha256(
+        repr((body.name, table.description.model_dump_json(exclude=OF_THE_SENDING), body.keep_table)).encode()
+    )
     meant.update(content)
     digests = (*of_request(key, body).digests, f"meant:{meant.hexdigest()}")
     return Idempotency(key, digests, lambda earlier: _resembles(earlier, body.name, table.description))

@@ -12,8 +12,8 @@ from prometheus_client.registry import Collector
 from vinequant.api.coverage_metrics import RecentCoverage
 from vinequant.tables.errors import Notice
 from vinequant_store.database import Unavailable
-from vinequant_store.fits import FIT_SECONDS_BUCKETS, Fits
-from vinequant_store.repository import Repository
+from vinequant_store.tasks import FIT_SECONDS_BUCKETS
+from vinequant_store.upkeep import Upkeep
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 LATENCY_BUCKETS = (0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 60)
@@ -21,33 +21,35 @@ STATUSES = ("queued", "running", "ready", "failed", "cancelled")
 
 
 class _FitsCollector(Collector):
-    def __init__(self, fits: Fits, lease_seconds: float, coverage: RecentCoverage) -> None:
-        self._fits, self._lease_seconds, self._coverage = fits, lease_seconds, coverage
+    def __init__(self, upkeep: Upkeep, lease_seconds: float, coverage: RecentCoverage) -> None:
+        self._upkeep, self._lease_seconds, self._coverage = upkeep, lease_seconds, coverage
 
     def collect(self) -> Iterator[core.Metric]:
         found = None
         with suppress(*Unavailable):
-            found = self._fits.statistics(self._lease_seconds)
+            found = self._upkeep.statistics(self._lease_seconds)
         yield core.GaugeMetricFamily("vinequant_database_up", "Whether the database answers.", int(found is not None))
         if found is None:
             return
         yield core.GaugeMetricFamily("vinequant_queue_depth", "Fits that wait.", found.models.get("queued", 0))
         yield core.GaugeMetricFamily("vinequant_workers", "Workers that are alive.", found.workers)
         models = core.GaugeMetricFamily("vinequant_models", "Models by status.", labels=["status"])
+        jobs = core.GaugeMetricFamily("vinequant_jobs", "Jobs by status.", labels=["status"])
         times = core.HistogramMetricFamily("vinequant_fit_seconds", "Duration of ended fits.", labels=["status"])
         for status in STATUSES:
             models.add_metric([status], found.models.get(status, 0))
+            jobs.add_metric([status], found.jobs.get(status, 0))
         for status in ("ready", "failed"):
             rows = [row for row in found.fit_times if row[0] == status]
             bounds = enumerate([*map(str, FIT_SECONDS_BUCKETS), "+Inf"])
             buckets = [(bound, sum(fits for _, bucket, fits, _ in rows if bucket <= at)) for at, bound in bounds]
             times.add_metric([status], buckets, sum(seconds for *_, seconds in rows))
-        yield from (models, times, *self._coverage.families())
+        yield from (models, jobs, times, *self._coverage.families())
 
 
 class Metrics:
-    def __init__(self, fits: Fits, repository: Repository, lease_seconds: float) -> None:
-        own, self.coverage = prometheus.CollectorRegistry(), RecentCoverage(repository)
+    def __init__(self, upkeep: Upkeep, lease_seconds: float) -> None:
+        own, self.coverage = prometheus.CollectorRegistry(), RecentCoverage(upkeep)
         self._rows = prometheus.Counter("vinequant_predicted_rows", "Rows that were answered.", registry=own)
         self._warned = prometheus.Counter("vinequant_warned_rows", "Rows with a warning.", ["code"], registry=own)
         self._requests = prometheus.Counter(
@@ -69,7 +71,7 @@ class Metrics:
         if SHARED_FOLDER in os.environ:
             self._registry = prometheus.CollectorRegistry()
             multiprocess.MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
-        self._registry.register(_FitsCollector(fits, lease_seconds, self.coverage))
+        self._registry.register(_FitsCollector(upkeep, lease_seconds, self.coverage))
 
     def _find_series(self, method: str, route: str, status: int) -> tuple[prometheus.Counter, prometheus.Histogram]:
         return self._requests.labels(method, route, status), self._latency.labels(method, route)

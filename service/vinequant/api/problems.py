@@ -14,10 +14,12 @@ from vinequant.runtime import logs
 from vinequant.schema.requests import Fault, InvalidFields
 from vinequant.tables.errors import BadInput, TooLarge
 from vinequant.tables.files.json_text import BrokenJson
+from vinequant_store.container import NewerFile
 from vinequant_store.database import Unavailable, cause_of, is_timeout
-from vinequant_store.errors import Conflict, KeyReused, NotFound, QueueFull
+from vinequant_store.errors import Conflict, KeyReused, NotFound, PreconditionFailed, QueueFull, StoreFull
 
 MEDIA_TYPE = "application/problem+json"
+BODY_ERRORS = (400, 408, 413, 415, 429)
 RETRY_SECONDS = {429: 2, 503: 2}
 STATUSES: dict[type[Exception], int] = {
     BrokenJson: 400,
@@ -26,7 +28,9 @@ STATUSES: dict[type[Exception], int] = {
     KeyReused: 422,
     NotFound: 404,
     Conflict: 409,
+    PreconditionFailed: 412,
     QueueFull: 429,
+    StoreFull: 413,
 }
 
 
@@ -46,6 +50,8 @@ def _explain(error: Exception) -> tuple[int, str, list[Fault] | None]:
         return 422, str(error), error.faults
     if isinstance(error, HTTPException):
         return error.status_code, error.detail, None
+    if isinstance(error, NewerFile):
+        return 503, f"A later release has stored this, so ask a replica of that release: {error}.", None
     if is_timeout(error):
         return 503, f"The database cut a statement off ({cause_of(error)}). Send less, or raise that limit.", None
     if isinstance(error, Unavailable):

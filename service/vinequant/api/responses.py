@@ -1,5 +1,6 @@
-"""An answer as a response, in JSON or CSV."""
+"""An answer as a response, in JSON, CSV or Parquet."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import orjson
@@ -8,9 +9,11 @@ from starlette.types import Scope
 
 from vinequant.api.parameters import with_notices
 from vinequant.queries.rows import Result
-from vinequant.queries.writing import NUMPY, PIECE_VALUES, csv_pieces, json_pieces
+from vinequant.queries.writing import NUMPY, PIECE_VALUES, csv_pieces, json_pieces, parquet_pieces
+from vinequant.tables.errors import Notice
 
-JSON, CSV = "application/json", "text/csv"
+JSON, CSV, PARQUET, HTML = "application/json", "text/csv", "application/vnd.apache.parquet", "text/html"
+TABLES = {CSV: {"schema": {"type": "string"}}, PARQUET: {"schema": {"type": "string", "format": "binary"}}}
 
 
 def json_response(
@@ -19,23 +22,29 @@ def json_response(
     return Response(orjson.dumps(with_notices(content, scope), option=NUMPY), status, headers, JSON)
 
 
-def wants_csv(accept: bytes) -> bool:
-    if b"csv" not in accept.lower():
-        return False
+def accepted(accept: bytes, *others: str) -> str:
+    """The type of the answer: JSON, unless the header names one of the tables' or the `others` at least as highly."""
+    if not others and b"csv" not in (accept := accept.lower()) and b"parquet" not in accept:
+        return JSON
     qualities = {}
     for item in accept.lower().decode("latin-1").split(","):
         kind, *parameters = (part.strip() for part in item.split(";"))
         quality = next((part[2:] for part in parameters if part.startswith("q=")), "1")
         qualities[kind] = float(quality) if quality.replace(".", "", 1).isdecimal() else 1.0
-    return qualities.get(CSV, 0) > 0 and qualities[CSV] >= qualities.get(JSON, 0)
+    best = max((*TABLES, *others, JSON), key=lambda kind: qualities.get(kind, 0))
+    return best if qualities.get(best) else JSON
 
 
-def answer(model_id: str, result: Result, as_csv: bool, values: int, scope: Scope) -> Response:
-    if as_csv:
-        # CSV has no place for warnings, so a header names their codes. No text of a user's is in either.
-        codes = ", ".join(sorted({notice.code for notice in result.notices}))
-        headers = {"Vinequant-Model-Id": model_id, **({"Vinequant-Warnings": codes} if codes else {})}
-        return StreamingResponse(csv_pieces(result), headers=headers, media_type=CSV)
+def table_response(model_id: str | None, parts: Iterable[Result], notices: list[Notice], kind: str) -> Response:
+    # A table has no place for warnings, so a header names their codes. No text of a user's is in either.
+    headers = {"Vinequant-Model-Id": model_id, "Vinequant-Warnings": ", ".join(sorted({own.code for own in notices}))}
+    pieces = csv_pieces(parts) if kind == CSV else parquet_pieces(parts)
+    return StreamingResponse(pieces, headers={name: own for name, own in headers.items() if own}, media_type=kind)
+
+
+def answer(model_id: str, result: Result, kind: str, values: int, scope: Scope) -> Response:
+    if kind != JSON:
+        return table_response(model_id, [result], result.notices, kind)
     kept = {"kept": result.kept} if result.kept else {}
     content = {"model_id": model_id, **result.fields, **kept, "warnings": result.notices}
     if values <= PIECE_VALUES:

@@ -35,7 +35,7 @@ def run_api(settings: Settings, listener: socket.socket, stopping: threading.Eve
     """Serve until SIGTERM or SIGINT, which also set `stopping`, and then finish the requests in progress."""
     _share_heaps()
     app = create_app(settings)
-    app.state.context.stopping = stopping
+    app.state.service.stopping = stopping
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vinequant.queries.rows import Result, quantile_table
+from vinequant.queries.writing import typed_keys
 from vinequant.regression.insight.scores import pinball
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.tables.columns.column import Column
@@ -112,4 +113,4 @@ class Forecasts:
             "by_step": sorted(by_step, key=lambda own: own["step"]),
             "by_series": self.scores(levels, self.series),
         }
-        return Result(answer, table, notices, headings=keys)
+        return Result(answer, table, notices, headings=keys, typed=lambda: typed_keys(keys, self.time))

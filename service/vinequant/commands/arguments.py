@@ -70,14 +70,20 @@ def _add_columns(parser: argparse.ArgumentParser, flag: str, help: str) -> None:
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", default="-", metavar="FILE", help="the file to write (standard output)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        default="-",
+        metavar="FILE",
+        help="the file to write, in the format of its ending (standard output)",
+    )
 
 
-def _add_training(fit: argparse.ArgumentParser) -> None:
+def _add_training(fit: argparse.ArgumentParser, needs_target: bool = True) -> None:
     _add_table(fit)
     fit.add_argument(
         "--target",
-        required=True,
+        required=needs_target,
         action="append",
         metavar="COLUMN",
         help="the column to predict; repeat it for several",
@@ -109,9 +115,23 @@ def _add_training(fit: argparse.ArgumentParser) -> None:
 
 def add_commands(commands: "argparse._SubParsersAction[Any]") -> None:
     fit = commands.add_parser("fit", help="fit a model to a file, with no server")
-    _add_training(fit)
-    fit.add_argument("-o", "--output", required=True, metavar="MODEL", help="the artifact to write")
-    fit.add_argument("--name", help="a label for the model")
+    refit = commands.add_parser("refit", help="fit a model's fields again to a new file; flags change them")
+    refit.add_argument("model", metavar="MODEL", help="an artifact, from `vinequant fit` or the service")
+    for parser in (fit, refit):
+        _add_training(parser, needs_target=parser is fit)
+        parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the artifact to write")
+        parser.add_argument("--name", help="a label for the model")
+        parser.add_argument("--tags", type=_object, metavar="JSON", help="""texts by name, as '{"team": "sales"}'""")
+    refit.add_argument("--most-rows", type=int, help="drop the oldest rows beyond so many")
+
+    compare = commands.add_parser("compare", help="write JSON that says which of two models is better on a file")
+    compare.add_argument("model", metavar="MODEL", help="an artifact")
+    compare.add_argument("other", metavar="OTHER", help="another")
+    _add_table(compare, "rows with their targets")
+    _add_levels(compare)
+    _add_columns(compare, "--groups", "columns in which dependent rows agree")
+    compare.add_argument("--target", metavar="COLUMN", help="one of several targets")
+    _add_output(compare)
 
     backtest = commands.add_parser("backtest", help="write CSV with forecasts from earlier times, beside the truth")
     _add_training(backtest)

@@ -1,15 +1,16 @@
 """The `vinequant` command. Each subcommand imports only what it needs, so that it starts quickly."""
 
 import argparse
+import re
 import signal
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from vinequant.commands.arguments import OneLineParser, add_commands
 from vinequant.runtime.blas import hold_to_one_thread
 
-ON_FILES = ("fit", "predict", "forecast", "backtest", "report")
+ON_FILES = ("fit", "predict", "forecast", "backtest", "refit", "compare", "report")
 
 
 def _within(low: int, high: int) -> Callable[[str], int]:
@@ -19,6 +20,35 @@ def _within(low: int, high: int) -> Callable[[str], int]:
         return int(text)
 
     return number
+
+
+def _matching(pattern: str, wanted: str) -> Callable[[str], str]:
+    def text(given: str) -> str:
+        if not (re.fullmatch(pattern, given) and given.isprintable()):
+            raise argparse.ArgumentTypeError(f"must be {wanted}")
+        return given
+
+    return text
+
+
+def _add_administration(commands: "argparse._SubParsersAction[Any]") -> None:
+    workspace = _matching(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", "up to 64 letters, digits, dots, dashes and underscores")
+    keys = commands.add_parser("keys", help="create, list and revoke keys").add_subparsers(dest="action", required=True)
+    create = keys.add_parser("create", help="print a new key, which is shown only this once")
+    create.add_argument("--workspace", type=workspace, default="default", help="the one that it sees (%(default)s)")
+    create.add_argument("--role", choices=["full", "predict"], default="full", help="what it may do (%(default)s)")
+    create.add_argument(
+        "--name", type=_matching(".{1,100}", "up to 100 characters"), required=True, help="for the logs"
+    )
+    revoke = keys.add_parser("revoke", help="make a key invalid")
+    named = revoke.add_mutually_exclusive_group(required=True)
+    named.add_argument("key", nargs="?", metavar="KEY", help="its id or its name")
+    named.add_argument("--name", help="its name")
+    prune = commands.add_parser("prune", help="delete the ended models that no alias points at")
+    prune.add_argument("--older-than", required=True, metavar="DURATION", help="the time since their end, such as P90D")
+    prune.add_argument("--dry-run", action="store_true", help="only list them")
+    for parser in (keys.add_parser("list", help="show the keys' names, and no key"), revoke, prune):
+        parser.add_argument("--workspace", type=workspace, help="only this one (all)")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -32,11 +62,14 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--no-worker", action="store_true", help="run the API alone")
     serve.add_argument("--processes", type=_within(1, 256), default=1, help="processes of the API (%(default)s)")
     worker = commands.add_parser("worker", help="run a worker alone")
-    worker.add_argument("--concurrency", type=_within(1, 256), default=1, help="fits at a time (%(default)s)")
+    worker.add_argument(
+        "--concurrency", type=_within(1, 256), default=1, help="fits or parts of jobs at a time (%(default)s)"
+    )
     commands.add_parser("migrate", help="bring the database up to date")
     check = commands.add_parser("check", help="exit with 0 if the API on this host is ready: a health check")
     check.add_argument("--port", type=_within(1, 65535), default=8000, help="the API's port (%(default)s)")
     check.add_argument("--worker", action="store_true", help="look for a living worker on this host instead")
+    _add_administration(commands)
     add_commands(commands)
     return parser
 

@@ -28,7 +28,8 @@ from vinequant.runtime.processes import (
 )
 from vinequant.runtime.settings import Settings
 from vinequant_store.database import Database, Unavailable, UnusableDatabase
-from vinequant_store.fits import Fits
+from vinequant_store.keys import Keys
+from vinequant_store.workers import Workers
 
 # A database that starts along with the service gets this long.
 DATABASE_WAIT_SECONDS = 30
@@ -67,9 +68,9 @@ def _migrate(database: Database) -> None:
 @contextmanager
 def _workers(database: Database, count: int, stopping: threading.Event) -> Iterator[None]:
     def crashed(worker_id: str) -> None:
-        """Its fit need not wait for the lease to run out."""
+        """Its task need not wait for the lease to run out."""
         with suppress(*Unavailable):
-            Fits(database).retire(worker_id, hands_back=stopping.is_set())
+            Workers(database).retire(worker_id, hands_back=stopping.is_set())
 
     with supervised(
         count, lambda own_id: spawn("vinequant.jobs.worker", own_id), crashed, stopping, WORKER_STOP_SECONDS
@@ -77,13 +78,19 @@ def _workers(database: Database, count: int, stopping: threading.Event) -> Itera
         yield
 
 
-def _listen(host: str, port: int, settings: Settings) -> socket.socket:
+def _has_stored_keys(database: Database) -> bool:
+    _migrate(database)
+    return bool(Keys(database).all())
+
+
+def _listen(host: str, port: int, settings: Settings, database: Database) -> socket.socket:
     from vinequant.api.access import is_loopback
 
-    if not (is_loopback(host) or settings.has_keys or settings.allow_no_keys):
+    if not (is_loopback(host) or settings.has_keys or settings.allow_no_keys or _has_stored_keys(database)):
         sys.exit(
             f"Listening on {host or 'all addresses'} would let anyone who reaches it in. "
-            "Set VINEQUANT_API_KEYS, or VINEQUANT_ALLOW_NO_KEYS=true if something else guards the service."
+            "Create a key with `vinequant keys create`, set VINEQUANT_API_KEYS, "
+            "or set VINEQUANT_ALLOW_NO_KEYS=true if something else guards the service."
         )
     try:
         return socket.create_server(
@@ -96,7 +103,7 @@ def _listen(host: str, port: int, settings: Settings) -> socket.socket:
 
 
 def _serve(arguments: argparse.Namespace, settings: Settings, database: Database) -> None:
-    listener, stopping = _listen(arguments.host, arguments.port, settings), threading.Event()
+    listener, stopping = _listen(arguments.host, arguments.port, settings, database), threading.Event()
     _migrate(database)
     stop_on_signals(stopping)
     host, port = listener.getsockname()[:2]
@@ -143,7 +150,7 @@ def _check(arguments: argparse.Namespace, settings: Settings, database: Database
     if not arguments.worker:
         sys.exit(None if _api_is_ready(arguments.port) else f"No ready API answers on port {arguments.port}.")
     try:
-        is_alive = Fits(database).has_worker(host_prefix(), settings.lease_seconds)
+        is_alive = Workers(database).has_worker(host_prefix(), settings.lease_seconds)
     except sa.exc.DBAPIError:
         sys.exit("The database can't be reached, or has not been migrated.")
     sys.exit(None if is_alive else "No worker on this host has shown itself within its lease.")
@@ -163,6 +170,11 @@ def run(arguments: argparse.Namespace) -> None:
         _work(arguments.concurrency, settings, database)
     elif arguments.command == "check":
         _check(arguments, settings, database)
+    elif arguments.command in ("keys", "prune"):
+        from vinequant.commands import administering
+
+        _migrate(database)
+        administering.run(arguments, database)
     else:
         _migrate(database)
         logs.event("the database is up to date")

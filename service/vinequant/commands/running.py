@@ -12,13 +12,14 @@ import vinequant
 from vinequant import InputError
 from vinequant.commands.arguments import fields_of
 from vinequant.commands.progress import progress_bar
-from vinequant.model import result_of
+from vinequant.model import comparison_of, result_of
 from vinequant.package.display import printable
 from vinequant.package.files import check_writable, write_whole
 from vinequant.queries.catalogue import FORECAST
 from vinequant.queries.rows import Result
-from vinequant.queries.writing import csv_pieces
+from vinequant.queries.writing import csv_pieces, json_pieces, parquet_pieces
 from vinequant.tables.errors import Notice
+from vinequant.tables.sources import Upload
 
 STANDARD = "-"
 SHOWN_WARNINGS, SHOWN_ROWS = 20, 5
@@ -42,7 +43,9 @@ def _write(path: str, pieces: Iterable[bytes]) -> None:
 
 
 def _check_paths(arguments: argparse.Namespace) -> None:
-    sources = [getattr(arguments, name) for name in ("model", "file", "background") if getattr(arguments, name, None)]
+    sources = [
+        getattr(arguments, name) for name in ("model", "other", "file", "background") if getattr(arguments, name, None)
+    ]
     if sources.count(STANDARD) > 1:
         raise InputError("Only one of the files can be standard input.")
     for name in {arguments.output, getattr(arguments, "report", None) or STANDARD} - {STANDARD}:
@@ -88,7 +91,13 @@ def _fit(arguments: argparse.Namespace) -> None:
         raise InputError("A model is no text for a terminal. Give -o a file's name.")
     content = _read(arguments.file)
     with progress_bar(not arguments.quiet) as listener:
-        model = vinequant.fit(content, threads=arguments.threads, progress=listener, **fields)
+        fit: Any = vinequant.load(_read(arguments.model)).refit if arguments.command == "refit" else vinequant.fit
+        model = fit(
+            Upload.named(content, arguments.file.removeprefix(STANDARD)),
+            threads=arguments.threads,
+            progress=listener,
+            **fields,
+        )
     _write(arguments.output, [model.to_bytes()])
     if not arguments.quiet:
         _warn(model.description.warnings)
@@ -112,9 +121,22 @@ def _forecast(arguments: argparse.Namespace) -> None:
 
 
 def _answer(arguments: argparse.Namespace, result: Result) -> None:
-    _write(arguments.output, csv_pieces(result))
+    ending = Path(arguments.output).suffix.lower()
+    if ending == ".json":
+        kept = {"kept": result.kept} if result.kept else {}
+        _write(arguments.output, json_pieces({**result.fields, **kept, "warnings": result.notices}))
+    else:
+        _write(arguments.output, (parquet_pieces if ending in (".parquet", ".pq") else csv_pieces)([result]))
     if not arguments.quiet:
         _warn(result.notices)
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    model, other = (vinequant.load(_read(path)) for path in (arguments.model, arguments.other))
+    found = comparison_of(model, other, _read(arguments.file), fields_of(arguments), (arguments.model, arguments.other))
+    _write(arguments.output, [*json_pieces(found), b"\n"])
+    if not arguments.quiet:
+        _warn(found["warnings"])
 
 
 def _report(arguments: argparse.Namespace) -> None:
@@ -130,7 +152,15 @@ def run(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", vinequant.VinequantWarning)
     try:
         _check_paths(arguments)
-        commands = {"fit": _fit, "predict": _predict, "forecast": _forecast, "backtest": _backtest, "report": _report}
+        commands = {
+            "fit": _fit,
+            "refit": _fit,
+            "compare": _compare,
+            "predict": _predict,
+            "forecast": _forecast,
+            "backtest": _backtest,
+            "report": _report,
+        }
         commands[arguments.command](arguments)
     except BrokenPipeError:
         # The reader has all that it wanted, as `head` does.

@@ -9,6 +9,7 @@ import numpy as np
 from vinequant.fitting import censoring, forecasts
 from vinequant.fitting.directions import direction_notices
 from vinequant.fitting.findings import findings_of
+from vinequant.fitting.provenance import release
 from vinequant.fitting.series_index import SeriesIndex
 from vinequant.fitting.steps import contest_of, criteria_of, naming_of, order_of, plain_vine_of, steps_of
 from vinequant.fitting.texts import with_scores
@@ -57,6 +58,7 @@ def train(name: str | None, table: TrainingTable, threads: Threads, listener: Li
         progress.stage("selecting the vine of the targets", 0.5)
         levels, seed = [own.levels for own in found if own.levels], table.description.options.seed
         artifact = artifact.joined(others, fit_joint_model(levels, [own.data for own in tables], seed, threads.count))
+    artifact = replace(artifact, description=artifact.description.model_copy(update={"release": release()}))
     return _noted(artifact, [], fit_seconds=round(time.perf_counter() - started, 3))
 
 

@@ -1,5 +1,6 @@
 """A table that is ready to fit. It goes in this form from the upload, through the queue, to the fit."""
 
+import json
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any, Final, TypeVar
@@ -9,6 +10,7 @@ import orjson
 
 from vinequant.fitting.combinations import check_combination, check_uniform
 from vinequant.fitting.histories import histories_of
+from vinequant.fitting.provenance import provenance_of
 from vinequant.fitting.reading import TypedTable
 from vinequant.fitting.roles import Roles, targets_of
 from vinequant.fitting.series import blank_rows, keys_of
@@ -46,14 +48,15 @@ class TrainingTable:
     others: tuple["TrainingTable", ...] = ()
 
     @classmethod
-    def of(cls, fields: Training, limits: Limits) -> "TrainingTable":
-        """Raises BadInput for a table that can't be fitted."""
-        table, fields = long_table(fields, limits)
+    def of(cls, fields: Training, limits: Limits, source: Any = None) -> "TrainingTable":
+        """Raises BadInput for a table that can't be fitted. If it has been read already, it came as the `source`."""
+        source, (table, fields) = fields.data if source is None else source, long_table(fields, limits)
         if table.rows < MIN_ROWS:
             raise BadInput(f"Too few rows: the table has {table.rows}, and a model needs at least {MIN_ROWS}.")
         targets = targets_of(table, fields)
         limits.check_shape(table.rows, len(targets) * (len(table.names) - len(targets) + 1) * (len(targets) > 1))
         first, *others = (_prepare(table, Roles.of(table, fields, at, targets), fields, limits) for at in targets)
+        first = replace(first, description=first.description.model_copy(update=provenance_of(source, table, fields)))
         return first._with(others) if others else replace(first, data=first.data._replace(numbers=None))
 
     def _with(self, others: list["TrainingTable"]) -> "TrainingTable":
@@ -67,14 +70,15 @@ class TrainingTable:
         return replace(self, description=description, others=tuple(others))
 
     @classmethod
-    def from_bytes(cls, description: Description, content: bytes) -> "TrainingTable":
-        metadata, arrays = unpack(KIND, content)
+    def from_bytes(cls, described: str, content: bytes) -> "TrainingTable":
+        """`described` is JSON. The content's format is checked first, since a later release may describe more."""
+        (metadata, arrays), description = unpack(KIND, content), Description.model_validate_json(described)
         data = _dataset(description, arrays["columns"].T, arrays["y"], arrays["weights"], arrays.get("units"))
         data = data._replace(
             response=replace(data.response, censored=arrays.get("censored")), numbers=arrays.get("numbers")
         )
         others = tuple(
-            cls.from_bytes(Description.model_validate(own), arrays[f"target.{at}"].tobytes())
+            cls.from_bytes(json.dumps(own), arrays[f"target.{at}"].tobytes())
             for at, own in enumerate(metadata.get("others", ()))
         )
         if "grid" in metadata:

@@ -1,1 +1,1 @@
-"""The queue, the worker, and the child process that fits."""
+"""The queue, the worker with its child process, the parts of a job, and the delivery of events."""

@@ -12,10 +12,11 @@ import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, EnqueueOptions, WorkflowSerializationFormat, error
 from dbos._migration import ensure_dbos_schema, run_dbos_migrations, should_migrate
 
+from vinequant_store.container import FORMAT_VERSION
 from vinequant_store.database import Database
 
-# Queued jobs name these three, so none may ever change.
-QUEUE, WORKFLOW, VERSION = "fits", "fit_model", "1"
+# A worker gets only what was queued under its own version. One of a later format queues the waiting tasks again.
+QUEUE, WORKFLOW, VERSION = f"tasks-{FORMAT_VERSION}", "run_task", str(FORMAT_VERSION)
 POLL_SECONDS = 0.1
 KEEP_FINISHED_SECONDS = 3600
 UNFINISHED = ["ENQUEUED", "PENDING"]
@@ -58,8 +59,8 @@ class Sender:
         self._database = database
         self._client: DBOSClient | None = None
 
-    def enqueue(self, connection: sa.Connection, model_id: str) -> None:
-        """The job exists just when the connection's transaction commits."""
+    def enqueue(self, connection: sa.Connection, task_id: str, turn: int) -> None:
+        """It is in the queue just when the connection's transaction commits. The lowest turn goes first."""
         self._client = self._client or DBOSClient(
             system_database_engine=self._database.engine,
             dbos_system_schema=_schema(self._database, connection),
@@ -70,15 +71,16 @@ class Sender:
             "workflow_name": WORKFLOW,
             "queue_name": QUEUE,
             "app_version": VERSION,
-            "workflow_id": f"{model_id}.{uuid.uuid4().hex[:8]}",
-            "deduplication_id": model_id,
+            "workflow_id": f"{task_id}.{uuid.uuid4().hex[:8]}",
+            "deduplication_id": task_id,
+            "priority": turn,
             "serialization_type": WorkflowSerializationFormat.PORTABLE,
         }
-        self._client.enqueue_in_transaction(connection, options, model_id)
+        self._client.enqueue_in_transaction(connection, options, task_id)
 
 
 class Receiver:
-    """A worker's end of the queue. A process can have one, and it runs one job at a time."""
+    """A worker's end of the queue. A process can have one, and it runs one task at a time."""
 
     def __init__(self, database: Database, worker_id: str, run: Callable[[str], None]) -> None:
         self._database, self._sender = database, Sender(database)
@@ -100,18 +102,19 @@ class Receiver:
             }
         )
 
-        @DBOS.step(name="attempt_fit")
-        def attempt_fit(model_id: str) -> None:
-            run(model_id)
+        @DBOS.step(name="attempt_task")
+        def attempt_task(task_id: str) -> None:
+            run(task_id)
 
         # The store counts attempts, so DBOS sets no limit of its own.
         @DBOS.workflow(
             name=WORKFLOW, max_recovery_attempts=None, serialization_type=WorkflowSerializationFormat.PORTABLE
         )
-        def fit_model(model_id: str) -> None:
-            attempt_fit(model_id)
+        def run_task(task_id: str) -> None:
+            attempt_task(task_id)
 
         try:
+            DBOS.listen_queues([QUEUE])
             DBOS.launch()
         except Exception:
             # A launch that has failed counts as done, and would make the next one do nothing.
@@ -122,23 +125,25 @@ class Receiver:
         DBOS.register_queue(QUEUE, worker_concurrency=1, polling_interval_sec=POLL_SECONDS)
 
     def _list(self, status: list[str], **filters: Any) -> list[Any]:
-        return DBOS.list_workflows(name=WORKFLOW, status=status, load_input=False, load_output=False, **filters)
+        return DBOS.list_workflows(
+            name=WORKFLOW, app_version=VERSION, status=status, load_input=False, load_output=False, **filters
+        )
 
     def busy_workers(self) -> set[str]:
-        return {job.executor_id for job in self._list(["PENDING"]) if job.executor_id}
+        return {entry.executor_id for entry in self._list(["PENDING"]) if entry.executor_id}
 
     def recover(self, workers: set[str]) -> None:
-        """Queue the jobs of these workers again."""
+        """Queue the tasks of these workers again."""
         DBOS.recover_workflows(sorted(workers))
 
-    def ensure_jobs(self, model_ids: list[str]) -> None:
-        """Give a job to each of these models that has none, as after a restore of the models alone."""
-        have_jobs = {job.workflow_id.partition(".")[0] for job in self._list(UNFINISHED)}
-        for model_id in (model_id for model_id in model_ids if model_id not in have_jobs):
+    def ensure_queued(self, turns: dict[str, int]) -> None:
+        """Queue each of these tasks that the queue lacks, as after an upgrade or a restore of the service's tables."""
+        queued = {entry.workflow_id.partition(".")[0] for entry in self._list(UNFINISHED)}
+        for task_id in (task_id for task_id in turns if task_id not in queued):
             with suppress(error.DBOSQueueDeduplicatedError), self._database.engine.begin() as connection:
-                self._sender.enqueue(connection, model_id)
+                self._sender.enqueue(connection, task_id, turns[task_id])
 
     def prune(self) -> None:
         before = 1000 * (time.time() - KEEP_FINISHED_SECONDS)
-        if old := [job.workflow_id for job in self._list(FINISHED, limit=1000) if job.updated_at < before]:
+        if old := [entry.workflow_id for entry in self._list(FINISHED, limit=1000) if entry.updated_at < before]:
             DBOS.delete_workflows(old)

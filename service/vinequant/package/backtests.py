@@ -5,12 +5,14 @@ from typing import Any
 
 import polars as pl
 
+from vinequant.backtesting.plan import Plan
 from vinequant.backtesting.scores import Forecasts
-from vinequant.backtesting.windows import Plan, run
+from vinequant.backtesting.windows import run
 from vinequant.package import calls
 from vinequant.package.files import FilePath, write_whole
 from vinequant.package.fitting import pool_of, training_fields
-from vinequant.package.forecasts import as_pandas, typed_times
+from vinequant.package.forecasts import as_pandas
+from vinequant.queries.writing import frame_of
 from vinequant.runtime.blas import ONE_BLAS_THREAD
 from vinequant.runtime.forks import fork_guarded
 from vinequant.schema.requests import Backtesting
@@ -29,10 +31,7 @@ class Backtest:
 
     def to_polars(self) -> pl.DataFrame:
         """Every forecast: its series and time, its `origin` and `step`, `actual`, `naive`, the quantiles and `mean`."""
-        (names, numbers), time = self.result.table(), self._forecasts.time
-        keys = [pl.Series(name, cells, strict=False) for name, cells in self.result.fields["keys"].items()]
-        keys = [typed_times(own, time) if own.name == time.name else own for own in keys]
-        return pl.DataFrame([*keys, *(pl.Series(*own, nan_to_null=True) for own in zip(names, numbers.T, strict=True))])
+        return frame_of(self.result)
 
     def to_pandas(self) -> Any:
         """The same. It needs no pyarrow."""

@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Any
 
 from vinequant.errors import InputError
+from vinequant.fitting.refits import refitting
 from vinequant.fitting.training import train
 from vinequant.fitting.training_table import Fields, TrainingTable
 from vinequant.model import Model
@@ -12,10 +13,11 @@ from vinequant.package import calls
 from vinequant.package.frames import is_column, name_of
 from vinequant.package.tables import Columns, columns_of, extensible, opened, survival_of, vector_of
 from vinequant.package.threads import InterruptibleThreads
+from vinequant.regression.training.progress import Listener
 from vinequant.runtime.blas import ONE_BLAS_THREAD
 from vinequant.runtime.cgroups import default_threads
 from vinequant.runtime.forks import fork_guarded
-from vinequant.schema.requests import MOST_TARGETS, Training, validated
+from vinequant.schema.requests import MOST_TARGETS, Refit, Training, validated
 from vinequant.tables.columns.targets import MIN_ROWS
 from vinequant.tables.table import folded
 
@@ -37,8 +39,21 @@ def fit(
     `threads` are by default the cores, up to 8, and don't change the model. `progress` is called with the fraction
     done and the name of the stage, from any of the threads.
     """
-    pool = pool_of(threads)
-    request, table = _read(data, {"target": target, **fields})
+    return _fitted(pool_of(threads), progress, *_read(data, {"target": target, **fields}))
+
+
+def refit(
+    parent: Model,
+    data: Any,
+    *,
+    threads: int | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    **changes: Any,
+) -> Model:
+    return _fitted(pool_of(threads), progress, *_read_again(parent, data, changes))
+
+
+def _fitted(pool: InterruptibleThreads, progress: Listener | None, request: Training, table: TrainingTable) -> Model:
     with ONE_BLAS_THREAD.held():
         artifact = train(request.name, table, pool, progress or (lambda fraction, stage: None))
     model = Model(artifact.to_bytes())
@@ -59,8 +74,24 @@ def _read(data: Any, given: dict[str, Any]) -> tuple[Training, TrainingTable]:
         return request, TrainingTable.of(request, calls.limits())
 
 
+@fork_guarded
+def _read_again(parent: Model, data: Any, changes: dict[str, Any]) -> tuple[Training, TrainingTable]:
+    with calls.own_errors():
+        # A frame's index may hold the columns that these name.
+        named = {
+            name: own
+            for name, own in (parent.description.request or {}).items()
+            if name in ("time", "series", "columns")
+        }
+        request = training_fields(data, {**named, **changes}, Refit)
+        found = refitting(parent.description, parent.name, request, [], calls.limits())
+        return found.fields, found.table
+
+
 def training_fields(data: Any, given: dict[str, Any], schema: type[Fields]) -> Fields:
     table, given = opened(data), dict(given)
+    if given.get("keep_table"):
+        raise InputError("Only the service keeps tables. Give `refit` the whole table instead.", pointer="/keep_table")
     if survival := survival_of(given.get("target")):
         if given.get("event") is not None or given.get("censored") is not None:
             raise InputError(

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from vinequant.queries.writing import typed_keys
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.columns.column import Column
-from vinequant.tables.kinds import zone_rules, zones
-from vinequant.tables.series.time_layouts import DAYS, ISO
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,7 @@ class Forecast:
 
     def to_polars(self) -> pl.DataFrame:
         """The keys, and a column for each level, such as `q0.5`. Sums have `mean` too, as `mean_column` can ask."""
-        keys = [pl.Series(name, cells, strict=False) for name, cells in self.keys.items()]
-        keys[-1] = typed_times(keys[-1], self._time)
+        keys = typed_keys(self.keys, self._time)
         names, values = [f"q{level}" for level in self.levels], self.quantiles
         if self._writes_mean and self.mean is not None:
             names, values = [*names, "mean"], np.concatenate([values, self.mean[..., None]], axis=-1)
@@ -51,17 +49,3 @@ def as_pandas(frame: pl.DataFrame) -> Any:
         values = column.cast(pl.Datetime("us")).to_numpy() if column.dtype == pl.Date else column.to_numpy()
         columns[column.name] = pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(zone) if zone else values
     return pd.DataFrame(columns)
-
-
-def typed_times(texts: pl.Series, time: Column | None) -> pl.Series:
-    """From ISO 8601 to the type that the table's times had."""
-    if not time or time.layouts not in ([ISO], [DAYS]):
-        return texts
-    zone = zones.UTC if time.in_utc else time.zone if zone_rules.named(time.zone or "") else None
-    if texts.str.contains(r"T.*[+-]").any():
-        moments = texts.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%:z", time_unit="us")
-        return moments.dt.convert_time_zone(zone) if zone else moments
-    moments = pl.Series(texts.name, np.array(texts.to_list(), "datetime64[us]"))
-    if time.layouts == [DAYS] and (moments.dt.truncate("1d") == moments).all():
-        return moments.cast(pl.Date)
-    return moments.dt.replace_time_zone(zone, ambiguous="earliest") if zone else moments

@@ -118,7 +118,7 @@ def opened(data: Any) -> Any:
     if isinstance(data, Mapping):
         return _from_mapping(data)
     if (content := content_of(data)) is not None:
-        return Upload(content)
+        return Upload.named(content, str(data) if isinstance(data, str | os.PathLike) else "")
     if is_arrow(data, "Table", "RecordBatch", "RecordBatchReader"):
         # polars would drop a dictionary's order, and take one of numbers for plain numbers.
         table = data.read_all() if is_arrow(data, "RecordBatchReader") else data

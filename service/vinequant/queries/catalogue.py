@@ -12,6 +12,7 @@ from vinequant.queries.cost import Demand
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows
 from vinequant.queries.targets import Targets, side_by_side
+from vinequant.queries.writing import typed_column
 from vinequant.regression.insight.scores import PIT_BINS
 from vinequant.regression.insight.totals import FEWEST_DRAWS
 from vinequant.regression.model.distribution import NODES, TAIL_NODES
@@ -25,7 +26,7 @@ class Query:
 
     `compute` answers for one target. `jointly` answers for several, which by default stand side by side; without
     `compute` it answers for one too. If a query refuses more work than one request should take, `unbounded` is the same
-    for a caller's own process.
+    for a caller's own process. If it `is_by_row`, no row's answer depends on another's.
     """
 
     summary: str
@@ -35,6 +36,7 @@ class Query:
     jointly: Callable[[Targets, Any], Result] | None = None
     demand: Callable[[Predictor, Any], Demand]
     needs_table: Callable[[Any], bool] = lambda fields: False
+    is_by_row: Callable[[Any], bool] = lambda fields: True
     unbounded: Callable[[Rows, Any], Result] | None = None
 
     def demand_of(self, predictor: Predictor, fields: Any) -> Demand:
@@ -51,9 +53,12 @@ class Query:
         kept = predictor.reader.kept(table, keep) if (keep := getattr(fields, "keep", None)) else None
         targets = Targets.of(predictor, table, fields, self.demand_of(predictor, fields), bounded)
         if self.jointly and not (compute and targets.is_picked):
-            return self.jointly(targets, fields)._replace(kept=kept)
-        results = [cast(Callable[[Rows, Any], Result], compute)(rows, fields) for rows in targets.rows]
-        return (results[0] if targets.is_picked else side_by_side(targets.names, results))._replace(kept=kept)
+            result = self.jointly(targets, fields)
+        else:
+            results = [cast(Callable[[Rows, Any], Result], compute)(rows, fields) for rows in targets.rows]
+            result = results[0] if targets.is_picked else side_by_side(targets.names, results)
+        places = list(map(table.index.find, kept or ()))
+        return result._replace(kept=kept, typed=lambda: [typed_column(table, at) for at in places]) if kept else result
 
 
 def _at_values(summary: str, answer: type[BaseModel], compute: Callable[[Rows, Any], Result]) -> Query:
@@ -116,6 +121,7 @@ QUERIES = {
         jointly=joint.samples,
         demand=lambda _, fields: Demand(fields.n),
         needs_table=lambda fields: fields.joint,
+        is_by_row=lambda fields: not fields.joint,
     ),
     "total": Query(
         summary="Quantiles of the rows' sum, mean, maximum or minimum",
@@ -124,6 +130,7 @@ QUERIES = {
         jointly=joint.total,
         demand=lambda _, fields: Demand(len(fields.levels), FEWEST_DRAWS // 4 + len(NODES)),
         needs_table=lambda fields: True,
+        is_by_row=lambda fields: False,
     ),
     "evaluate": Query(
         summary="Proper scores on rows with their targets",
@@ -133,6 +140,7 @@ QUERIES = {
         jointly=joint.evaluate,
         demand=lambda _, fields: Demand(len(fields.levels) + 4 + PIT_BINS, len(NODES), chances=2),
         needs_table=lambda fields: True,
+        is_by_row=lambda fields: False,
     ),
     "explain": Query(
         summary="What each feature adds to each quantile",

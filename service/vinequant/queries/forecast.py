@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, StrictBool, StrictInt
 
 from vinequant.queries.cost import Cost, Demand, cost_of
-from vinequant.queries.forecast_keys import Chosen, Keys, Pick, all_series
+from vinequant.queries.forecast_keys import Cell, Chosen, Keys, Pick, all_series
 from vinequant.queries.known_features import fill, lacking_notices
 from vinequant.queries.predictor import Predictor
 from vinequant.queries.rows import Result, Rows, quantile_table
@@ -17,6 +17,7 @@ from vinequant.queries.schemas import Numbers, OfTargets
 from vinequant.queries.series_rows import SeriesRows
 from vinequant.queries.tails import draws_notices
 from vinequant.queries.targets import side_by_side
+from vinequant.queries.writing import typed_keys
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.timeline import UNKNOWN_SERIES
 from vinequant.regression.insight.sums import draws_for, sum_quantiles
@@ -125,6 +126,17 @@ def cost(predictor: Predictor, query: ForecastQuery) -> Cost:
     return found._replace(values=found.values * keys.size // len(keys.numbers))
 
 
+def picks_of(predictor: Predictor, query: ForecastQuery) -> list[Pick]:
+    """Its series, or none for a model of one series. Raises BadInput."""
+    keys = [
+        _series_rows(own).keys
+        for own in (predictor.members if query.target is None else [predictor.member(query.target)])
+    ]
+    Chosen.of(keys[0], query.series)
+    every = (list[Cell](keys[0].labels(at)) for at in range(len(keys[0].codes) * bool(keys[0].columns)))
+    return query.series or all_series(keys) or list(every)
+
+
 def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) -> Result:
     """Several targets may each know series and steps that another doesn't. All go on from the latest that any knows."""
     is_picked = query.target is not None or not predictor.artifact.others
@@ -153,7 +165,9 @@ def forecast(predictor: Predictor, table: Table | None, query: ForecastQuery) ->
     ]
     result = results[0] if is_picked else side_by_side(predictor.artifact.description.targets or [], results)
     fields = {"levels": query.levels, "steps": steps, "keys": columns, **result.fields}
-    return result._replace(fields=fields, notices=result.notices + notices, headings=columns)
+    return result._replace(
+        fields=fields, notices=result.notices + notices, headings=columns, typed=lambda: typed_keys(columns, time)
+    )
 
 
 def _known(forecaster: Forecaster, series: Ints) -> Ints:

@@ -49,7 +49,10 @@ def intervals(targets: Targets, query: BoxQuery) -> Result:
 
 
 def samples(targets: Targets, query: SampleQuery) -> Result:
-    generator, count = np.random.default_rng(query.seed), len(targets.rows[0].x)
+    generator, count = (
+        totals.generator_of(targets.rows[0], query.seed, query.n * len(targets.rows)),
+        len(targets.rows[0].x),
+    )
     check_work(targets.joint, count * query.n, targets.is_bounded)
     levels, notices = generator.random((count, query.n, len(targets.rows))), targets.notices
     if query.joint:

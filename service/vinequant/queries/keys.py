@@ -17,10 +17,10 @@ class RowKeys(NamedTuple):
     numbers: Ints
 
 
-def keys_of(rows: Rows, names: list[str]) -> RowKeys:
+def keys_of(rows: Rows, names: list[str], pointer: str = "/by") -> RowKeys:
     """In their order of appearance. Without any column, all rows have one key."""
     for name in names:
-        rows.whole().index.find(name, "/by")
+        rows.whole().index.find(name, pointer)
     columns, numbers = rows.predictor.reader.kept(rows.whole(), names), dict[tuple[str | None, ...], int]()
     keys = zip(*columns.values(), strict=True) if names else [()] * len(rows.x)
     codes = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)

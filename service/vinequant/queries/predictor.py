@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from functools import cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -29,10 +29,15 @@ KEPT_SCENARIOS = 16
 PART_ROWS, PART_VALUES = 1024, 200_000
 
 
-@cache
-def _threads() -> Threads:
-    """One pool for all requests, each of which works beside it."""
-    return Threads(default_threads())
+class Sharing:
+    """One pool for all requests, each of which works beside it. A worker sets its own."""
+
+    @cached_property
+    def threads(self) -> Threads:
+        return Threads(default_threads())
+
+
+SHARING = Sharing()
 
 
 def _in_parts(x: Floats, width: int, answer: Callable[[Floats], Floats]) -> Floats:
@@ -40,7 +45,7 @@ def _in_parts(x: Floats, width: int, answer: Callable[[Floats], Floats]) -> Floa
     size = min(max(PART_VALUES // width, 1), PART_ROWS)
     if len(x) < 2 * size:
         return answer(x)
-    return np.concatenate(_threads().map(answer, [x[start : start + size] for start in range(0, len(x), size)]))
+    return np.concatenate(SHARING.threads.map(answer, [x[start : start + size] for start in range(0, len(x), size)]))
 
 
 def _reader_of(artifact: Artifact, model: QuantileModel) -> FeatureReader:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from vinequant.fitting.provenance import release, sha256_of
 from vinequant.queries.cost import Demand, cost_of
 from vinequant.queries.evaluation import outcomes_of
 from vinequant.queries.joint import joint_scores
@@ -23,7 +24,7 @@ from vinequant.regression.model.protocol import QuantileModel
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
 from vinequant.regression.numerics.supervision import announce
 from vinequant.schema.artifact import Artifact
-from vinequant.schema.description import Description, Label
+from vinequant.schema.description import Description, Label, Tags
 from vinequant.schema.requests import HistoryBody
 from vinequant.schema.summary import Batch, Summary
 from vinequant.tables.errors import LISTED_ROWS, Notice, quoted
@@ -45,14 +46,27 @@ OWN_WARNINGS = (
 
 class Recalibration(HistoryBody):
     name: Label | None = Field(None, description="A label for the child. By default the parent's.")
+    tags: Tags | None = Field(None, description="By default the parent's.")
     stray_values: Literal["auto", "keep"] | None = Field(
         None,
         description="By default a target many times larger than any before it waits for later rows to bear it out.",
     )
 
 
-def child_of(predictor: Predictor, table: Table, body: Recalibration, limits: Limits) -> Artifact:
-    """Of several targets, each learns from the rows that have it. Raises BadInput."""
+def child_of(
+    predictor: Predictor, table: Table, body: Recalibration, limits: Limits, creator: str | None = None
+) -> Artifact:
+    """Raises BadInput."""
+    child, tags = _of_targets(predictor, table, body, limits), predictor.artifact.description.tags
+    own = {"batch_sha256": sha256_of(body.data, table), "release": release(), "created_by": creator, "original": None}
+    return replace(
+        child,
+        description=child.description.model_copy(update={**own, "tags": tags if body.tags is None else body.tags}),
+    )
+
+
+def _of_targets(predictor: Predictor, table: Table, body: Recalibration, limits: Limits) -> Artifact:
+    """Of several, each learns from the rows that have it."""
     # A child is written whole, however few its new rows are.
     announce(cost_of(predictor, DEMAND, table.rows).work + predictor.size / BYTES_A_UNIT)
     if not (joint := predictor.artifact.joint):

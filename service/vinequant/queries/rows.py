@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from vinequant.queries.predictor import Predictor
 from vinequant.regression.numerics.arrays import Floats
@@ -28,7 +29,7 @@ class Rows(NamedTuple):
 class Result(NamedTuple):
     """`fields` are the JSON answer. `table` gives the names and the rows of the CSV one, after the `kept` columns.
 
-    An answer with other rows than the query's has `headings` in their place.
+    An answer with other rows than the query's has `headings` in their place. `typed` gives either in their own types.
     """
 
     fields: dict[str, Any]
@@ -36,6 +37,7 @@ class Result(NamedTuple):
     notices: list[Notice]
     kept: dict[str, list[str | None]] | None = None
     headings: dict[str, list[Any]] | None = None
+    typed: Callable[[], list[pl.Series]] | None = None
 
 
 def quantile_table(levels: list[float], quantiles: Floats, means: Floats | None = None) -> tuple[list[str], Floats]:

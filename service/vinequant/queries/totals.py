@@ -80,8 +80,13 @@ def total_result(query: TotalQuery, keys: RowKeys, found: Floats, means: Floats,
     )
 
 
+def generator_of(rows: Rows, seed: int | None, draws: int) -> np.random.Generator:
+    """A part of a job goes on where the rows before it have left off, at so many uniform `draws` each."""
+    return np.random.Generator(np.random.PCG64(seed).advance(draws * rows.table.first_row if rows.table else 0))
+
+
 def samples(rows: Rows, query: SampleQuery) -> Result:
-    generator, model = np.random.default_rng(query.seed), rows.predictor.model
+    generator, model = generator_of(rows, query.seed, query.n), rows.predictor.model
     if query.joint:
         found, notices = joint_samples(model, rows.x, copula_of(rows), query.n, generator), dependence_notices(rows)
     else:

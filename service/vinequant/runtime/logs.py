@@ -4,16 +4,21 @@ import logging
 import sys
 import time
 import traceback
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
 
 import orjson
 
 logger = logging.getLogger("vinequant")
+# Of the request or the task at hand, while traces are on.
+TRACE_ID: ContextVar[str | None] = ContextVar("trace_id", default=None)
 
 
 def line(level: str, message: str, fields: dict[str, Any], created: float | None = None) -> bytes:
     moment = datetime.fromtimestamp(created or time.time(), UTC)
+    if trace_id := TRACE_ID.get():
+        fields = {**fields, "trace_id": trace_id}
     return orjson.dumps({"time": moment, "level": level, "message": message, **fields}, str, orjson.OPT_APPEND_NEWLINE)
 
 

@@ -1,5 +1,6 @@
 """Settings, each from the environment variable VINEQUANT_<NAME>."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
@@ -29,6 +30,8 @@ class Settings(BaseSettings):
     fit_memory_bytes: PositiveInt = 8192 * MIB
     lease_seconds: float = Field(15, ge=1)
     drain_seconds: PositiveInt = 25
+    job_result_seconds: PositiveFloat = 86_400
+    webhook_hosts: Annotated[list[str], NoDecode] = []
     cache_bytes: PositiveInt = 512 * MIB
 
     max_header_bytes: int = Field(64 * 1024, ge=1024)
@@ -41,6 +44,8 @@ class Settings(BaseSettings):
     max_json_values: PositiveInt = 10_000_000
     max_answer_values: PositiveInt = 20_000_000
     max_queued_fits: PositiveInt = 1000
+    max_workspace_queued_fits: PositiveInt | None = None
+    max_workspace_bytes: PositiveInt | None = None
     max_heavy_requests: PositiveInt = 8
     max_wait_seconds: PositiveInt = 300
     max_pause_seconds: PositiveFloat = 30
@@ -50,10 +55,17 @@ class Settings(BaseSettings):
     def _usable_url(cls, value: str) -> str:
         return parse_url(value).render_as_string(hide_password=False)
 
-    @field_validator("api_keys", "predict_keys", mode="before")
+    @field_validator("api_keys", "predict_keys", "webhook_hosts", mode="before")
     @classmethod
-    def _split_keys(cls, value: object) -> object:
+    def _split(cls, value: object) -> object:
         return [key.strip() for key in value.split(",") if key.strip()] if isinstance(value, str) else value
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _with_ports(cls, hosts: list[str]) -> list[str]:
+        if not all(re.fullmatch(r"([a-z0-9._-]+|\[[0-9a-f:.]+\]):[1-9][0-9]{0,4}", own, re.I) for own in hosts):
+            raise ValueError("must list hosts with their ports, such as hooks.internal:8443")
+        return [own.lower() for own in hosts]
 
     @field_validator("root_path")
     @classmethod
@@ -75,3 +87,8 @@ class Settings(BaseSettings):
     @property
     def has_keys(self) -> bool:
         return bool(self.api_keys or self.predict_keys)
+
+    @property
+    def table_limits(self) -> dict[str, int]:
+        names = ("rows", "columns", "cells", "unpacked_bytes", "json_depth", "json_values")
+        return {name: getattr(self, f"max_{name}") for name in names}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -31,6 +32,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Many = Annotated[StrictInt, Field(ge=1, le=1_000_000)]
 # Control characters have no place in a label, and PostgreSQL can't store the first of them.
 Label = Annotated[str, Field(max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Tags = Annotated[dict[Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f=:]{1,64}$")], Label], Field(max_length=32)]
 
 
 class FitOptions(BaseModel):
@@ -95,6 +97,11 @@ class FitOptions(BaseModel):
         )
 
 
+class Original(BaseModel):
+    id: Label
+    created_at: datetime
+
+
 class Description(BaseModel):
     """The part of a model that travels with its artifact."""
 
@@ -127,6 +134,14 @@ class Description(BaseModel):
     options: FitOptions
     warnings: list[Notice]
     summary: Summary | None = Field(None, description="Null until the model is ready.")
+    table_sha256: Label | None = Field(None, description="Of the training table's file, or else of its cells.")
+    batch_sha256: Label | None = if_set("The same of the batch that a recalibrated model has learnt from last.")
+    file_name: Label | None = Field(None, description="Of the training table, if it came as a file with a name.")
+    release: Label | None = Field(None, description="The release that has fitted or recalibrated it.")
+    created_by: Label | None = Field(None, description="The name of the key.")
+    tags: Tags = {}
+    original: Original | None = if_set("Of an imported model, the one that was exported.")
+    request: dict[str, Any] | None = Field(None, description="The fields of the fit as they were given, for a refit.")
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt, ValidationError
 
-from vinequant.schema.description import FitOptions, Label
+from vinequant.schema.description import FitOptions, Label, Tags
 from vinequant.tables.columns.column import Declaration
 from vinequant.tables.errors import BadInput, quoted
 from vinequant.tables.formats import Format
@@ -112,6 +112,20 @@ class Training(HistoryBody):
         description="Rows that agree in these columns are a group. The model is for new groups.",
     )
     options: FitOptions | None = None
+    tags: Tags | None = Field(None, description="Up to 32 texts by name, to find the model by.")
+    keep_table: StrictBool | None = Field(None, description="Whether the service keeps the table, for refits.")
+
+
+class Refit(Training):
+    """A field that is left out stays as it was, and so does an option unless `preset` is given. Null resets a field."""
+
+    data: Any = Field(
+        None,
+        description="The new table. If the model's table was kept, rows to add to that, which may be left out.",
+        json_schema_extra={"type": ["array", "object", "null"]},
+    )
+    target: str | Annotated[list[str], Field(min_length=1, max_length=MOST_TARGETS)] | None = None  # type: ignore[assignment]
+    most_rows: StrictInt | None = Field(None, ge=1, description="The oldest rows beyond so many are dropped.")
 
 
 class Backtesting(Training):

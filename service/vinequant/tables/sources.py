@@ -12,12 +12,20 @@ from vinequant.tables.formats import DETECT, Format
 from vinequant.tables.limits import Limits
 from vinequant.tables.table import Table
 
+LONGEST_NAME = 200
+
 
 @dataclass(frozen=True)
 class Upload:
-    """A file's bytes."""
+    """A file's bytes, and its name without any folder."""
 
     content: bytes
+    name: str | None = None
+
+    @classmethod
+    def named(cls, content: bytes, path: str) -> "Upload":
+        name = path.replace("\\", "/").rpartition("/")[2]
+        return cls(content, "".join(filter(str.isprintable, name))[:LONGEST_NAME] or None)
 
 
 @dataclass(frozen=True)

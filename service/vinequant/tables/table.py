@@ -73,6 +73,7 @@ class Table:
     faults that matter only if their column is used. `reread` gives the text of a column that was read as numbers.
     The columns of a frame's `row_index` may be a time or name a series, but are no features. The `categories`
     are the columns whose type in the source says that they hold labels, whatever their cells look like.
+    A part of a job begins at the job's `first_row`.
     """
 
     names: list[str]
@@ -90,6 +91,7 @@ class Table:
     reread: Callable[[int], pl.Series] | None = None
     row_index: Sequence[str] = ()
     categories: Sequence[str] = ()
+    first_row: int = 0
 
     def __post_init__(self) -> None:
         names = [name.strip() for name in self.names]
@@ -126,7 +128,7 @@ class Table:
             empty_rows=[],
             reread=whole and (lambda position: whole(position).gather(rows)),
         )
-        part.__dict__["decimal"] = self.decimal
+        part.decimal = self.decimal
         return part
 
     @cached_property

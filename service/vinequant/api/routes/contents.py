@@ -11,13 +11,14 @@ from vinequant.api.bodies import read_body
 from vinequant.api.cache import load_artifact
 from vinequant.api.context import Context, Shared
 from vinequant.api.openapi import request_body
-from vinequant.api.problems import documented
+from vinequant.api.problems import BODY_ERRORS, documented
 from vinequant.api.responses import JSON
-from vinequant.api.routes.models import BODY_ERRORS, located
-from vinequant.api.schemas import Effects, Import, Model, Reference
+from vinequant.api.routes.models import located, new_model
+from vinequant.api.schemas import Effects, Import, Model, Reference, moment
 from vinequant.regression.insight.effects import EFFECT_LEVELS
 from vinequant.regression.vines.export import to_vinecop
 from vinequant.schema.artifact import Artifact
+from vinequant.schema.description import Original
 from vinequant.tables.errors import BadInput, TooLarge
 from vinequant.tables.sources import Upload
 from vinequant_store.container import DamagedFile, OversizedFile
@@ -36,7 +37,7 @@ def _import(context: Context, body: Import) -> Record:
         kind = TooLarge if isinstance(error, OversizedFile) else BadInput
         raise kind(f"The artifact can't be used: {error}.", pointer="/artifact") from None
     artifact = replace(artifact, name=body.name) if body.name else artifact
-    return context.repository.add_ready(artifact.name, artifact.description.model_dump_json(), artifact.to_bytes())
+    return context.store.models.add_ready(new_model(artifact.name, artifact.description), artifact.to_bytes())
 
 
 @router.post(
@@ -56,10 +57,17 @@ async def import_model(context: Shared, request: Request) -> Response:
     "/models/{id}/artifact", response_class=Response, responses={200: {"content": {ZIP: {}}}, **documented(404, 409)}
 )
 def export_model(context: Shared, reference: Reference) -> Response:
-    """The model as one file."""
-    model_id = context.repository.ready_id(reference)
-    headers = {"Content-Disposition": f'attachment; filename="{model_id}.vinequant"'}
-    return Response(load_artifact(context.repository, model_id)[1], headers=headers, media_type=ZIP)
+    """The model as one file, which has its id and its date too, or those of the model that it was imported from."""
+    record = context.store.models.get(reference)
+    (artifact, content), context.model_id = load_artifact(context.store.models, record.id), record.id
+    if not artifact.description.original:
+        original = Original.model_validate({"id": record.id, "created_at": moment(record.created_at)})
+        content = replace(
+            artifact, description=artifact.description.model_copy(update={"original": original})
+        ).to_bytes()
+    return Response(
+        content, headers={"Content-Disposition": f'attachment; filename="{record.id}.vinequant"'}, media_type=ZIP
+    )
 
 
 @router.get("/models/{id}/vine", responses=documented(404, 409))

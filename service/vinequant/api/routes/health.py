@@ -1,6 +1,6 @@
 """For orchestrators and monitoring."""
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.responses import PlainTextResponse
 
@@ -17,9 +17,9 @@ async def is_alive() -> Health:
 
 
 @router.get("/readyz")
-def is_ready(context: Shared) -> Health:
+def is_ready(request: Request) -> Health:
     """The database answers. Needs no key."""
-    context.repository.is_active("")
+    request.app.state.service.upkeep.ping()
     return Health(status="ready")
 
 

@@ -10,6 +10,7 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse
 from vinequant.api.context import Shared
 from vinequant.api.problems import documented
 from vinequant.api.schemas import Reference, model_json
+from vinequant_store.work import Cursor
 
 router = APIRouter(tags=["pages"], default_response_class=HTMLResponse)
 PAGE_MODELS = 50
@@ -24,9 +25,10 @@ def list_page(context: Shared, cursor: Annotated[int | None, Query(ge=0, lt=2**6
     """The models, and a form to fit one."""
     from vinequant.report import pages
 
-    records, following = context.repository.page(PAGE_MODELS, cursor)
+    records, has_more = context.store.models.page(Cursor(PAGE_MODELS, cursor))
+    following = records[-1].number if has_more else None
     models, root = list(map(model_json, records)), context.settings.root_path
-    return _page(pages.index(root, models, context.repository.aliases(), following), pages.POLICY)
+    return _page(pages.index(root, models, context.store.aliases.all(), following), pages.POLICY)
 
 
 @router.get("/models/{id}/report", responses=documented(404, 409))
@@ -34,7 +36,7 @@ async def report_page(
     context: Shared, request: Request, reference: Reference, series: str | None = None, target: str | None = None
 ) -> HTMLResponse:
     """What was fitted, how far to trust it, and what drives it. It is of one `target` and one `series`."""
-    record = await run_in_threadpool(context.repository.get, reference)
+    record = await run_in_threadpool(context.store.models.get, reference)
     predictor = await context.predictor(record.id) if record.status == "ready" else None
     artifact, place = (
         predictor.artifact if predictor else None,
@@ -48,7 +50,7 @@ async def report_page(
         scheme = "https" if request.headers.get("x-forwarded-proto") == "https" else request.scope["scheme"]
         address = f"{scheme}://{request.headers.get('host', 'localhost')}"
         return _page(
-            pages.report(settings.root_path, model_json(record), artifact, address, settings.has_keys, series, place),
+            pages.report(settings.root_path, model_json(record), artifact, address, context.has_keys, series, place),
             pages.POLICY,
         )
 

@@ -12,7 +12,9 @@ from vinequant.api.bodies import BODY_BYTES, read_body
 from vinequant.api.context import Context, Shared
 from vinequant.api.openapi import QUERY_EXAMPLE, request_body
 from vinequant.api.problems import documented
-from vinequant.api.responses import CSV, answer, wants_csv
+from vinequant.api.responses import TABLES, accepted, answer
+from vinequant.api.routes.jobs import ACCEPTED, predict_later
+from vinequant.api.waiting import RESPOND_ASYNC
 from vinequant.queries.catalogue import QUERIES, Query
 from vinequant.queries.cost import Cost, cost_of
 from vinequant.queries.rows import Result, Rows
@@ -20,21 +22,25 @@ from vinequant.queries.rows import Result, Rows
 # Rows are read on the event loop if the body is no larger than this, with so many bytes counted for each feature.
 INLINE_BYTES, FEATURE_BYTES = 16_384, 20
 RESPONSES: dict[int | str, dict[str, Any]] = {
-    200: {"content": {CSV: {"schema": {"type": "string"}}}},
+    200: {"content": TABLES},
+    **ACCEPTED,
     **documented(400, 404, 408, 409, 413, 415, 429),
 }
 
 
-async def predict(context: Context, request: Request, headers: Headers, reference: str, route: Query) -> Response:
+async def predict(context: Context, request: Request, headers: Headers, reference: str, name: str) -> Response:
+    route = QUERIES[name]
+    if b"prefer" in headers and RESPOND_ASYNC.search(headers[b"prefer"]):
+        return await predict_later(context, request, reference, name, route.fields)
     predictor = await context.predictor(reference)
     query = await read_body(context, request, headers, route.fields)
-    demand, as_csv = route.demand_of(predictor, query), wants_csv(headers.get(b"accept", b""))
+    demand, kind = route.demand_of(predictor, query), accepted(headers.get(b"accept", b""))
 
     def respond(result: Result, rows: int, cost: Cost) -> Response:
         context.metrics.observe_rows(rows, result.notices)
         if result.fields.get("nominal_coverage") == 0.9:
             context.metrics.coverage.note_evaluation(predictor.id, result.fields["rows"], result.fields["coverage"])
-        return answer(predictor.id, result, as_csv, cost.values, request.scope)
+        return answer(predictor.id, result, kind, cost.values, request.scope)
 
     def from_table() -> Response:
         table = predictor.reader.table_of(query.data, query.format, context.limits, keep)
@@ -63,7 +69,7 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
 
 def _add(router: APIRouter, name: str, route: Query) -> None:
     async def endpoint(context: Shared, request: Request, reference: schemas.Reference) -> Response:
-        return await predict(context, request, dict(request.scope["headers"]), reference, route)
+        return await predict(context, request, dict(request.scope["headers"]), reference, name)
 
     router.post(
         f"/models/{{id}}/{name}",

@@ -12,8 +12,7 @@ from vinequant.api.admission import supervised
 from vinequant.api.bodies import read_body
 from vinequant.api.context import Shared
 from vinequant.api.openapi import TRAINING_EXAMPLE, request_body
-from vinequant.api.problems import documented
-from vinequant.api.routes.models import BODY_ERRORS
+from vinequant.api.problems import BODY_ERRORS, documented
 from vinequant.fitting.times import horizon_of, named_time, settle_time
 from vinequant.fitting.training_table import TrainingTable
 from vinequant.regression.dataset import Kind

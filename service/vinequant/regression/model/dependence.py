@@ -9,7 +9,7 @@ import numpy as np
 from vinequant.regression.numerics.arrays import Floats, Ints
 from vinequant.regression.numerics.supervision import checkpoint
 
-SAMPLE_ROWS = 400
+SAMPLE_ROWS, TIME_BINS = 400, 48
 # A part of the error is drawn anew once this share of its memory has passed.
 REDRAWN = 0.1
 # The group of a series that shares nothing with others, and the source of a grouping that was found in the errors.
@@ -118,6 +118,20 @@ class ErrorCopula:
         for variances, groups in self._grouped:
             correlations += (groups[first] == groups[second]) * (fades @ variances)
         return float(correlations.mean()), float(np.square(correlations).mean())
+
+    def covariance(self, weights: Floats) -> float:
+        """What the correlations between different rows add to the variance of this weighted sum of their scores."""
+        times = np.unique(self.times)
+        marks = times[np.linspace(0, len(times) - 1, min(len(times), TIME_BINS)).astype(np.int64)]
+        bins, found = np.searchsorted(marks, self.times), 0.0
+        fades = np.exp(-np.abs(marks[:, None] - marks)[..., None] * self.rates)
+        for variances, groups in [(self.dependence.shared, 0 * self.groups), *self._grouped]:
+            codes = np.unique(groups, return_inverse=True)[1]
+            sums = np.bincount(codes * len(marks) + bins, weights, (codes.max() + 1) * len(marks)).reshape(
+                -1, len(marks)
+            )
+            found += float(np.sum(sums.T @ sums * (fades @ variances)) - variances.sum() * weights @ weights)
+        return found
 
     def independent_rows(self) -> tuple[float, float]:
         """How many independent rows these are worth for the errors' mean, and for their spread."""

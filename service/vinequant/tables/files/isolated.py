@@ -4,7 +4,6 @@ A small workbook or Parquet file can make its reader ask for gigabytes, or abort
 cap on memory and time, and not the service.
 """
 
-import io
 import os
 import re
 import resource
@@ -15,11 +14,11 @@ from contextlib import suppress
 from dataclasses import asdict
 
 import orjson
-import polars as pl
 
-from vinequant.tables.errors import BadInput, Notice, ReaderStopped, TooLarge
+from vinequant.tables.errors import BadInput, ReaderStopped, TooLarge
 from vinequant.tables.formats import Format
 from vinequant.tables.limits import Limits
+from vinequant.tables.stored import stored_table, table_bytes
 from vinequant.tables.table import Table
 
 SECONDS = 120
@@ -35,8 +34,6 @@ STOPPED = (
     "The process that read the file was killed ({signal}), for want of memory or from outside. "
     "The file may well be sound. Try again, or send it as CSV."
 )
-# What a table holds beside its columns, as far as JSON can carry it unchanged.
-PLAIN_PARTS = ("names", "rows", "detected", "empty_rows", "units", "aliases", "unreadable", "categories")
 
 
 def read_isolated(kind: str, content: bytes, format: Format, limits: Limits) -> Table:
@@ -58,14 +55,10 @@ def read_isolated(kind: str, content: bytes, format: Format, limits: Limits) -> 
         raise ReaderStopped(STOPPED.format(signal=signal.Signals(-done.returncode).name))
     if done.returncode:
         raise BadInput(DAMAGED.format(kind=kind))
-    line, _, frame = done.stdout.partition(b"\n")
-    answer = orjson.loads(line)
-    if error := answer.get("error"):
-        raise (TooLarge if answer["too_large"] else BadInput)(**error)
-    columns = pl.read_ipc_stream(io.BytesIO(frame)).get_columns()
-    notices = [Notice(**notice) for notice in answer["notices"]]
-    parts = {name: answer[name] for name in PLAIN_PARTS}
-    return Table(columns=columns, format=format, notices=notices, unnamed=frozenset(answer["unnamed"]), **parts)
+    if done.stdout.startswith(b"{"):
+        answer = orjson.loads(done.stdout)
+        raise (TooLarge if answer["too_large"] else BadInput)(**answer["error"])
+    return stored_table(done.stdout)
 
 
 def _serve() -> None:
@@ -83,11 +76,7 @@ def _serve() -> None:
     except BadInput as error:
         out.write(orjson.dumps({"error": vars(error), "too_large": isinstance(error, TooLarge)}))
         return
-    parts = {name: getattr(table, name) for name in (*PLAIN_PARTS, "notices")}
-    out.write(orjson.dumps({**parts, "unnamed": sorted(table.unnamed)}) + b"\n")
-    out.write(
-        pl.DataFrame({str(at): column for at, column in enumerate(table.columns)}).write_ipc_stream(None).getvalue()
-    )
+    out.write(table_bytes(table))
 
 
 if __name__ == "__main__":
