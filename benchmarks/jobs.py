@@ -117,9 +117,13 @@ def measure(postgres: OwnServer, server: Server, stack: ExitStack) -> Iterator[t
     roots = [server.process.pid, postgres.pid, start_worker()]
     model_id = server.fit(csv_of("concrete", split_of("concrete", 0, held=200)[0]), "strength")["id"]
     features, generator = frame_of("concrete")[:, :-1], np.random.default_rng(0)
-    # Each row is displaced a little, since copies would compress to nothing.
+    # Each row is moved a little toward the mean, since copies would compress to nothing.
     rows = features[generator.integers(len(features), size=ROWS)]
-    content = (rows * pl.DataFrame(generator.normal(1, 0.01, rows.shape))).write_csv(float_precision=2).encode()
+    content = (
+        (rows * 0.98 + features.mean()[[0] * ROWS] * pl.DataFrame(generator.uniform(0.015, 0.025, rows.shape)))
+        .write_csv(float_precision=2)
+        .encode()
+    )
     model = vinequant.load(server.http.get(f"/models/{model_id}/artifact").content)
     package, one = statistics.median(package_seconds(model, content) for _ in range(ROUNDS)), runs()
     roots.append(start_worker())

@@ -69,7 +69,9 @@ def test_warnings_point_at_the_callers_line_and_errors_at_the_cell(deliveries):
         vinequant.fit({**linear(40), "same": [1] * 40}, "y", options=QUICK)
     with pytest.warns(vinequant.VinequantWarning) as of_query:
         deliveries.quantiles(ROWS.assign(vehicle=["van", "tram", "van", "van", "van"]))
-    found = {(item.filename, item.message.code, item.message.column) for item in (*of_fit, *of_query)}
+    # The garbage collector may meanwhile warn of a socket that another test has left.
+    ours = [item for item in (*of_fit, *of_query) if item.category is vinequant.VinequantWarning]
+    found = {(item.filename, item.message.code, item.message.column) for item in ours}
     assert found >= {(__file__, "constant_column", "same"), (__file__, "unseen_category", "vehicle")}
     with pytest.raises(ValueError, match="not a number") as raised:
         deliveries.quantiles(ROWS.assign(distance_km=[1, 2, "far", 4, 5]))

@@ -9,10 +9,11 @@ import pytest
 from harness.fitted import Fitted
 from harness.tables import LIMITS, QUICK, ROOT, csv, linear
 from vinequant.queries.predictor import Predictor
-from vinequant.report import pages, vine_plots, wording
+from vinequant.report import pages, vine_plots
 from vinequant.report.typical import typical_row
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Batch
+from vinequant.tables.series.horizons import distance_words
 
 OPTIONS = {**QUICK, "folds": 2}
 FIRST_RELEASE = sorted((ROOT / "tests" / "fixtures" / "v1").glob("*.vinequant"))
@@ -127,7 +128,16 @@ def test_a_model_of_the_first_release_has_a_report_that_stands_alone(path):
 
 @pytest.mark.parametrize(
     ("distance", "words"),
-    [("P1D", "1 day"), ("P3M", "3 months"), ("PT90M", "90 minutes"), ("P2724D", "7.5 years"), (2.5, "2.5")],
+    [
+        ("P1D", "1 day"),
+        ("P3M", "3 months"),
+        ("P56D", "8 weeks"),
+        ("P92D", "3 months"),
+        ("P30D", "30 days"),
+        ("PT90M", "90 minutes"),
+        ("P2724D", "7.5 years"),
+        (2.5, "2.5"),
+    ],
 )
 def test_a_distance_is_put_in_words(distance, words):
-    assert wording.distance_words(distance) == words
+    assert distance_words(distance) == words

@@ -15,7 +15,7 @@ from vinequant.schema.requests import Training
 from vinequant.tables.columns.typed import TypedColumn
 from vinequant.tables.errors import LISTED_ROWS, BadInput, Notice, TooLarge, listed, quoted
 from vinequant.tables.limits import Limits
-from vinequant.tables.series.horizons import distance_text, grid_named, steps_in, year_end
+from vinequant.tables.series.horizons import distance_text, distance_words, grid_named, steps_in, year_end
 from vinequant.tables.series.keys import SeriesKeys
 from vinequant.tables.series.notices import holidays_notice, stray_notice
 from vinequant.tables.series.regular_rows import Log, aggregated, ends_early, refuse_repeats, with_zeros
@@ -104,7 +104,7 @@ def histories_of(
     if steps_in(horizon, grid) > 1.1 * (
         reach := max(FARTHEST * span_of(distinct) / grid.length, steps_in(horizon_of(None, distinct, is_date), grid))
     ):
-        far = distance_text(reach * grid.length, is_date)
+        far = distance_words(distance_text(int(reach) * grid.length, is_date))
         message = f"The table's span lets validation reach only {far} ahead. Further on, widths are extrapolated."
         notices.append(Notice("long_horizon", message, time.name))
     places, holidays_until = _places(fields, grid), None

@@ -55,7 +55,8 @@ class TrainingTable:
             raise BadInput(f"Too few rows: the table has {table.rows}, and a model needs at least {MIN_ROWS}.")
         targets = targets_of(table, fields)
         limits.check_shape(table.rows, len(targets) * (len(table.names) - len(targets) + 1) * (len(targets) > 1))
-        first, *others = (_prepare(table, Roles.of(table, fields, at, targets), fields, limits) for at in targets)
+        with table.naming_lines():
+            first, *others = (_prepare(table, Roles.of(table, fields, at, targets), fields, limits) for at in targets)
         first = replace(first, description=first.description.model_copy(update=provenance_of(source, table, fields)))
         return first._with(others) if others else replace(first, data=first.data._replace(numbers=None))
 

@@ -108,7 +108,7 @@ def _background(predictor: Predictor, query: ExplanationQuery) -> tuple[Floats, 
         raise TooLarge(detail, pointer="/background") from None
     except BadInput as error:
         detail = "In `background`: " + error.detail.replace("`data`", "`background`")
-        raise BadInput(detail, column=error.column, row=error.row, pointer="/background") from None
+        raise BadInput(detail, column=error.column, row=error.row, pointer="/background", line=error.line) from None
     # A warning's rows are those of `data`.
     return x, [replace(notice, message=f"In `background`: {notice.message}", rows=None) for notice in notices]
 

@@ -140,7 +140,8 @@ class Predictor:
 
     def read(self, table: Table) -> tuple[Floats, list[Notice]]:
         """The model's rows, and the warnings about them."""
-        return self.checked(*self._source.read(table))
+        with table.naming_lines():
+            return self.checked(*self._source.read(table))
 
     def read_few(self, data: Any) -> tuple[Floats, list[Notice]] | None:
         few = self._source.read_few(data)

@@ -21,8 +21,9 @@ _REMEDY = "Fit it again, with at most 100 features."
 def rows_of(predictor: Predictor, table: Table, query: Conditions, names: set[str]) -> Rows:
     """`names` are the features of all targets, of which this one may lack some. Raises BadInput."""
     description = predictor.artifact.description
-    for field, listed_names in (("only", query.only), ("as_levels", query.as_levels)):
-        if unknown := [name for name in listed_names or () if name not in names]:
+    given = {*names, *description.time_names, *(description.series or ()), *filter(None, [description.exposure])}
+    for field, listed_names, known in (("only", query.only, given), ("as_levels", query.as_levels, names)):
+        if unknown := [name for name in listed_names or () if name not in known]:
             detail = (
                 f"{quoted(unknown[0])} in `{field}` is none of the model's features, {listed(description.features)}."
             )

@@ -5,7 +5,7 @@ import hashlib
 import json
 import shlex
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
@@ -15,10 +15,21 @@ from vinequant.report.series_plot import series_plot
 from vinequant.report.typical import Entry, typical_row
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Summary
+from vinequant.tables.series.horizons import distance_words
 from vinequant.tables.series.time_parts import joined_name
 
 SHOWN_FEATURES = 12
-SCRIPTS = ("pages.js", "columns.js", "upload.js", "drawing.js", "what_if.js", "download.js", "series.js", "targets.js")
+SCRIPTS = (
+    "pages.js",
+    "columns.js",
+    "upload.js",
+    "drawing.js",
+    "what_if.js",
+    "download.js",
+    "targets.js",
+    "actions.js",
+    "choices.js",
+)
 ASSETS = {
     name: (resources.files(__package__) / "static" / name).read_text("utf-8")
     for name in ("style.css", "docs.js", *SCRIPTS)
@@ -30,7 +41,7 @@ def _allowed(name: str) -> str:
 
 
 _COMMON = (
-    "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
 POLICY = f"{_COMMON}; script-src {' '.join(map(_allowed, SCRIPTS))}; style-src {_allowed('style.css')}"
 DOCS_POLICY = f"{_COMMON}; script-src 'self' {_allowed('docs.js')}; style-src 'self' 'unsafe-inline'"
@@ -46,6 +57,7 @@ _templates.globals.update(
     assets={name: Markup(text) for name, text in ASSETS.items()},
     width=frames.WIDTH,
     height=frames.HEIGHT,
+    right=frames.RIGHT,
     meanings=wording.MEANINGS,
     served=True,
 )
@@ -53,13 +65,30 @@ _templates.filters.update(
     number=frames.number_text,
     percent=lambda share: f"{share:.0%}",
     count="{:,}".format,
-    distance=wording.distance_words,
+    distance=distance_words,
     moment=wording.moment_words,
 )
 
 
-def index(root: str, models: list[dict[str, Any]], aliases: dict[str, str], following: int | None) -> str:
-    return _templates.get_template("index.html").render(root=root, models=models, aliases=aliases, following=following)
+class Site(NamedTuple):
+    """The service that a page belongs to. `address` is as the browser reached it, and `root` follows that."""
+
+    root: str
+    address: str
+    has_keys: bool
+    aliases: dict[str, str]
+
+
+def index(
+    root: str, models: list[dict[str, Any]], aliases: dict[str, str], sought: str, links: dict[str, dict[str, int]]
+) -> str:
+    """`links` has the query parameters of the pages beside this one."""
+    page = {"root": root, "models": models, "aliases": aliases, "sought": sought, "links": links}
+    return _templates.get_template("index.html").render(page)
+
+
+def missing(root: str) -> str:
+    return _templates.get_template("missing.html").render(root=root)
 
 
 def document(template: str, **page: Any) -> str:
@@ -72,23 +101,19 @@ def docs(root: str) -> str:
 
 
 def report(
-    root: str,
-    model: dict[str, Any],
-    artifact: Artifact | None,
-    address: str,
-    has_keys: bool,
-    series: str | None = None,
-    target: int = 0,
+    site: Site, model: dict[str, Any], artifact: Artifact | None, series: str | None = None, target: int = 0
 ) -> str:
     """`model` is as the API returns it. `artifact` is None unless it is ready. The page is of one `target`."""
+    page = {"root": site.root, "aliases": site.aliases}
     if artifact is None:
-        return _templates.get_template("unfinished.html").render(root=root, model=model)
+        return _templates.get_template("unfinished.html").render(page, model=model)
     members = [artifact, *artifact.others]
-    row = list({entry.name: entry for own in (members[target], *members) for entry in typical_row(own)}.values())
-    command = curl_command(row, f"{address}{root}/models/{model['id']}/quantiles", has_keys)
+    entries = (entry for own in (*members, members[target]) for entry in typical_row(own, series))
+    row = list({entry.name: entry for entry in entries}.values())
+    command = curl_command(row, f"{site.address}{site.root}/models/{model['id']}/quantiles", site.has_keys)
     model = {**model, "target": members[target].description.target}
     return _report(
-        members[target], series, root=root, model=model, row=row, command=command, targets=artifact.summary.targets
+        members[target], series, **page, model=model, row=row, command=command, targets=artifact.summary.targets
     )
 
 
@@ -117,13 +142,14 @@ def _report(artifact: Artifact, series: str | None, **page: Any) -> str:
         validated_rows=wording.validated_rows(description, summary),
         time_name=joined_name(description.time_names),
         baseline_name=wording.baseline_name(summary),
-        forecast=artifact.forecaster and series_plot(artifact.forecaster, artifact.keys, series),
+        forecast=artifact.forecaster and series_plot(artifact, artifact.forecaster, series),
         effects=plots.effect_plots(artifact.effects[:SHOWN_FEATURES], types),
         coverage=summary.validation and plots.coverage_plot(summary.validation),
         survival=plots.survival_plots(summary.censoring),
         fans=time_plots.fan_plots(summary.timeline.backtests if summary.timeline else []),
         track=time_plots.track_plots(summary.track_record, summary.validation),
         track_coverage=time_plots.overall_coverage(summary.track_record),
+        own_pairs=summary.pairs or vine_plots.stored_pairs(artifact),
         trees=vine_plots.tree_plots(edges),
         contours=list(map(vine_plots.contour_plot, edges)),
     )

@@ -10,7 +10,7 @@ from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.report.frames import number_text, position_of
-from vinequant.report.series_plot import leading_series
+from vinequant.report.series_plot import series_named
 from vinequant.schema.artifact import Artifact
 from vinequant.schema.summary import Timeline
 from vinequant.tables.columns.column import Column
@@ -23,17 +23,24 @@ MONTH = 30.4375 * DAY
 
 
 class Entry(NamedTuple):
-    """A field of the form. `control` is `select`, or the type of an input."""
+    """A field of the form. `control` is `select`, or the type of an input.
+
+    `is_unknown` says how it starts, and is None for a field that must be given.
+    """
 
     name: str
     value: float | str | None
     control: str
     labels: list[str]
     hint: str
+    is_unknown: bool | None = False
 
 
-def typical_row(artifact: Artifact) -> list[Entry]:
-    """Each feature's median or most frequent label, and the next time to predict. The most important come first."""
+def typical_row(artifact: Artifact, series: str | None = None) -> list[Entry]:
+    """Each feature's median or most frequent label, and the next time to predict. The most important come first.
+
+    A forecaster's row is the first step of the forecast of this `series`, which knows none of the features.
+    """
     description, timeline = artifact.description, artifact.summary.timeline
     entries = {}
     for at, quantiles in zip(artifact.model.features, artifact.model.imputer.quantiles, strict=True):
@@ -46,15 +53,19 @@ def typical_row(artifact: Artifact) -> list[Entry]:
         elif column.name in artifact.summary.required_features:
             entries[column.name] = _label_entry(column, quantiles) if column.levels else _number_entry(column, value)
     if artifact.forecaster and description.time_column:
-        entries |= {entry.name: entry for entry in _next_step(artifact, artifact.forecaster, description.time_column)}
+        entries = {name: entry._replace(is_unknown=True) for name, entry in entries.items()}
+        step = _next_step(artifact, artifact.forecaster, description.time_column, series)
+        entries |= {entry.name: entry._replace(is_unknown=None) for entry in step}
+    if description.exposure in entries:
+        entries[description.exposure] = entries[description.exposure]._replace(is_unknown=None)
     places = {item.feature: at for at, item in enumerate(artifact.summary.importance)}
     times = description.time_names
     return sorted(entries.values(), key=lambda entry: (entry.name not in times, places.get(entry.name, math.inf)))
 
 
-def _next_step(artifact: Artifact, forecaster: Forecaster, time: Column) -> Iterator[Entry]:
-    """The leading series, and its next time."""
-    series, names = leading_series(forecaster), artifact.description.time_names
+def _next_step(artifact: Artifact, forecaster: Forecaster, time: Column, chosen: str | None) -> Iterator[Entry]:
+    """The series, and its next time."""
+    series, names = series_named(forecaster, artifact.keys, chosen), artifact.description.time_names
     for column, code in zip(artifact.keys.columns, artifact.keys.codes[series], strict=True):
         yield _label_entry(column, np.array([code], np.float64))
     schedule = artifact.schedule()

@@ -7,7 +7,14 @@ from contourpy import contour_generator
 from scipy.ndimage import zoom
 
 from vinequant.regression.numerics.arrays import Floats
-from vinequant.regression.vines.pairs.copulas import CONTOUR_REACH, DRAWN_STEPS, kendall_tau, normal_density
+from vinequant.regression.vines.pairs.copulas import (
+    CONTOUR_REACH,
+    DRAWN_STEPS,
+    Pair,
+    ParametricPair,
+    kendall_tau,
+    normal_density,
+)
 from vinequant.report.frames import BOTTOM, LEFT, RIGHT, TOP, Axis, Frame
 from vinequant.report.plots import Plot
 from vinequant.schema.artifact import Artifact
@@ -44,6 +51,31 @@ def edges_of(artifact: Artifact) -> list[Edge]:
         places += [(other, step, sorted(earlier[:at])) for at, other in enumerate(earlier)]
         places.append((step, RESPONSE, sorted(earlier)))
     return [Edge(*place, *pair) for place, pair in zip(places, pairs, strict=False)]
+
+
+def stored_pairs(artifact: Artifact) -> list[Plot]:
+    """Of the own vine of a model from before format 4, whose summary lists no pairs."""
+    names = ["(residual)" if artifact.summary.boosted else str(artifact.description.target)]
+    names += [step.feature for step in artifact.summary.steps]
+    return [
+        {
+            "tree": len(given) + 1,
+            "variables": [names[first], names[second]],
+            "given": [names[at] for at in given],
+            "family": family_of(pair),
+            "rotation": pair.bicop.rotation if isinstance(pair, ParametricPair) else 0,
+            "tau": kendall_tau(pair),
+        }
+        for first, second, given, pair in artifact.model.vine.edges()
+        if max(first, second) < len(names)
+    ]
+
+
+def family_of(pair: Pair) -> str:
+    """A grid doesn't record which estimator made it."""
+    return (
+        str(pair.bicop.family.name) if isinstance(pair, ParametricPair) else "nonparametric" if pair.size else "indep"
+    )
 
 
 def tree_plots(edges: list[Edge]) -> list[Plot]:

@@ -1,15 +1,10 @@
 """What the service's terms mean, in plain words."""
 
-from vinequant.regression.dataset import DAY, HOUR
-from vinequant.report.frames import number_text
 from vinequant.schema.description import Description
 from vinequant.schema.summary import Summary
-from vinequant.tables.errors import BadInput
-from vinequant.tables.series.horizons import length_of
+from vinequant.tables.series.horizons import counted, distance_words
 from vinequant.tables.series.time_parts import joined_name
 
-YEAR = 365.25 * DAY
-CALENDAR_UNITS = {"Y": "year", "M": "month", "W": "week"}
 _LEFT_OUT = "Such a column can't help a prediction, so nothing is lost."
 _GUESSED = "The file doesn't say, so this is a guess. Check that the first values look as you meant them."
 _NOT_DATA = "This part of the file was not taken for data. Check that it isn't."
@@ -66,34 +61,20 @@ MEANINGS = {
     "extrapolation": "A value lies outside the training range, so trust this answer less.",
     "missing_value": "A value is missing, and the answer allows for what it might be.",
     "extreme_level": "There were too few training rows to test a quantile this far out.",
+    "far_tail": "Few training rows lie that far out, so this part of the answer rests on an assumption.",
+    "unused_feature": "The answer doesn't depend on that feature. A new fit would.",
+    "ended_earlier": "If those series have ended for good, the total is too high.",
+    "stray_value": "If the value is right, the forecast will follow once later rows bear it out.",
+    "regional_holidays": "A day off that the calendar lacks is forecast as an ordinary day.",
+    "holidays_end": "A holiday after that year is forecast as an ordinary day.",
+    "no_dependence": "If these rows tend to be high or low together, the interval of their total is too narrow.",
     "empty_row": "An empty row was skipped, so the answers after it move up.",
     "zone_assumed": "A time was taken as written, on the training table's clock.",
 }
 
 
-def _counted(count: float, unit: str) -> str:
-    return f"{number_text(count)} {unit}{'s' * (count != 1)}"
-
-
 def moment_words(moment: str | float) -> str:
     return moment.replace("T", " ") if isinstance(moment, str) else f"{moment:.12g}"
-
-
-def distance_words(distance: str | float) -> str:
-    """P7D is 7 days. A number is in the time column's own units."""
-    if not isinstance(distance, str):
-        return number_text(distance, 6)
-    if distance[1:-1].isdecimal() and distance[-1] in CALENDAR_UNITS:
-        return _counted(float(distance[1:-1]), CALENDAR_UNITS[distance[-1]])
-    try:
-        seconds = length_of(distance, is_date=True)
-    except BadInput:
-        return distance
-    if seconds >= 2 * YEAR:
-        return _counted(round(seconds / YEAR, 1), "year")
-    sizes = ((DAY, "day"), (HOUR, "hour"), (60.0, "minute"))
-    size, unit = next((pair for pair in sizes if seconds >= 3 * pair[0] or seconds % pair[0] == 0), (1.0, "second"))
-    return _counted(seconds / size, unit)
 
 
 def validated_rows(description: Description, summary: Summary) -> str:
@@ -109,7 +90,7 @@ def validated_rows(description: Description, summary: Summary) -> str:
         reach = bands[-1].up_to
     rows = "later rows" if scheme == "forward" else f"later rows of {groups}"
     is_count = column and column.type == "datetime" and not isinstance(reach, str)
-    far = _counted(float(reach), "step") if is_count else distance_words(reach)
+    far = counted(float(reach), "step") if is_count else distance_words(reach)
     return f"{rows}, up to {far} ahead (by {joined_name(description.time_names)})"
 
 

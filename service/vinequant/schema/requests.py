@@ -144,6 +144,7 @@ class Fault(BaseModel):
     pointer: str | None = Field(None, description="A JSON pointer into the request.")
     column: str | None = None
     row: int | None = Field(None, description="Counted from 0.")
+    line: int | None = Field(None, description="Of that row in a text file or a sheet, counted from 1.")
 
 
 class InvalidFields(Exception):

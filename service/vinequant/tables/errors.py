@@ -7,13 +7,22 @@ LISTED_ROWS = 100
 
 
 class BadInput(Exception):
-    """The message names the cause and the remedy. `row` counts the rows of data from 0."""
+    """The message names the cause and the remedy. `row` counts the rows of data from 0.
+
+    `line` is where that row stands in a file, as a spreadsheet would number it.
+    """
 
     def __init__(
-        self, detail: str, *, column: str | None = None, row: int | None = None, pointer: str | None = None
+        self,
+        detail: str,
+        *,
+        column: str | None = None,
+        row: int | None = None,
+        pointer: str | None = None,
+        line: int | None = None,
     ) -> None:
         super().__init__(detail)
-        self.detail, self.column, self.row = detail, column, row
+        self.detail, self.column, self.row, self.line = detail, column, row, line
         self.pointer = "/data" if pointer is None and column is None else pointer
 
 

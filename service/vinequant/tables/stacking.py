@@ -39,6 +39,7 @@ def stacked(tables: list[Table], names: list[str], numeric: set[str]) -> Table:
         notices=tables[-1].notices,
         unnamed=frozenset(at for at, name in enumerate(names) if name in {first.names[own] for own in first.unnamed}),
         empty_rows=[],
+        first_line=None,
         reread=(lambda at: text(names[at])) if any(table.reread for table in tables) else None,
         categories=[name for table in tables for name in table.categories],
     )

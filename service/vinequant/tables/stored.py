@@ -16,6 +16,7 @@ from vinequant_store.container import Arrays, pack, unpack
 KIND: Final = "vinequant-rows"
 # What a table holds beside its columns, as far as JSON can carry it unchanged.
 PLAIN_PARTS = ("names", "rows", "detected", "empty_rows", "units", "aliases", "unreadable", "categories", "of_records")
+PLACES = ("first_row", "first_line")
 
 
 def packed_json(content: Any) -> np.ndarray:
@@ -39,7 +40,7 @@ def table_bytes(table: Table, written: Collection[int] | None = None) -> bytes:
         for at, column in enumerate(table.columns)
         if table.reread and column.dtype != pl.String and (written is None or at in written)
     ]
-    parts = {name: getattr(table, name) for name in (*PLAIN_PARTS, "notices", "decimal", "first_row")}
+    parts = {name: getattr(table, name) for name in (*PLAIN_PARTS, "notices", "decimal", *PLACES)}
     parts |= {"format": table.format.model_dump(exclude_none=True), "unnamed": sorted(table.unnamed), "written": places}
     columns = [*table.columns, *(table.as_written(at, table.columns[at]) for at in places)]
     arrays: Arrays = {"parts": packed_json(parts), "columns": packed_columns(columns)}
@@ -58,7 +59,7 @@ def stored_table(content: bytes) -> Table:
         notices=[Notice(**notice) for notice in parts["notices"]],
         unnamed=frozenset(parts["unnamed"]),
         reread=(lambda at: texts.get(at, columns[at])) if texts else None,
-        **{name: parts[name] for name in (*PLAIN_PARTS, "first_row")},
+        **{name: parts[name] for name in (*PLAIN_PARTS, *PLACES)},
     )
     table.decimal = parts["decimal"]
     return table

@@ -2,7 +2,8 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -73,7 +74,7 @@ class Table:
     faults that matter only if their column is used. `reread` gives the text of a column that was read as numbers.
     The columns of a frame's `row_index` may be a time or name a series, but are no features. The `categories`
     are the columns whose type in the source says that they hold labels, whatever their cells look like.
-    A part of a job begins at the job's `first_row`.
+    A part of a job begins at the job's `first_row`. The rows of a file or a sheet begin at its `first_line`.
     """
 
     names: list[str]
@@ -92,6 +93,7 @@ class Table:
     row_index: Sequence[str] = ()
     categories: Sequence[str] = ()
     first_row: int = 0
+    first_line: int | None = None
 
     def __post_init__(self) -> None:
         names = [name.strip() for name in self.names]
@@ -118,6 +120,22 @@ class Table:
         """These cells of a column, or their text if they were read from text as numbers."""
         return self.reread(position).head(self.rows) if self.reread and cells.dtype != pl.String else cells
 
+    def line_of(self, row: int | None) -> int | None:
+        if row is None:
+            return None
+        for skipped in self.empty_rows:
+            row += skipped <= row
+        return None if self.first_line is None or len(self.empty_rows) == LISTED_EMPTY else self.first_line + row
+
+    @contextmanager
+    def naming_lines(self) -> Iterator[None]:
+        """An error about one of its rows gets that row's line."""
+        try:
+            yield
+        except BadInput as error:
+            error.line = error.line or self.line_of(error.row)
+            raise
+
     def take(self, rows: Ints) -> "Table":
         """These rows, which are read as they would be in the whole."""
         whole = self.reread
@@ -126,6 +144,7 @@ class Table:
             columns=[column.gather(rows) for column in self.columns],
             rows=len(rows),
             empty_rows=[],
+            first_line=None,
             reread=whole and (lambda position: whole(position).gather(rows)),
         )
         part.decimal = self.decimal

@@ -4,31 +4,47 @@ from importlib import resources
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
+from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import FileResponse, HTMLResponse, JSONResponse
 
 from vinequant.api.context import Shared
 from vinequant.api.problems import documented
 from vinequant.api.schemas import Reference, model_json
+from vinequant_store.errors import NotFound
+from vinequant_store.repository import Filter, Record
 from vinequant_store.work import Cursor
 
 router = APIRouter(tags=["pages"], default_response_class=HTMLResponse)
 PAGE_MODELS = 50
+Place = Annotated[int, Field(ge=0, lt=2**62)] | None
 
 
-def _page(html: str, policy: str) -> HTMLResponse:
-    return HTMLResponse(html, headers={"Content-Security-Policy": policy, "Cache-Control": "no-store"})
+def _page(html: str, policy: str, status: int = 200) -> HTMLResponse:
+    return HTMLResponse(html, status, headers={"Content-Security-Policy": policy, "Cache-Control": "no-store"})
 
 
 @router.get("/")
-def list_page(context: Shared, cursor: Annotated[int | None, Query(ge=0, lt=2**62)] = None) -> HTMLResponse:
+def list_page(
+    context: Shared,
+    cursor: Annotated[Place, Query(description="The page has models that are older than this place.")] = None,
+    after: Annotated[Place, Query(description="The page has models that are newer than this place.")] = None,
+    q: Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$", description="Part of a name, an id or a tag.")] = "",
+) -> HTMLResponse:
     """The models, and a form to fit one."""
     from vinequant.report import pages
 
-    records, has_more = context.store.models.page(Cursor(PAGE_MODELS, cursor))
-    following = records[-1].number if has_more else None
-    models, root = list(map(model_json, records)), context.settings.root_path
-    return _page(pages.index(root, models, context.store.aliases.all(), following), pages.POLICY)
+    def page(cursor: Cursor) -> list[Record]:
+        return context.store.models.page(cursor, Filter(text=q.strip()))[0]
+
+    # A page whose models have all been deleted gives way to the first.
+    records, links = page(Cursor(PAGE_MODELS, cursor, after)) or page(Cursor(PAGE_MODELS)), {}
+    if records and page(Cursor(1, after=records[0].number)):
+        links["Newer models"] = {"after": records[0].number}
+    if records and page(Cursor(1, records[-1].number)):
+        links["Older models"] = {"cursor": records[-1].number}
+    models, aliases = list(map(model_json, records)), context.store.aliases.all()
+    return _page(pages.index(context.settings.root_path, models, aliases, q, links), pages.POLICY)
 
 
 @router.get("/models/{id}/report", responses=documented(404, 409))
@@ -36,23 +52,30 @@ async def report_page(
     context: Shared, request: Request, reference: Reference, series: str | None = None, target: str | None = None
 ) -> HTMLResponse:
     """What was fitted, how far to trust it, and what drives it. It is of one `target` and one `series`."""
-    record = await run_in_threadpool(context.store.models.get, reference)
-    predictor = await context.predictor(record.id) if record.status == "ready" else None
-    artifact, place = (
-        predictor.artifact if predictor else None,
-        predictor.place_of(target, "/target") if predictor and target else 0,
-    )
+    root = context.settings.root_path
+
+    def draw_missing() -> HTMLResponse:
+        from vinequant.report import pages
+
+        return _page(pages.missing(root), pages.POLICY, 404)
+
+    try:
+        record = await run_in_threadpool(context.store.models.get, reference)
+        predictor = await context.predictor(record.id) if record.status == "ready" else None
+    except NotFound:
+        if "text/html" not in request.headers.get("accept", ""):
+            raise
+        return await run_in_threadpool(draw_missing)
+    place = predictor.place_of(target, "/target") if predictor and target else 0
 
     def draw() -> HTMLResponse:
         from vinequant.report import pages
 
-        settings = context.settings
         scheme = "https" if request.headers.get("x-forwarded-proto") == "https" else request.scope["scheme"]
         address = f"{scheme}://{request.headers.get('host', 'localhost')}"
-        return _page(
-            pages.report(settings.root_path, model_json(record), artifact, address, context.has_keys, series, place),
-            pages.POLICY,
-        )
+        site = pages.Site(root, address, context.has_keys, context.store.aliases.all())
+        artifact = predictor.artifact if predictor else None
+        return _page(pages.report(site, model_json(record), artifact, series, place), pages.POLICY)
 
     return await run_in_threadpool(draw)
 

@@ -22,8 +22,12 @@ class ColumnList {
     return names.length === this.columns.length && names.every((name, at) => name === this.columns[at].name);
   }
 
-  start(names) {
-    this.columns = names.map((name) => ({ name, type: "", levels: "", used: true, group: false, cells: [] }));
+  get choices() {
+    return this.columns.map(({ name, type, levels, used, group }) => ({ name, type, levels, used, group }));
+  }
+
+  start(names, choices = []) {
+    this.columns = names.map((name, at) => ({ name, type: "", levels: "", used: true, group: false, cells: [], ...choices[at] }));
     this.search.value = "";
     this.element.querySelector("#search").hidden = names.length <= OPEN_COLUMNS;
     Object.assign(this.element, { hidden: false, open: names.length <= OPEN_COLUMNS });
@@ -31,13 +35,13 @@ class ColumnList {
   }
 
   // Rows are changed in place, so that the keyboard keeps its focus.
-  show(preview, target) {
+  show(preview, targets) {
     const features = preview.features && new Set(preview.features);
     this.columns.forEach((column, at) => {
       if (!column.type) column.inferred = preview.types[at];
       column.read = preview.types[at];
       column.cells = preview.first_rows.map((row) => row[at] ?? "(empty)");
-      column.isTarget = column.name === target;
+      column.isTarget = targets.includes(column.name);
       column.isFaulty = column.name === preview.error?.column;
       const isLeftOut = features && !features.has(column.name);
       column.role = column.isTarget ? "target" : [preview.time].flat().includes(column.name) ? "time" : isLeftOut ? "left out" : "";
@@ -54,8 +58,8 @@ class ColumnList {
   }
 
   // The fields of `POST /models`. `declared` is what was typed as JSON, which a chosen type joins.
-  fields(target, declared) {
-    const others = this.columns.filter(({ name }) => name !== target);
+  fields(targets, declared) {
+    const others = this.columns.filter(({ name }) => !targets.includes(name));
     const names = (test) => others.filter(test).map(({ name }) => name);
     const columns = new Map(Object.entries(declared));
     for (const { name, type, levels } of this.columns.filter((column) => column.type)) {

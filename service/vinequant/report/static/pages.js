@@ -2,10 +2,38 @@
 const base = location.origin + document.body.dataset.root;
 
 async function send(path, options) {
-  const response = await fetch(base + path, options);
+  const response = await fetch(base + path, options).catch(async () => {
+    throw await causeOfFailure(options?.body);
+  });
   if (response.ok) return response;
-  const { detail } = await response.json().catch(() => ({}));
-  throw Object.assign(new Error(detail || `The service answered ${response.status}.`), { status: response.status });
+  const { detail, errors } = await response.json().catch(() => ({}));
+  const message = detail ? faultWords({ ...errors?.[0], detail }) : PROXY_ERRORS[response.status];
+  throw Object.assign(new Error(message || `The service answered ${response.status}.`), { status: response.status });
+}
+
+const UNREACHED = "The service can't be reached. It may have stopped, or your network may be down.";
+const TOO_LARGE = "The file may be larger than the service, or a proxy before it, accepts.";
+const PROXY_ERRORS = { 413: TOO_LARGE, 502: UNREACHED, 503: UNREACHED, 504: "The service took longer than the proxy before it allows." };
+
+// A browser gives no reason for a request that got no answer.
+async function causeOfFailure(body) {
+  const file = body instanceof FormData && body.get("data");
+  if (file instanceof File && !(await file.slice(0, 1).arrayBuffer().catch(() => null))) {
+    // Otherwise the same file, chosen again, would be no change.
+    for (const input of document.querySelectorAll("[type=file]")) input.value = "";
+    return new Error(`${file.name} has been changed or moved since you chose it. Choose it again.`);
+  }
+  const isUp = await fetch(`${base}/healthz`).then(({ ok }) => ok, () => false);
+  return new Error(isUp ? `The connection broke before the service had answered. ${file ? TOO_LARGE : "Try again."}` : UNREACHED);
+}
+
+// The API counts rows of data from 0, and a spreadsheet counts its lines from 1.
+function faultWords({ detail, row, line }) {
+  if (!Number.isInteger(row)) return detail;
+  // Quoted text is the user's own, and is passed over.
+  const place = new RegExp(`(?<![a-z])'[^']*'|\\b([Rr])ow ${row}\\b(?: \\(line \\d+\\))?`, "g");
+  const words = line ? `ine ${line} of the file` : `ow number ${row + 1}`;
+  return detail.replace(place, (text, letter) => (letter ? `${line ? { R: "L", r: "l" }[letter] : letter}${words}` : text));
 }
 
 async function call(path, options) {
@@ -49,18 +77,25 @@ function latestOnly(element, task) {
   };
 }
 
+// A reload would close a dialog, or overtake the page that its action leads to.
+function reloadWhenFree() {
+  if (document.querySelector("dialog[open]")) setTimeout(reloadWhenFree, 400);
+  else location.reload();
+}
+
 async function watch(element) {
   const reloads = "reload" in element.dataset;
   const show = (selector, values) => Object.assign(element.querySelector(selector) || {}, values);
   try {
-    const { status, progress } = await call(`/models/${element.dataset.watch}`);
-    show("progress", { value: progress.fraction });
-    show(".stage", { textContent: `${Math.round(100 * progress.fraction)}%: ${progress.stage}` });
+    const { status, progress, queue_position: place } = await call(`/models/${element.dataset.watch}`);
+    const hidden = status !== "queued" && status !== "running";
+    show("progress", { value: progress.fraction, hidden });
+    show(".stage", { textContent: place ? `Number ${place} in the queue` : `${Math.round(100 * progress.fraction)}%: ${progress.stage}`, hidden });
     show(".status", { textContent: status, className: `status ${status}` });
-    if (status !== "queued" && status !== "running") return reloads && location.reload();
+    if (hidden) return reloads && reloadWhenFree();
   } catch (error) {
     show(".stage", { textContent: error.message });
-    if (error.status === 404) return;
+    if (error.status === 404) return reloads && reloadWhenFree();
   }
   setTimeout(watch, reloads ? 400 : 2000, element);
 }

@@ -72,5 +72,7 @@ if (targetsSection) {
     }
   });
   for (const form of [rowForm, targetsSection]) form.addEventListener("change", drawPair);
+  // The fields have their first values only once the event has passed.
+  rowForm.addEventListener("reset", () => setTimeout(drawPair));
   drawPair();
 }

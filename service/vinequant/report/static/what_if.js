@@ -7,14 +7,18 @@ const MOST_STEMS = 60;
 // Among many whole numbers, only one that holds this many of the fine levels stands out as a bar.
 const WHOLE_ATOM_LEVELS = 20;
 
+// The fields of a query for the form's row. An unknown feature is left out, where an empty field is a blank cell.
 function enteredRow() {
   const valueOf = (input) => (input.value === "" ? null : input.type === "number" ? input.valueAsNumber : input.value);
-  return Object.fromEntries([...rowForm.querySelectorAll("[data-feature]")].map((input) => [JSON.parse(input.dataset.feature), valueOf(input)]));
+  const fields = [...rowForm.querySelectorAll("[data-feature]")];
+  for (const input of fields) input.disabled = Boolean(input.closest(".field").querySelector(".unknown :checked"));
+  const known = fields.filter((input) => !input.disabled).map((input) => [JSON.parse(input.dataset.feature), valueOf(input)]);
+  return { data: [Object.fromEntries(known)], ...(known.length < fields.length ? { only: known.map(([name]) => name) } : {}) };
 }
 
 function asker(row, picked = {}) {
   const headers = { "Content-Type": "application/json" };
-  return (route, fields) => call(`/models/${whatIf.dataset.model}/${route}`, { method: "POST", headers, body: JSON.stringify({ data: [row], ...picked, ...fields }) });
+  return (route, fields) => call(`/models/${whatIf.dataset.model}/${route}`, { method: "POST", headers, body: JSON.stringify({ ...row, ...picked, ...fields }) });
 }
 
 async function stemsAt(ask, values) {
@@ -76,7 +80,7 @@ const predictRow = latestOnly(whatIf, async (isOutdated) => {
     answer.replaceChildren("The median is ", bold(median), `, and the ${percentText(coverage)} interval runs from `, bold(lower), " to ", bold(upper), ".");
     remarks.replaceChildren(warningList(warnings));
     drawn.replaceChildren(plot);
-    if (rowForm.querySelector("[data-feature]")) drawn.append(...(await causesOf(ask, coverage, upper - lower)));
+    if (rowForm.querySelector("[data-feature]:enabled")) drawn.append(...(await causesOf(ask, coverage, upper - lower)));
   } catch (error) {
     for (const element of [answer, remarks, drawn]) element.replaceChildren();
     showProblem(alert, error.message);

@@ -44,7 +44,7 @@ class Cells:
             problem += ", where one number, date or label belongs"
         if problem:
             detail = f"Column {quoted(self.name)} {problem}. Correct it, or leave it out with `features`."
-            raise BadInput(detail, column=self.name, row=row)
+            raise BadInput(detail, column=self.name, row=row, line=self.table.line_of(row))
         if kind in (pl.Categorical, pl.Enum):
             return column.cast(pl.String)
         if kind in (pl.Float16, pl.Float32) or (isinstance(kind, pl.Decimal) and kind.scale):
@@ -57,7 +57,12 @@ class Cells:
         row = int(np.argmax(rows))
         cell = self.raw[row] if not self.is_time else self.raw.to_physical()[row]
         shown = "nothing" if cell is None else quoted(label_of(cell) if str(cell).endswith(("e0", ".0")) else cell)
-        return BadInput(f"Column {quoted(self.name)} has {shown} in row {row}, {problem}", column=self.name, row=row)
+        return BadInput(
+            f"Column {quoted(self.name)} has {shown} in row {row}, {problem}",
+            column=self.name,
+            row=row,
+            line=self.table.line_of(row),
+        )
 
     def unread(self, rows: Flags, problem: str) -> BadInput:
         """Also names some of the other cells at fault."""
@@ -65,7 +70,7 @@ class Cells:
         if (count := int(rows.sum())) > 1 and self.is_text:
             examples = self.raw.filter(pl.Series(rows)).unique(maintain_order=True).head(6)
             error.detail += f" {count:,} cells are like this: {', '.join(map(quoted, examples))}."
-        return BadInput(error.detail, column=error.column, row=error.row)
+        return BadInput(error.detail, column=error.column, row=error.row, line=error.line)
 
     def _tidied(self, cells: pl.Series) -> pl.Series:
         cells = narrowed(cells).str.strip_chars()

@@ -38,7 +38,9 @@ def table_of_rows(rows: Iterable[Row], format: Format, limits: Limits) -> Table:
             detail = (
                 f"Row {count} (line {line}) is ragged: it has {len(row)} fields, but the table has {layout.needed}."
             )
-            raise BadInput(f"{detail} Quote text that holds the delimiter, or set format.delimiter.", row=count)
+            raise BadInput(
+                f"{detail} Quote text that holds the delimiter, or set format.delimiter.", row=count, line=line
+            )
         batch.append(row if len(row) == layout.width else (row + [""] * layout.width)[: layout.width])
         count += 1
         if len(batch) * layout.width >= BATCH_CELLS:
@@ -88,6 +90,7 @@ def table_of_frame(
         units=header.units,
         aliases=header.aliases,
         reread=reread,
+        first_line=layout.start + 1,
     )
 
 

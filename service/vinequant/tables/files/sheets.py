@@ -31,7 +31,9 @@ def read_workbook(content: bytes, format: Format, limits: Limits) -> Table:
     )
     table.columns = list(map(_past_midnight, table.columns))
     table.detected.update(type="workbook", sheet=name)
-    table.detected["skip_rows"] += sheet.start[0] if sheet.start and format.skip_rows is None else 0
+    above = sheet.start[0] if sheet.start and format.skip_rows is None else 0
+    table.detected["skip_rows"] += above
+    table.first_line = (table.first_line or 1) + above
     table.notices += notices
     return table
 

@@ -17,6 +17,7 @@ _DURATION = re.compile(
 _SECONDS = (365.25 * DAY, 30.4375 * DAY, 7 * DAY, DAY, HOUR, 60.0, 1.0)
 # No run of years, or of months, is longer than its mean length by more than this.
 _LEAP_DAYS, _LONG_MONTHS = 0.75 * DAY, 2.5 * DAY
+_CALENDAR_UNITS = {"Y": "year", "M": "month", "W": "week"}
 LONGEST = 1e200
 STEP_NAMES = {
     "minute": "PT1M",
@@ -89,6 +90,32 @@ def distance_text(length: float, is_date: bool) -> str | float:
     if length >= 3 * DAY or length % DAY == 0:
         return f"P{math.ceil(length / DAY)}D"
     return f"PT{math.ceil(length / HOUR)}H" if length >= 3 * HOUR or length % HOUR == 0 else f"PT{math.ceil(length)}S"
+
+
+def counted(count: float, unit: str) -> str:
+    return f"{count:,.10g} {unit}{'s' * (count != 1)}"
+
+
+def distance_words(distance: str | float) -> str:
+    """P56D is 8 weeks. A number is in the time column's own units."""
+    if not isinstance(distance, str):
+        return f"{distance:,.6g}"
+    if distance[1:-1].isdecimal() and distance[-1] in _CALENDAR_UNITS:
+        return counted(float(distance[1:-1]), _CALENDAR_UNITS[distance[-1]])
+    try:
+        seconds = length_of(distance, is_date=True)
+    except BadInput:
+        return distance
+    year, month, week = _SECONDS[:3]
+    if seconds >= 2 * year:
+        return counted(round(seconds / year, 1), "year")
+    if seconds > week and seconds % week == 0:
+        return counted(seconds / week, "week")
+    if seconds > month and seconds % month < DAY:
+        return counted(seconds // month, "month")
+    sizes = ((DAY, "day"), (HOUR, "hour"), (60.0, "minute"))
+    size, unit = next((pair for pair in sizes if seconds >= 3 * pair[0] or seconds % pair[0] == 0), (1.0, "second"))
+    return counted(round(seconds / size, 1), unit)
 
 
 def time_text(time: float, is_date: bool) -> str | float:

@@ -124,8 +124,8 @@ def refuse_repeats(log: Log, order: Ints, time: Column, keys: SeriesKeys) -> Non
         first, second = order[is_repeated.argmax() :][:2]
         which = f"Series {keys.name(log.series[first])}"
         detail = (
-            f"{which} has two rows, {log.numbers[first]} and {log.numbers[second]}, for the time "
-            f"{time_text(log.times[first], time.type == 'datetime')}. Add what tells them apart to `series`, "
+            f"{which} has two rows for the time {time_text(log.times[first], time.type == 'datetime')}, of which the "
+            f"second is in row {log.numbers[second]}. Add what tells them apart to `series`, "
             'or set `aggregate` to "sum" or "mean".'
         )
         raise BadInput(detail, column=time.name, row=int(log.numbers[second]), pointer="/series")
