@@ -5,6 +5,7 @@
 #include "forecasting/forecaster.hpp"
 #include "forecasting/interventions.hpp"
 #include "forecasting/sums.hpp"
+#include "forecasting/upper_tail.hpp"
 
 namespace {
 
@@ -71,6 +72,7 @@ Ensemble ensemble_of(Reader &read, nb::handle part, Int inputs) {
             terms("spread"),
             read.floats(part, "weights"),
             number(part, "power"),
+            number(part, "least_width"),
             read.matrix<const float>(part, "limits")};
 }
 
@@ -94,7 +96,8 @@ Forecaster forecaster_of(Reader &read, nb::handle part) {
                           ensemble_of(read, part.attr("ensemble"), inputs_of(panel, covariates)),
                           read.curves(part.attr("ranks"), CANDIDATES),
                           nb::cast<const Chain *>(part.attr("chain")),
-                          read.output_map(part.attr("output_map"))};
+                          read.output_map(part.attr("output_map")),
+                          number(part, "tail_reach")};
     forecaster.check();
     return forecaster;
 }
@@ -163,6 +166,12 @@ void bind_cases(nb::module_ &core) {
 }
 
 void bind_forecaster(nb::module_ &core) {
+    core.attr("TAIL_CHORD") = CHORD;
+    core.def("straighten", [](nb::handle part, double reach, Floats centres, Matrix<double> values) {
+        Reader read;
+        const Curve link = read.curve(part);
+        without_gil([&] { straighten(link, reach, centres, values); });
+    });
     auto build = [](HeldForecaster *forecaster, nb::handle part) {
         new (forecaster) HeldForecaster([&](Reader &read) { return forecaster_of(read, part); });
     };

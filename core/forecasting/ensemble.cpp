@@ -24,7 +24,8 @@ Table<double> Ensemble::candidates(Matrix<float> inputs) const {
     return found;
 }
 
-void blend(Floats weights, double power, Matrix<double> candidates, Span<double> centres, Span<double> widths) {
+void blend(Floats weights, double power, double least_width, Matrix<double> candidates, Span<double> centres,
+           Span<double> widths) {
     require(weights.size == MEMBERS && candidates.rows == CANDIDATES, "ensemble");
     require(candidates.columns == centres.size && widths.size == centres.size, "rows");
     for (Int row = 0; row < centres.size; ++row) {
@@ -36,6 +37,6 @@ void blend(Floats weights, double power, Matrix<double> candidates, Span<double>
             candidates(DISAGREEMENT, row) += std::abs(candidates(at, row));
         }
         centres[row] += widths[row] * correction;
-        widths[row] *= width;
+        widths[row] = std::max(widths[row] * width, least_width);
     }
 }

@@ -10,7 +10,7 @@ constexpr Int SPREAD = DISAGREEMENT + 1, CANDIDATES = SPREAD + 1;
 struct Ensemble {
     Terms members[MEMBERS], spread;
     Floats weights;
-    double power;
+    double power, least_width;
     Matrix<const float> limits;
 
     // It first holds the inputs within the limits.
@@ -18,4 +18,5 @@ struct Ensemble {
 };
 
 // Turns bases and scales into the blend's centres and widths, and the members' forecasts into distances from it.
-void blend(Floats weights, double power, Matrix<double> candidates, Span<double> centres, Span<double> widths);
+void blend(Floats weights, double power, double least_width, Matrix<double> candidates, Span<double> centres,
+           Span<double> widths);

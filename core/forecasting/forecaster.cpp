@@ -1,5 +1,6 @@
 #include "forecasting/forecaster.hpp"
 
+#include "forecasting/upper_tail.hpp"
 #include "model/mixture.hpp"
 
 void Forecaster::check() const {
@@ -26,7 +27,7 @@ Located Forecaster::locate(Rows x, const States &some, Ints which) const {
     }
     Cases cases = cases_of(panel, some, which, grid.steps_of(times), own, covariates, known);
     const Table<double> candidates = ensemble.candidates(cases.inputs);
-    blend(ensemble.weights, ensemble.power, candidates, cases.bases, cases.scales);
+    blend(ensemble.weights, ensemble.power, ensemble.least_width, candidates, cases.bases, cases.scales);
     return {ranks(candidates), std::move(cases.bases), std::move(cases.scales)};
 }
 
@@ -44,7 +45,10 @@ Table<double> Forecaster::latent_quantiles(Rows x, Floats levels) const {
     std::vector<Int> which(x.rows);
     for (Int row = 0; row < x.rows; ++row) which[row] = series_of(x[row]);
     Located rows = locate(x, states, which);
-    return ::latent_quantiles(*chain, output_map.residual, rows, calibrated(output_map.calibration, levels));
+    Table<double> values =
+        ::latent_quantiles(*chain, output_map.residual, rows, calibrated(output_map.calibration, levels));
+    straighten(panel.link, tail_reach, rows.centres, values);
+    return values;
 }
 
 Table<double> Forecaster::quantiles(Rows x, Floats levels) const {

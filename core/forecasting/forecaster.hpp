@@ -24,6 +24,7 @@ struct Forecaster {
     Curves ranks;
     const Chain *chain;
     OutputMap output_map;
+    double tail_reach;
 
     void check() const;
     // Row r is of the state `which[r]` among `some`.

@@ -204,3 +204,46 @@ def test_lumpy_demand_passes_its_99_percent_quantile_about_once_in_a_hundred(see
     found = vinequant.fit(table, "y", series=["part"], horizon=8).forecast(levels=0.99, steps=1).quantiles
     assert 0.004 < np.mean(draws[:, 120:] > found) < 0.025
     assert found.mean() == pytest.approx(np.quantile(draws, 0.99, axis=1).mean(), rel=0.35)
+
+
+@pytest.fixture(scope="module", params=["counts", "revenue"])
+def slow_parts(request):
+    """Parts of which many are hardly ever sold: a model, and draws of each part's next month."""
+    generator, shape = np.random.default_rng(1), (150, 4000)
+    chances, sizes = generator.beta(0.6, 2, (150, 1)), generator.lognormal(1, 0.6, (150, 1))
+    draws = (generator.random(shape) < chances) * (1.0 + generator.poisson(sizes * generator.gamma(2, 0.5, shape)))
+    draws *= generator.lognormal(3, 0.3, shape) if request.param == "revenue" else 1
+    table = {
+        "part": np.repeat([f"p{at:03}" for at in range(150)], 42),
+        "month": np.tile(pd.date_range("2020-01-01", periods=42, freq="MS"), 150),
+        "y": draws[:, :42].ravel(),
+    }
+    return vinequant.fit(table, "y", series=["part"], horizon=6), draws[:, 42:]
+
+
+def test_parts_that_never_sell_give_the_others_no_absurd_tail(slow_parts):
+    model, draws = slow_parts
+    parts, total = model.forecast(levels=0.999, steps=1), model.forecast(levels=ENDS, steps=1, by=[])
+    assert parts.quantiles.mean() < 3 * np.quantile(draws, 0.999, axis=1).mean()
+    assert parts.mean.sum() == pytest.approx(draws.mean(axis=1).sum(), rel=0.3)
+    lower, upper = total.quantiles[0]
+    assert np.mean((lower <= draws.sum(axis=0)) & (draws.sum(axis=0) <= upper)) > 0.8
+    assert upper < 2.5 * np.quantile(draws.sum(axis=0), 0.95)
+
+
+def test_a_far_quantile_has_its_level_as_its_cdf(slow_parts):
+    model, levels = slow_parts[0], [0.99, 0.999, 0.99999]
+    for part in ("p000", "p001", "p002"):
+        row = {"part": part, "month": "2023-07-01"}
+        (quantiles,) = model.quantiles(row, levels)
+        (below,), (at,) = model.cdf(row, quantiles * (1 - 1e-3)), model.cdf(row, quantiles * (1 + 1e-3))
+        assert np.all(below <= np.add(levels, 1e-7))
+        assert np.all(at >= np.subtract(levels, 1e-7))
+
+
+def test_a_feature_may_be_blank_until_after_the_first_back_test():
+    generator, weeks = np.random.default_rng(0), pd.date_range("2022-01-03", periods=100, freq="7D")
+    offers = np.where(np.arange(400) % 100 < 85, np.nan, generator.uniform(0, 1, 400))
+    table = {"shop": np.repeat(list("abcd"), 100), "week": np.tile(weeks, 4), "offer": offers}
+    model = vinequant.fit({**table, "y": generator.normal(50, 2, 400)}, "y", series=["shop"], horizon=8)
+    assert model.forecast(levels=0.5).quantiles == pytest.approx(50, abs=3)

@@ -16,8 +16,8 @@ FIRST_MEMBER, SMOOTHERS, SPREAD = map(CANDIDATES.index, (MEMBERS[0], "smoothers"
 class Ensemble(NamedTuple):
     """The learners of the base forecast's scaled error, and that of the logarithm of the size of what they leave.
 
-    What their `weights` leave of 1 is the base forecast's own. A width is exp(`power` * spread). The inputs are held
-    within the `limits` of those that the learners saw.
+    What their `weights` leave of 1 is the base forecast's own. A width is the series' scale times
+    exp(`power` * spread), and at least `least_width`. The inputs are held within the `limits` that the learners saw.
     """
 
     ridge: Terms
@@ -27,6 +27,7 @@ class Ensemble(NamedTuple):
     weights: Floats
     power: float
     limits: Singles
+    least_width: float = 0.0
 
     @classmethod
     def none(cls, inputs: int) -> "Ensemble":

@@ -16,6 +16,7 @@ from vinequant.regression.forecasting.interventions import Intervention, cleaned
 from vinequant.regression.forecasting.states import Panel, States, states_at
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, with_columns
+from vinequant.regression.forecasting.upper_tail import NEVER, ForecastRows
 from vinequant.regression.model.conditional import LatentRows, MixedRows, VineRows
 from vinequant.regression.model.dependence import Dependence, ErrorCopula, Groupings
 from vinequant.regression.model.distribution import VineDistribution
@@ -81,6 +82,7 @@ class Parts(NamedTuple):
     ranks: Curves
     chain: core.Chain | None
     output_map: OutputMap
+    tail_reach: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,6 +115,7 @@ class Forecaster:
     stray: float
     keeps_shocks: bool
     is_unfinished: bool
+    tail_reach: float = NEVER
     stray_values: Ints = field(default_factory=lambda: NO_STRAYS)
     interventions: tuple[Intervention, ...] = ()
     last_states: States | None = None
@@ -304,6 +307,7 @@ class Forecaster:
             ranks=self.ranks,
             chain=self.vine.chain,
             output_map=self.output_map,
+            tail_reach=self.tail_reach,
         )
         return core.Forecaster(parts)
 
@@ -311,7 +315,8 @@ class Forecaster:
         states, which = self._states_for(x)
         predictors, centres, widths = self.compiled.locate(x, None if states is self.states else states, which)
         calibration, residual = self.output_map.calibration, self.output_map.residual
-        return VineRows(self.vine, self.vine.condition(predictors), centres, widths, calibration, residual)
+        conditioned, link = self.vine.condition(predictors), self.observed.link
+        return ForecastRows(self.vine, conditioned, centres, widths, calibration, residual, link, self.tail_reach)
 
 
 def may_be_unfinished(grid: Grid, is_series: bool) -> bool:

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.states import Panel
+from vinequant.regression.model.distribution import Distribution, tabulated
+from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
 
 # A series without any change has the variance of all, as if that were seen in so many of its steps.
@@ -43,6 +46,16 @@ class PlainLevels(NamedTuple):
         deviations = np.sqrt(variances * (1 + 1 / np.maximum(count, 1))) + 1e-9
         noise = max(kurtosis - 1, 0) / (4 * np.maximum(count, 1))
         return cls(middles[series] + means, np.exp(_shrunk(np.log(deviations), noise, len(np.unique(series)))))
+
+    def errors(self, forecaster: Forecaster, values: Floats) -> Floats:
+        """In standard deviations. None of those is below the forecaster's least width, and for the same reason."""
+        return np.asarray((values - self.means) / self.deviations.clip(forecaster.ensemble.least_width))
+
+    def distribution(self, forecaster: Forecaster, errors: Floats) -> Distribution:
+        """From the quantiles of its `errors` at KNOT_LEVELS. Its upper tail ends as the forecaster's does."""
+        knots = self.means + self.deviations.clip(forecaster.ensemble.least_width) * errors[:, None]
+        core.straighten(forecaster.observed.link, forecaster.tail_reach, self.means, knots)
+        return tabulated(knots.T, forecaster.output_map.scale, forecaster.output_map.whole)
 
 
 def _shrunk(estimates: Floats, noise: Floats, count: int) -> Floats:

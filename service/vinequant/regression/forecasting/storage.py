@@ -15,6 +15,7 @@ from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.interventions import Intervention
 from vinequant.regression.forecasting.states import Panel, States
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
+from vinequant.regression.forecasting.upper_tail import NEVER
 from vinequant.regression.model.dependence import ALONE, CLUSTERS, Dependence, Groupings
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.storage import flattened, read_vine, vine_parts
@@ -30,7 +31,7 @@ KEYS: dict[type, str] = {
     Features: "known static remembered uncertain labelled grouping indicators",
     FeatureEffects: "encoding regressor spread neighbours",
     Covariates: "columns deviations lags",
-    Ensemble: "ridge trees network spread weights power limits",
+    Ensemble: "ridge trees network spread weights power limits least_width",
     Groupings: "sources variances codes",
     States: "series starts origins statistics loadings smoothers recent seasons",
 }
@@ -54,6 +55,7 @@ def forecaster_parts(forecaster: Forecaster) -> tuple[dict[str, Any], Arrays]:
         "rates": forecaster.rates,
         "groupings": forecaster.groupings,
         "ends": forecaster.ends,
+        "tail_reach": forecaster.tail_reach,
         "stray_values": forecaster.stray_values,
         "states": forecaster.states,
         "interventions.places": np.array(
@@ -87,6 +89,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
     )
     require(np.all(np.abs(effect_spread.limits) < 20) and limits.shape[1] in (0, inputs), "ensemble")
     last, stray = read.floats("times", 2).tolist()
+    reach = read.sizes("tail_reach", 1, least=1e-300, largest=NEVER) if read.has("tail_reach") else [NEVER]
     flags: dict[str, Any] = {name: metadata.get(key) is True for key, name in FLAGS.items()}
     forecaster = Forecaster(
         grid=read_grid(read),
@@ -111,6 +114,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
             read.sizes("ensemble.weights", len(MEMBERS), largest=2.0),
             float(read.sizes("ensemble.power", 1, largest=4.0)[0]),
             limits,
+            float(read.sizes("ensemble.least_width", 1)[0]) if read.has("ensemble.least_width") else 0.0,
         ),
         ranks=ranks,
         vine=vine,
@@ -120,6 +124,9 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         rates=rates,
         groupings=_groupings(read, dependence, count),
         ends=read.floats("ends", count + 1),
+        tail_reach=float(read.sizes("tail_reach", 1, least=1e-300, largest=NEVER)[0])
+        if read.has("tail_reach")
+        else NEVER,
         last=last,
         stray=stray,
         stray_values=_stray_values(read, panel.history),

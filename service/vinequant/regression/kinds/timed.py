@@ -138,7 +138,9 @@ class TimedModel(WithTime):
             rows = np.ascontiguousarray(self._completed(x)[:, self.timeless.features])
             knots += timeless * self.timeless.quantiles(rows, self._timeless_levels)
         if plain:
-            knots += plain * self._on_target_scale(self._plain_level(x), x).quantiles(levels)
+            level = PlainLevels(*(part[x[:, SERIES].astype(np.int64)] for part in self._plain_levels))
+            forecast = level.distribution(self.later, self.combination.errors)
+            knots += plain * self._on_target_scale(forecast, x).quantiles(levels)
         if len(some := np.flatnonzero(credence < 1 - 1e-9)):
             knots[some] += (1 - credence[some, None]) * (self._forecast(x[some], KNOT_LEVELS) - knots[some])
         return self.tabulated(knots)
@@ -194,12 +196,6 @@ class TimedModel(WithTime):
     def _plain_levels(self) -> PlainLevels:
         states = self.later.states
         return PlainLevels.of(self.later.panel, states.series, states.origins)
-
-    def _plain_level(self, x: Floats) -> Distribution:
-        (means, deviations), series = self._plain_levels, x[:, SERIES].astype(np.int64)
-        errors = self.combination.errors if self.combination else 0.0
-        output_map = self.later.output_map
-        return tabulated(means[series, None] + deviations[series, None] * errors, output_map.scale, output_map.whole)
 
     def _completed(self, x: Floats) -> Floats:
         """A row without an exposure has its series' usual one."""

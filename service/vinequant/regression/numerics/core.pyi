@@ -111,6 +111,7 @@ def train_steps(
 
 # Forecasts
 FARTHEST_STEP: float
+TAIL_CHORD: float
 LOADING_DEVIATION: float
 KEPT_SMOOTHERS: int
 OWN_INPUTS: int
@@ -144,7 +145,10 @@ def cases_of(
     panel: _Part, states: _Part, which: Ints, steps: Ints, effects: Floats, covariates: _Part, known: Singles, /
 ) -> tuple[Floats, Floats, Singles]: ...
 def candidates_of(ensemble: _Part, inputs: Singles, /) -> Floats: ...
-def blend(weights: Floats, power: float, candidates: Floats, centres: Floats, widths: Floats, /) -> None: ...
+def straighten(link: _Part, reach: float, centres: Floats, values: Floats, /) -> None: ...
+def blend(
+    weights: Floats, power: float, least_width: float, candidates: Floats, centres: Floats, widths: Floats, /
+) -> None: ...
 def own_effects(effects: _Part, x: Floats, /) -> Floats: ...
 
 @final

@@ -12,13 +12,14 @@ from vinequant.regression.dataset import Dataset, Response
 from vinequant.regression.feedback.calibration import fit_calibration
 from vinequant.regression.forecasting.combination import CONTENDERS, Combination
 from vinequant.regression.forecasting.later_rates import MEMORY, WIDEST_POWER, LaterRates
+from vinequant.regression.forecasting.plain_level import PlainLevels
 from vinequant.regression.forecasting.stationarity import Stationarity
 from vinequant.regression.forecasting.timeline import Timeline
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.kinds.timed import TimedModel
 from vinequant.regression.model.conditional import KNOT_LEVELS, MixedRows
-from vinequant.regression.model.distribution import Distribution, tabulated
+from vinequant.regression.model.distribution import Distribution
 from vinequant.regression.model.vine_model import VineModel
 from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats, Ints
@@ -97,13 +98,10 @@ def fit_timed(
     data, later = data.take(found.rows), found.forecaster
     model, y = TimedModel(TabularModel(VineModel.of_margin(IDENTITY)), later), data.y[tests.rows]
     tested = Tested(validation.quantiles, validation.calibrated_transforms)
-    errors = _plain_errors(found)
-    latent = [
-        later.observed.link.inverse()(validation.quantiles(KNOT_LEVELS)),
-        tests.plain_means[:, None] + tests.plain_deviations[:, None] * errors,
-    ]
-    forecast, plain = (tabulated(knots, later.output_map.scale, later.output_map.whole) for knots in latent)
-    members: list[Distribution] = [forecast, plain]
+    level = PlainLevels(tests.plain_means, tests.plain_deviations)
+    errors = level.errors(later, table.rows.values[tests.rows]).clip(-1e6, 1e6)
+    errors = smooth_margin(errors, table.rows.weights[tests.rows], np.empty(0))(logit(KNOT_LEVELS))
+    members = [model.tabulated(validation.quantiles(KNOT_LEVELS)), level.distribution(later, errors)]
     if column is not None:
         rates, usual = _later_rates(found, data, column, tested.scores)
         members = [rates.exposed(member, data.x[tests.rows, column], usual) for member in members]
@@ -138,12 +136,6 @@ def fit_timed(
         if own is not None
     }
     return TimedFit(replace(model, later=with_dependence(found, tested.scores, sizes)), found, data, tested, losses)
-
-
-def _plain_errors(found: ForecasterFit) -> Floats:
-    table, tests = found.table, found.tests
-    errors = (table.rows.values[tests.rows] - tests.plain_means) / tests.plain_deviations
-    return smooth_margin(errors.clip(-1e6, 1e6), table.rows.weights[tests.rows], np.empty(0))(logit(KNOT_LEVELS))
 
 
 def _later_rates(found: ForecasterFit, data: Dataset, column: int, scores: Floats) -> tuple[LaterRates, Floats]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD
+from vinequant.regression.insight.scores import pinball
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.maps import OutputMap
 from vinequant.regression.model.scale import stretch_of
@@ -31,6 +32,8 @@ from vinequant.regression.vines.selection.search import Sample
 STRETCHES, FOLDS = 12, 3
 WEIGHT_PARTS = 6
 SPREAD_POWERS = np.linspace(0, 2, 9)
+# The least width is one of these quantiles of the widths: the first whose loss at the far levels is near the least.
+WIDENED_SHARES, FAR_LEVELS, FAR_TOLERANCE = np.arange(1, 10) / 10, np.array([0.99, 0.999]), 1.1
 MOST_STEPS, TRIED_FIRST = 4, 3
 # The vine must lead the blend alone by this many standard errors, and by more if its back-tests have few horizons.
 VINE_EVIDENCE = 0.5
@@ -39,11 +42,18 @@ VINE_EVIDENCE = 0.5
 class BlendWeights(NamedTuple):
     weights: Floats
     power: float
+    least_width: float = 0.0
 
     @classmethod
     def equal(cls, is_fitted: Flags) -> "BlendWeights":
         """The plain average of the members and the smoothers, with the series' own scale for its width."""
         return cls(is_fitted / (is_fitted.sum() + 1), 0.0)
+
+    def of(self, tests: Backtests) -> tuple[Floats, Floats, Floats]:
+        """What the vine may choose from, the centres and the widths."""
+        values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
+        core.blend(self.weights, self.power, self.least_width, values, centres, widths)
+        return values, centres, widths
 
 
 def splits_of(table: SeriesTable, tests: Backtests) -> Splits:
@@ -95,21 +105,39 @@ def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags
         SPREAD_POWERS[:, None] * tests.candidates[SPREAD],
     )
     logs += np.log(sizes / np.exp(logs) @ counted / counted.sum())[:, None]
-    return BlendWeights(
-        weights,
-        float(
-            posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (SPREAD_POWERS - 1) ** 2, counted, splits)
-            @ SPREAD_POWERS
-        ),
-    )
+    shares = posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (SPREAD_POWERS - 1) ** 2, counted, splits)
+    return _with_least_width(BlendWeights(weights, float(shares @ SPREAD_POWERS)), table, tests)
+
+
+def _with_least_width(blend: BlendWeights, table: SeriesTable, tests: Backtests) -> BlendWeights:
+    """All cases share the margin of their errors in widths, which assumes that a narrow case's errors are small.
+
+    Those of a series that is nearly always 0 are rare instead, and as large as any other's. In its own widths they make
+    a tail that would be absurd for the wider cases. So narrow cases are widened until the far quantiles are sound.
+    """
+    (_, centres, widths), rows = blend.of(tests), table.rows.take(tests.rows)
+    y, sizes = table.link(rows.values), table.link(centres + widths) - table.link(centres - widths)
+    sizes = (np.bincount(rows.series, sizes) / np.bincount(rows.series).clip(1))[rows.series]
+    weights = rows.weights / (sizes + np.quantile(sizes, 0.25) + 1e-300)
+
+    def loss(least: float) -> float:
+        wider = np.maximum(widths, least)
+        residuals = np.quantile((rows.values - centres) / wider, FAR_LEVELS)
+        quantiles = table.link(centres[:, None] + wider[:, None] * residuals)
+        return float(pinball(y, quantiles, FAR_LEVELS).mean(axis=1) @ weights)
+
+    if len(np.unique(tests.rows)) < 1 / (1 - FAR_LEVELS[0]):
+        return blend
+    tried = np.append(0.0, np.quantile(widths, WIDENED_SHARES))
+    found = np.array([loss(least) for least in tried])
+    return blend._replace(least_width=float(tried[np.argmax(found <= FAR_TOLERANCE * found.min())]))
 
 
 def problem_of(
     table: SeriesTable, tests: Backtests, splits: Splits, blend: BlendWeights, scale: Curve, is_whole: bool
 ) -> Problem:
     generator, rows = generator_for(table.options.seed, Stream.RESIDUALS), table.rows.take(tests.rows)
-    values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
-    core.blend(blend.weights, blend.power, values, centres, widths)
+    values, centres, widths = blend.of(tests)
     values[core.LEVEL_INPUT] *= (len(np.unique(rows.series)) >= MANY_SERIES or is_whole) and not table.is_monotone
     y = table.data.y[tests.rows]
     # A row before a shift stands at the new level, and its centre is moved back to the row's own.

@@ -14,6 +14,7 @@ from vinequant.regression.forecasting.interventions import Intervention, cleaned
 from vinequant.regression.forecasting.states import sizes_of
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, stray_among
 from vinequant.regression.forecasting.timeline import Timeline, in_order, with_columns
+from vinequant.regression.forecasting.upper_tail import reach_of
 from vinequant.regression.model.dependence import Dependence, Groupings
 from vinequant.regression.numerics.arrays import Ints
 from vinequant.regression.numerics.curves import IDENTITY, Curves
@@ -104,7 +105,7 @@ def fit_forecaster(
         features=effects.features,
         effects=effects.model,
         covariates=covariates,
-        ensemble=ensemble._replace(weights=blend.weights, power=blend.power),
+        ensemble=ensemble._replace(**blend._asdict()),
         ranks=Curves.of(selection.order, [problem.candidates.margin(at) for at in selection.order]),
         vine=selection.vine,
         output_map=output_map._replace(residual=residual, calibration=validation.calibration()),
@@ -119,6 +120,7 @@ def fit_forecaster(
         stray=last,
         keeps_shocks=timeline.keeps_shocks,
         is_unfinished=is_unfinished,
+        tail_reach=reach_of(table.rows.values[tests.rows] - blend.of(tests)[1]),
         stray_values=strays,
     )
     return ForecasterFit(

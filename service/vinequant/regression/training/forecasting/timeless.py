@@ -47,6 +47,8 @@ def fit_timeless(table: SeriesTable, data: Dataset, among: Flags, options: Optio
         table.data.x[rows, : TIME + 1],
         0.0,
     )
+    # A feature that begins after these rows says nothing in them.
+    x[:, np.isnan(x).all(axis=0)] = 0.0
     features = [own if at in ordinary else Feature(is_cyclic=True) for at, own in enumerate(data.features)]
     some = some._replace(
         x=x, features=(*features, replace(time, is_cyclic=True)), groups=np.unique(groups, return_inverse=True)[1]
