@@ -14,7 +14,7 @@ COPY core core
 COPY models_store models_store
 COPY service service
 RUN python -m venv --without-pip /opt/vinequant \
-    && python -m pip --python /opt/vinequant/bin/python install --no-cache-dir -c constraints.txt .
+    && python -m pip --python /opt/vinequant/bin/python install --no-cache-dir -c constraints.txt ".[otel]"
 
 FROM python:3.13-slim-trixie
 # The base image leaves out the standard library's bytecode, which each start would then make.

@@ -15,7 +15,7 @@ BUILD_WITH = PATH=$$PWD/$(BIN):$$PATH; cmake --log-level=WARNING -S core -B .ven
 	-DCMAKE_BUILD_TYPE=Release -DPython_EXECUTABLE=$$PWD/$(BIN)/python -Dnanobind_DIR=$$(python -m nanobind --cmake_dir) \
 	&& cmake --build .venv/build-$(1) -- --quiet
 
-.PHONY: run test test-sanitized test-image lint wheel bench bench-autogluon
+.PHONY: run test test-sanitized test-image lint reference wheel bench bench-autogluon
 
 run: .venv/for-run
 	$(BIN)/vinequant serve $(ARGS)
@@ -45,6 +45,9 @@ lint: .venv/for-lint
 	$(call BUILD_WITH,WARNINGS_ARE_ERRORS)
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+reference: .venv/for-test
+	$(BIN)/python -m harness.reference
 
 bench: .venv/for-bench
 	$(BIN)/python -m benchmarks $(ARGS)

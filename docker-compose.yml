@@ -14,9 +14,11 @@ x-vinequant: &vinequant
       condition: service_healthy
 
 # The password stays out of the URL, so it may hold any character.
-x-database-access: &database-access
+x-shared-settings: &shared-settings
   VINEQUANT_DATABASE_URL: postgresql://vinequant@database:5432/vinequant
   PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to a password for the database}
+  VINEQUANT_WEBHOOK_HOSTS: ${VINEQUANT_WEBHOOK_HOSTS:-}
+  OTEL_EXPORTER_OTLP_ENDPOINT: ${OTEL_EXPORTER_OTLP_ENDPOINT:-}
 
 services:
   database:
@@ -36,7 +38,7 @@ services:
     <<: *vinequant
     command: [serve, --no-worker, --host, 0.0.0.0]
     environment:
-      <<: *database-access
+      <<: *shared-settings
       VINEQUANT_API_KEYS: ${VINEQUANT_API_KEYS:?Set VINEQUANT_API_KEYS to one or more keys}
       VINEQUANT_PREDICT_KEYS: ${VINEQUANT_PREDICT_KEYS:-}
       VINEQUANT_ROOT_PATH: ${VINEQUANT_ROOT_PATH:-}
@@ -46,7 +48,7 @@ services:
   worker:
     <<: *vinequant
     command: [worker]
-    environment: *database-access
+    environment: *shared-settings
     healthcheck:
       test: [CMD, vinequant, check, --worker]
       interval: 15s

@@ -10,7 +10,7 @@ SPEED = ["pairs", "search", "prediction", "explanation", "reading", "serving", "
 OTHERS = [
     *("accuracy", "coverage", "forecasts", "forecast_speed", "histories", "later", "recalibration", "feedback"),
     *("censoring", "exposure", "monotone", "joint", "text", "gefcom", "published", "paper", "endurance"),
-    *("lone_series", "first_minute", "vine_gain", "scenarios", "totals", "jobs", "upgrade"),
+    *("lone_series", "first_minute", "vine_gain", "scenarios", "totals", "jobs", "upgrade", "overview"),
 ]
 
 names = [name for name in sys.argv[1:] if name != "--write"]

@@ -29,7 +29,7 @@ LOWER, UPPER = LEVELS.tolist().index(0.05), LEVELS.tolist().index(0.95)
 @cache
 def frame_of(name: str) -> pd.DataFrame:
     if not (path := DATA / f"{name}.csv").exists():
-        sys.exit(f"This benchmark needs {name}.csv in {DATA}. docs/accuracy.md says where the tables come from.")
+        sys.exit(f"This benchmark needs {name}.csv in {DATA}. docs/appendix/accuracy.md names its source.")
     return pd.read_csv(path)
 
 

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
-from harness.tables import ROOT
+from harness.manual import PAGES
 
 CORES = os.cpu_count() or 1
 # Set by `--write`.
@@ -64,7 +64,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         lines.append("| " + " | ".join(map(_shown, row)) + " |")
         print(lines[-1], flush=True)
     table = re.compile(rf"^{re.escape(lines[0])}\n(\|.*\n)+", re.MULTILINE)
-    for page in (ROOT / "docs").rglob("*.md") if os.environ.get(WRITES) else ():
+    for page in PAGES if os.environ.get(WRITES) else ():
         page.write_text(table.sub(lambda _: "\n".join(lines) + "\n", page.read_text()))
 
 

@@ -23,7 +23,7 @@ MOST_ROWS = 5000
 @cache
 def frame_of(name: str) -> pl.DataFrame:
     if not (DATA / f"{name}.csv").exists():
-        sys.exit(f"This benchmark needs {name}.csv in {DATA}. docs/accuracy.md says where the tables come from.")
+        sys.exit(f"This benchmark needs {name}.csv in {DATA}. docs/appendix/accuracy.md names its source.")
     return pl.read_csv(DATA / f"{name}.csv", infer_schema_length=None, try_parse_dates=True)
 
 

@@ -70,7 +70,9 @@ class Engine:
             self.command = ["docker"]
             return
         if not shutil.which("podman"):
-            raise RuntimeError("This needs Docker and its registry, or Podman. docs/operations.md lists the packages.")
+            raise RuntimeError(
+                "This needs Docker and its registry, or Podman. docs/reference/operations.md lists the packages."
+            )
         self.command = ["podman"]
         FOLDER.mkdir(parents=True, exist_ok=True)
         for name, text in PODMAN_SETTINGS.items():

@@ -1,76 +1,72 @@
-"""The manual's examples run as they stand, and its lists are complete."""
+"""The manual's commands run as they stand, and its lists and links are complete."""
 
 import json
-import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
+from harness import reference
+from harness.manual import PAGES, blocks, run_commands
+from harness.processes import Server
 from harness.tables import ROOT
-from vinequant.runtime.settings import Settings
-from vinequant.schema.description import FitOptions
-from vinequant.tables.formats import Format
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
 @pytest.fixture
-def run(server, tmp_path, need):
+def curl(need):
     need(shutil.which("curl"), "curl is not installed")
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-
-    def output(page, language):
-        script = "".join(
-            block for block in blocks(page, language) if "localhost:8000" in block and "make run" not in block
-        )
-        script = script.replace("localhost:8000", server.url.removeprefix("http://"))
-        strict = 'set -eo pipefail; curl() { command curl --fail -S "$@"; }\n'
-        command = ["bash", "-c", strict + script] if language == "sh" else [sys.executable, "-c", script]
-        return subprocess.check_output(command, cwd=tmp_path, env={"PATH": path}, text=True)
-
-    return output
 
 
-def test_the_readme_gets_the_answer_that_it_shows(run):
-    answer, (shown,) = json.loads(run("README.md", "sh")), map(json.loads, blocks("README.md", "json"))
+def test_the_readme_gets_the_answer_that_it_shows(curl, server, tmp_path):
+    answer, (shown,) = (
+        json.loads(run_commands("README.md", server, tmp_path)),
+        map(json.loads, blocks("README.md", "json")),
+    )
     assert answer.keys() == shown.keys()
     assert answer["quantiles"][0] == pytest.approx(shown["quantiles"][0], rel=0.05)
 
 
-def test_the_api_pages_commands_succeed(run, tmp_path):
-    assert '"name":"copy"' in run("docs/api.md", "sh")
+def test_the_api_pages_commands_succeed(curl, server, tmp_path):
+    assert '"name":"copy"' in run_commands("docs/reference/api.md", server, tmp_path)
     assert (tmp_path / "quantiles.csv").read_text().startswith("q0.1,q0.5,q0.9\n")
 
 
-def test_the_api_pages_program_gets_honest_intervals(run):
-    assert 0.8 < float(run("docs/api.md", "python").split()[-1]) < 0.98
+def test_the_tutorials_commands_give_what_it_says(curl, server, tmp_path):
+    server.fit((ROOT / "examples" / "deliveries.csv").read_bytes(), "minutes", name="deliveries")
+    output = run_commands("docs/tutorial.md", server, tmp_path)
+    assert float(re.search(r'"quantiles":\[\[(.*?)\]', output)[1]) == pytest.approx(74, rel=0.03)
+    assert 0.3 < float(re.search(r'"probability":\[(.*?)\]', output)[1]) < 0.5
+    assert (tmp_path / "intervals.csv").read_text().startswith("vehicle,distance_km,lower,median,upper\n")
 
 
-@pytest.mark.parametrize(
-    ("page", "names"),
-    [
-        ("operations", [name.upper() for name in Settings.model_fields]),
-        ("api", FitOptions.model_fields.keys() - {"preset"}),
-        ("data", Format.model_fields),
-    ],
-)
-def test_every_setting_and_option_is_in_the_manual(page, names):
-    text = (ROOT / "docs" / f"{page}.md").read_text()
-    assert [name for name in names if f"`{name}`" not in text] == []
+def test_the_guide_to_deploying_keeps_two_teams_apart(curl, postgres, tmp_path):
+    with Server(database=postgres) as server:
+        assert '"name":"eta"' in run_commands(
+            "docs/guides/deploying.md", server, tmp_path, VINEQUANT_DATABASE_URL=postgres
+        )
 
 
-@pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
-@pytest.mark.parametrize(
-    ("page", "example"), [("validation", 0), ("forecasting", 0), pytest.param("forecasting", 1, marks=pytest.mark.slow)]
-)
-def test_the_worked_examples_keep_their_promise(server, page, example, capsys):
-    script = blocks(f"docs/{page}.md", "python")[example].replace("http://localhost:8000", server.url)
-    exec(script, {})
-    assert 0.8 < float(capsys.readouterr().out.split()[-1]) <= (0.95, 1.0)[example]
+def test_the_generated_pages_are_up_to_date():
+    stale = [path.name for path, text in reference.pages().items() if path.read_text() != text]
+    assert stale == [], "Run `make reference`."
+
+
+def test_every_warning_is_in_the_manual():
+    source = "".join(path.read_text() for path in (ROOT / "service").rglob("*.py"))
+    codes, text = set(re.findall(r'Notice\(\s*"(\w+)"', source)), (ROOT / "docs/reference/warnings.md").read_text()
+    assert len(codes) > 40
+    assert [code for code in codes if f"`{code}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_link_leads_somewhere(page):
+    def is_there(path, anchor):
+        target = page.parent / path if path else page
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor and target.exists() else []
+        return target.exists() and anchor in [
+            "",
+            *(re.sub(r"[^\w-]", "", own.lower().replace(" ", "-")) for own in headings),
+        ]
+
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    assert [link for link in links if not is_there(*link)] == []

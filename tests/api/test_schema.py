@@ -21,7 +21,7 @@ def test_schemathesis_finds_no_5xx_and_no_answer_outside_the_schema(tmp_path, ph
         server.http.put("/aliases/kept-for-the-run", json={"model_id": model_id}).raise_for_status()
         (tmp_path / "schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{model_id}"\n')
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json"]
-        command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "6"]
+        command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "15"]
         command += ["--phases", phases, "--generation-database", "none"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout[-6000:]

@@ -47,7 +47,7 @@ def test_each_series_has_its_own_season_and_its_intervals_are_near_the_true_ones
     lower, median, upper = model.intervals(later)
     assert np.abs(np.log(median / later["mean"])).mean() < 0.035
     assert 0.86 < covered(model, later) < 0.96
-    assert np.log(upper / lower).mean() < 1.8 * 0.08 * norm.ppf(0.95)
+    assert np.log(upper / lower).mean() < 1.5 * 0.08 * norm.ppf(0.95)
 
 
 def test_the_summary_states_the_step_and_the_lead_over_the_seasonal_naive_forecast(shops):
@@ -148,7 +148,7 @@ def test_totals_of_random_walks_with_a_common_part_have_their_true_spread():
     window = model.total({"id": [3] * 8, "t": np.arange(400, 408)}, [0.05, 0.95], seed=0).quantiles
     across = model.total({"id": np.arange(20), "t": [400] * 20}, [0.05, 0.95], seed=0).quantiles
     assert np.ptp(window) == pytest.approx(3.29 * (2 * np.sum(np.arange(9) ** 2)) ** 0.5, rel=0.3)
-    assert np.ptp(across) == pytest.approx(3.29 * (20 + 20**2) ** 0.5, rel=0.4)
+    assert np.ptp(across) == pytest.approx(3.29 * (20 + 20**2) ** 0.5, rel=0.3)
 
 
 def test_a_moving_feast_is_learnt_and_its_calendar_is_kept(monkeypatch):

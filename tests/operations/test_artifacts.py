@@ -46,7 +46,8 @@ def check(content):
         return
     predictor, rows = Predictor("id", artifact), split(**{name: column[:4] for name, column in TABLE.items()})
     rows["data"].append([None] * len(TABLE))
-    assert pages.report("", {"id": "id", "name": None, **artifact.description.model_dump()}, artifact, "", False)
+    model = {"id": "id", "name": None, "created_at": "2026-01-01T00:00", **artifact.description.model_dump()}
+    assert pages.report(pages.Site("", "http://localhost", False, {}), model, artifact)
     try:
         x, _ = predictor.read(read(rows))
     except BadInput:
@@ -59,7 +60,7 @@ def check(content):
         assert predictor.model.distribution(x).cdf(np.zeros(1)).shape == (5, 1)
 
 
-@settings(max_examples=120)
+@settings(max_examples=250)
 @given(st.sampled_from(list(KINDS)), st.data())
 def test_an_altered_array_is_refused_or_answers(kind, data):
     metadata, arrays = unpack("vinequant-model", original(kind).content)
@@ -76,7 +77,7 @@ def test_an_altered_array_is_refused_or_answers(kind, data):
     check(pack("vinequant-model", metadata, arrays, compress=False))
 
 
-@settings(max_examples=100)
+@settings(max_examples=200)
 @given(st.sampled_from(list(KINDS)), st.data())
 def test_altered_metadata_is_refused_or_answers(kind, data):
     metadata, arrays = unpack("vinequant-model", original(kind).content)

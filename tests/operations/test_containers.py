@@ -60,7 +60,9 @@ def test_the_settings_of_earlier_images_are_accepted_and_ignored(tmp_path):
 
 
 def test_the_manuals_kubernetes_example_matches_the_schema_and_names_real_settings():
-    (text,) = re.findall(r"^```yaml\n(.*?)^```", (ROOT / "docs" / "operations.md").read_text(), re.M | re.S)
+    (text,) = re.findall(
+        r"^```yaml\n(.*?)^```", (ROOT / "docs" / "reference" / "operations.md").read_text(), re.M | re.S
+    )
     for resource in yaml.safe_load_all(text):
         kubernetes_validate.validate(resource, kubernetes_validate.latest_version(), strict=True)
     assert {name.lower() for name in re.findall(r"VINEQUANT_(\w+)", text)} <= Settings.model_fields.keys()

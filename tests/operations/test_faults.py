@@ -80,7 +80,6 @@ def is_gone(process):
         return True
 
 
-@pytest.mark.parametrize("database", ["sqlite", pytest.param("postgres", marks=pytest.mark.slow)], indirect=True)
 def test_a_fit_stops_when_asked_and_is_given_up_after_three_crashes(database):
     with Server(database=database, **LEASE) as server:
         model_id = begin_long(server)
@@ -106,7 +105,6 @@ def test_a_fit_stops_when_asked_and_is_given_up_after_three_crashes(database):
         assert_ready(server, database, model_id, attempts=2)
 
 
-@pytest.mark.parametrize("database", ["sqlite", pytest.param("postgres", marks=pytest.mark.slow)], indirect=True)
 def test_models_in_every_state_survive_a_kill_of_everything_and_then_sigterm(database):
     with Server(database=database, **LEASE) as server:
         ready = server.fit(csv(**linear()), options=QUICK)
@@ -129,7 +127,6 @@ def test_models_in_every_state_survive_a_kill_of_everything_and_then_sigterm(dat
         assert [(line["model_id"], line["attempt"]) for line in worker.events("fit started")] == [(handed, 1)]
 
 
-@pytest.mark.parametrize("database", ["postgres", pytest.param("sqlite", marks=pytest.mark.slow)], indirect=True)
 def test_another_worker_takes_over_from_a_killed_one_and_from_a_frozen_one(database):
     def worker(*arguments):
         return Process("worker", *arguments, database=database, **LEASE)

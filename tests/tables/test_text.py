@@ -58,7 +58,7 @@ def test_words_and_numbers_move_the_centre_and_the_spread(model):
     assert np.abs(model.intervals(new).median - new.y).mean() < 1.05
     usual = "flat near park quiet {} sqm with garden view"
     medians, widths = answers(model, usual.format(45), usual.format(171), usual.format(45) + " auction")
-    assert medians[1] - medians[0] == pytest.approx(4.2, abs=1.5)
+    assert medians[1] - medians[0] == pytest.approx(4.2, abs=1)
     assert widths[2] > 1.7 * widths[0]
 
 

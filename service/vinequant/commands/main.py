@@ -51,7 +51,7 @@ def _add_administration(commands: "argparse._SubParsersAction[Any]") -> None:
         parser.add_argument("--workspace", type=workspace, help="only this one (all)")
 
 
-def _parser() -> argparse.ArgumentParser:
+def parser_of_commands() -> argparse.ArgumentParser:
     parser = OneLineParser("vinequant", description="Quantile regression with vine copulas, as a service or on files.")
     parser.epilog = "Settings are VINEQUANT_* environment variables, such as VINEQUANT_DATABASE_URL."
     parser.add_argument("--version", action="version", version=version("vinequant"))
@@ -99,7 +99,7 @@ def _work_on_files(arguments: argparse.Namespace) -> None:
 
 def main() -> None:
     hold_to_one_thread()
-    arguments = _parser().parse_args()
+    arguments = parser_of_commands().parse_args()
     if arguments.command in ON_FILES:
         _work_on_files(arguments)
     else:

@@ -41,15 +41,19 @@ class FitOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     preset: Literal["paper"] | None = Field(None, description="The method as published, with the paper's margins.")
-    vine: Literal["auto", "C", "D"] = "auto"
+    vine: Literal["auto", "C", "D"] = Field("auto", description="With `auto`, validation chooses the kind of vine.")
     lookahead: Annotated[StrictInt, Field(ge=1, le=2)] = Field(2, description="Steps that the selection looks ahead.")
-    candidates: Many | None = Field(None, description="The paper's k. By default all up to 10 features, else 4.")
+    candidates: Many | None = Field(
+        None, description="How many features each step tries first: the paper's k. By default all of up to 10, else 4."
+    )
     lookahead_top: Share | None = Field(None, description="The share of features tried second for their promise.")
     lookahead_random: Share | None = Field(None, description="The share of features tried second at random.")
     screening: Literal["gain", "correlation"] = Field("gain", description="What puts a feature among the candidates.")
     order: list[str] | None = Field(None, description="A fixed order of features, in place of the selection.")
     max_features: Many | None = Field(None, description="The most steps that the selection may take.")
-    pair_copulas: Literal["adaptive", "tll", "parametric"] = "adaptive"
+    pair_copulas: Literal["adaptive", "tll", "parametric"] = Field(
+        "adaptive", description="How each pair copula is estimated. The paper uses `tll`."
+    )
     family_set: Annotated[list[Family], Field(min_length=1, max_length=20)] | None = Field(
         None, description="The families of parametric pairs, by pyvinecopulib's names. It implies those."
     )
@@ -60,7 +64,7 @@ class FitOptions(BaseModel):
     boost: Literal["auto"] | StrictBool = Field("auto", description="Whether boosted trees find the centre.")
     folds: Annotated[StrictInt, Field(ge=0, le=20)] = Field(5, description="2 to 20, or 0 for no validation.")
     effort: Literal["quick", "normal", "thorough"] = Field("normal", description="How hard the learners try.")
-    seed: Annotated[StrictInt, Field(ge=0, lt=2**53)] = 0
+    seed: Annotated[StrictInt, Field(ge=0, lt=2**53)] = Field(0, description="The same seed gives the same model.")
 
     @model_validator(mode="before")
     @classmethod

@@ -41,7 +41,7 @@ class TableBody(Body):
         "For a prediction also one record, or vectors in the order of the model's `features`.",
         json_schema_extra={"type": ["array", "object"]},
     )
-    format: Format | None = None
+    format: Format | None = Field(None, description="How to read the table, where it should not be detected.")
 
 
 class HistoryBody(TableBody):
@@ -111,7 +111,7 @@ class Training(HistoryBody):
         max_length=100,
         description="Rows that agree in these columns are a group. The model is for new groups.",
     )
-    options: FitOptions | None = None
+    options: FitOptions | None = Field(None, description="How to fit.")
     tags: Tags | None = Field(None, description="Up to 32 texts by name, to find the model by.")
     keep_table: StrictBool | None = Field(None, description="Whether the service keeps the table, for refits.")
 

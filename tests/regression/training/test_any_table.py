@@ -40,7 +40,7 @@ OPTIONS = [
 ]
 
 
-@settings(max_examples=50)
+@settings(max_examples=80)
 @given(
     seed=st.integers(0, 10_000),
     rows=st.integers(20, 90),
@@ -77,7 +77,7 @@ def test_a_model_answers_sanely_or_the_table_is_refused(seed, rows, target, pred
 
 
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
-@settings(max_examples=20)
+@settings(max_examples=30)
 @given(
     seed=st.integers(0, 10_000),
     rows=st.integers(30, 120),

@@ -80,13 +80,14 @@ async def set_alias(
 
 @router.get("/aliases")
 def list_aliases(context: Shared, request: Request) -> Aliases:
+    """The workspace's aliases, each with its model."""
     items = [Alias(name=name, model_id=target) for name, target in context.store.aliases.all().items()]
     return Aliases(items=items, warnings=parameters.notices(request.scope))
 
 
 @router.get("/aliases/{name}", response_model=Alias, responses=documented(404))
 def get_alias(context: Shared, request: Request, name: Name) -> Response:
-    """With its `ETag`, for `If-Match`."""
+    """An alias, with the `ETag` that `If-Match` takes."""
     return _tagged(request, name, context.store.aliases.get(name))
 
 
@@ -94,7 +95,7 @@ def get_alias(context: Shared, request: Request, name: Name) -> Response:
 def get_history(
     context: Shared, request: Request, name: Name, limit: Limit = 100, cursor: PageCursor = None
 ) -> Response:
-    """Where it has pointed, newest first."""
+    """The models that an alias has pointed at, newest first."""
 
     def item(move: aliases.Move) -> dict[str, Any]:
         return Move(model_id=move.model_id, moved_at=moment(move.moved_at), moved_by=move.moved_by).model_dump(
@@ -107,5 +108,6 @@ def get_history(
 
 @router.delete("/aliases/{name}", status_code=204, responses=documented(404, 412))
 async def delete_alias(context: Shared, name: Name, if_match: IfMatch = None) -> None:
+    """Remove the name. Its model and its history stay."""
     await run_in_threadpool(context.store.aliases.point, name, None, _expected(if_match, ""))
     context.forget(name)

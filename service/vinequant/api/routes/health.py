@@ -12,7 +12,7 @@ router = APIRouter(tags=["service"])
 
 @router.get("/healthz")
 async def is_alive() -> Health:
-    """Needs no key."""
+    """The process is alive. Needs no key."""
     return Health(status="alive")
 
 
@@ -25,5 +25,5 @@ def is_ready(request: Request) -> Health:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def get_metrics(context: Shared) -> Response:
-    """In Prometheus's text format."""
+    """The metrics, in Prometheus's text format."""
     return Response(context.metrics.text(), media_type=CONTENT_TYPE_LATEST)

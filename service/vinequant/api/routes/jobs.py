@@ -116,13 +116,14 @@ async def create_backtest(
 def list_jobs(
     context: Shared, request: Request, limit: Limit = 50, cursor: PageCursor = None, status: Status | None = None
 ) -> Response:
-    """Newest first."""
+    """The jobs, newest first."""
     found = context.store.jobs.page(Cursor(limit, int(cursor) if cursor else None), status)
     return json_response(page_of(*found, _json), request.scope)
 
 
 @router.get("/jobs/{id}", response_model=Job, responses=documented(404))
 async def get_job(context: Shared, request: Request, job_id: JobId, prefer: Prefer = "") -> Response:
+    """A job's state and progress."""
     job = await run_in_threadpool(context.store.jobs.get, job_id)
     return json_response(_json(await after_waiting(context, request, context.store.jobs, job, prefer)), request.scope)
 
@@ -158,5 +159,5 @@ def cancel_job(context: Shared, request: Request, job_id: JobId) -> Response:
 
 @router.delete("/jobs/{id}", status_code=204, responses=documented(404))
 def delete_job(context: Shared, job_id: JobId) -> None:
-    """Stop it if need be, and delete it with its result."""
+    """Stop a job if need be, and delete it with its result."""
     context.store.jobs.delete(job_id)

@@ -146,7 +146,7 @@ def list_models(
     created_before: Annotated[Moment | None, Query(description="A time in ISO 8601.")] = None,
     created_after: Annotated[Moment | None, Query(description="A time in ISO 8601.")] = None,
 ) -> Response:
-    """Newest first."""
+    """The models that match the filters, newest first."""
     tags = [
         (parts[0], parts[1] if parts[1:] else None)
         for parts in (re.split("[=:]", own, maxsplit=1) for own in tag or ())
@@ -159,6 +159,7 @@ def list_models(
 
 @router.get("/models/{id}", response_model=Model, responses=documented(404))
 async def get_model(context: Shared, request: Request, reference: Reference, prefer: Prefer = "") -> Response:
+    """A model's state, and its summary once it is ready."""
     record = await run_in_threadpool(context.store.models.get, reference)
     record = await after_waiting(context, request, context.store.models, record, prefer)
     return json_response(model_json(record), request.scope)

@@ -77,6 +77,7 @@ def _json(webhook: webhooks.Webhook) -> dict[str, Any]:
     openapi_extra=request_body(NewWebhook, {"url": "https://hooks.internal:8443/vinequant", "events": ["model.ready"]}),
 )
 async def create_webhook(context: Shared, request: Request) -> Response:
+    """Have events sent to a URL. The answer shows the secret that signs them."""
     body = await read_body(context, request, dict(request.scope["headers"]), NewWebhook)
     if not Address.of(body.url, context.settings.webhook_hosts):
         detail = "`url` must be an http or https address whose host and port the operator has listed in "
@@ -88,15 +89,17 @@ async def create_webhook(context: Shared, request: Request) -> Response:
 
 @router.get("/webhooks", response_model=Webhooks)
 def list_webhooks(context: Shared, request: Request) -> Response:
+    """The workspace's webhooks, each with its latest deliveries."""
     return json_response({"items": list(map(_json, context.store.webhooks.all()))}, request.scope)
 
 
 @router.get("/webhooks/{id}", response_model=Webhook, responses=documented(404))
 def get_webhook(context: Shared, request: Request, webhook_id: WebhookId) -> Response:
+    """A webhook with its latest deliveries."""
     return json_response(_json(context.store.webhooks.get(webhook_id)), request.scope)
 
 
 @router.delete("/webhooks/{id}", status_code=204, responses=documented(404))
 def delete_webhook(context: Shared, webhook_id: WebhookId) -> None:
-    """Its pending deliveries go with it."""
+    """Delete a webhook, with the deliveries that are still pending."""
     context.store.webhooks.delete(webhook_id)

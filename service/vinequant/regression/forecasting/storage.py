@@ -124,9 +124,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         rates=rates,
         groupings=_groupings(read, dependence, count),
         ends=read.floats("ends", count + 1),
-        tail_reach=float(read.sizes("tail_reach", 1, least=1e-300, largest=NEVER)[0])
-        if read.has("tail_reach")
-        else NEVER,
+        tail_reach=float(reach[0]),
         last=last,
         stray=stray,
         stray_values=_stray_values(read, panel.history),
