@@ -1,6 +1,8 @@
 # Where the machine has no C++ compiler, the build backend has installed the package `ziglang`, which holds one.
-find_program(own_compiler NAMES c++ g++ clang++ NO_CMAKE_SYSTEM_PATH NO_CACHE)
-if(NOT own_compiler AND NOT DEFINED ENV{CXX})
+# Unless the user has set CXX, scikit-build-core sets it to the compiler that built Python, which may not be here.
+string(REGEX REPLACE " .*" "" named_compiler "$ENV{CXX}")
+find_program(own_compiler NAMES ${named_compiler} c++ g++ clang++ NO_CMAKE_SYSTEM_PATH NO_CACHE)
+if(NOT own_compiler)
   execute_process(
     COMMAND ${Python_EXECUTABLE} -c "import ziglang; print(ziglang.__path__[0], end='')"
     OUTPUT_VARIABLE zig_folder

@@ -152,7 +152,7 @@ def _commands(parser, name, shown):
 
 def commands():
     yield "# Commands"
-    yield f"{GENERATED} A default stands in brackets. [Python and the command line](python.md#the-command) has examples."
+    yield f"{GENERATED} A default stands in brackets. The [Python page](python.md#the-command) has examples."
     yield from _commands(parser_of_commands(), "vinequant", {})
 
 

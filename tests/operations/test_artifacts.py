@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from harness.fitted import Fitted
 from harness.tables import ROOT, csv, linear, read, split
+from vinequant.api.schemas import UNKNOWN_PROVENANCE
 from vinequant.queries.forecast import ForecastQuery, forecast
 from vinequant.queries.predictor import Predictor
 from vinequant.report import pages
@@ -46,7 +47,9 @@ def check(content):
         return
     predictor, rows = Predictor("id", artifact), split(**{name: column[:4] for name, column in TABLE.items()})
     rows["data"].append([None] * len(TABLE))
-    model = {"id": "id", "name": None, "created_at": "2026-01-01T00:00", **artifact.description.model_dump()}
+    state = {"id": "id", "name": None, "status": "ready", "parent": None, "keep_table": False}
+    state["created_at"] = "2026-01-01T00:00"
+    model = {**state, **UNKNOWN_PROVENANCE, **artifact.description.model_dump()}
     assert pages.report(pages.Site("", "http://localhost", False, {}), model, artifact)
     try:
         x, _ = predictor.read(read(rows))

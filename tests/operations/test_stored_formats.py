@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from harness.processes import Server, wait_for
+from harness.processes import Process, Server, wait_for
 from harness.tables import QUICK, ROOT, csv, linear, split
 
 FOLDERS = sorted((ROOT / "tests" / "fixtures").glob("v[0-9]"))
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
-NEW_ON_IMPORT = {"id", "parent", "attempts", "created_at", "started_at", "finished_at"}
+NEW_ON_IMPORT = {"id", "parent", "attempts", "created_at", "started_at", "finished_at", "original"}
 # A stored model keeps its numbers and its warnings, and may gain these, which its release didn't know.
 NEW_WARNINGS = {"far_tail"}
 
@@ -32,10 +32,12 @@ def assert_keeps(now, then):
 
 def assert_answers(server, model, expected, recorded):
     for route, fields in expected["queries"].items():
-        answer = server.ask(model, route, expected["data"], **fields)
+        answer = server.ask(model, route, recorded.get("data", expected["data"]), **fields)
         gained = NEW_WARNINGS - {item["code"] for item in recorded["answers"][route]["warnings"]}
         answer["warnings"] = [item for item in answer["warnings"] if item["code"] not in gained]
         assert_keeps(answer, recorded["answers"][route])
+    for query in recorded.get("further", ()):
+        assert_keeps(server.ask(model, query["route"], **query["fields"]), query["answer"])
     assert_keeps(server.http.get(f"/models/{model['id']}/effects").json(), recorded["effects"])
     assert server.http.get(f"/models/{model['id']}/report").status_code == 200
 
@@ -74,6 +76,20 @@ def test_a_stored_database_keeps_its_models_and_finishes_its_fits(folder, sqlite
         assert [move["model_id"] for move in history] == [ready["model"]["id"]]
         child = server.http.post("/models/live/refit", json={"data": split(**linear())}, headers=own).json()
         assert child["parent"] == ready["model"]["id"]
+
+
+@pytest.mark.parametrize("folder", [own for own in FOLDERS if "workspace" in EXPECTED[own]], ids=lambda own: own.name)
+def test_a_stored_workspace_keeps_its_key_and_its_table_and_finishes_its_job(folder, sqlite, tmp_path):
+    (tmp_path / "vinequant.db").write_bytes(gzip.decompress((folder / "workspace.db.gz").read_bytes()))
+    expected = EXPECTED[folder]["workspace"]
+    with Server("--no-worker", database=sqlite) as server:
+        assert server.http.get("/models").status_code == 401
+        server.http.headers.update(expected["headers"])
+        assert_keeps({path: server.http.get(path).json() for path in expected["lists"]}, expected["lists"])
+        with Process("worker", database=sqlite):
+            assert server.ended(expected["refit"])["summary"]["rows"] == 250
+            server.http.get(job := f"/jobs/{expected['job']}", headers={"Prefer": "wait=60"})
+        assert_keeps(server.http.get(f"{job}/result").json(), expected["result"])
 
 
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")

@@ -134,7 +134,7 @@ def test_the_plain_vine_follows_a_designed_experiment():
     assert errors[0] < 0.7 * errors[1]
     # The vine without links has won, and the paper's is the one on show.
     assert models[0].summary.plain_vine.steps == models[1].summary.plain_vine.steps
-    for words in ("without links between the features", "Another candidate won"):
+    for words in ("without links between the features", "chose another candidate to answer"):
         assert [words in model.report() for model in models] == [True, False]
 
 
