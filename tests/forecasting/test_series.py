@@ -47,7 +47,9 @@ def test_each_series_has_its_own_season_and_its_intervals_are_near_the_true_ones
     lower, median, upper = model.intervals(later)
     assert np.abs(np.log(median / later["mean"])).mean() < 0.035
     assert 0.86 < covered(model, later) < 0.96
-    assert np.log(upper / lower).mean() < 1.5 * 0.08 * norm.ppf(0.95)
+    # The medians' own error, as bounded above, makes a right interval up to 1.5 times as wide as the noise's. The
+    # widths come from back-tests that have seen fewer years, which adds up to a fifth.
+    assert np.log(upper / lower).mean() < 1.8 * 0.08 * norm.ppf(0.95)
 
 
 def test_the_summary_states_the_step_and_the_lead_over_the_seasonal_naive_forecast(shops):

@@ -57,9 +57,11 @@ def test_words_and_numbers_move_the_centre_and_the_spread(model):
     assert covered(model, new) == pytest.approx(0.9, abs=0.04)
     assert np.abs(model.intervals(new).median - new.y).mean() < 1.05
     usual = "flat near park quiet {} sqm with garden view"
-    medians, widths = answers(model, usual.format(45), usual.format(171), usual.format(45) + " auction")
-    assert medians[1] - medians[0] == pytest.approx(4.2, abs=1)
-    assert widths[2] > 1.7 * widths[0]
+    # Each number is also a word with a noisy effect of its own, so eleven of them are averaged.
+    small, large = (answers(model, *map(usual.format, range(area - 5, area + 6)))[0].mean() for area in (45, 171))
+    assert large - small == pytest.approx(4.2, abs=1)
+    _, widths = answers(model, usual.format(45), usual.format(45) + " auction")
+    assert widths[1] > 1.7 * widths[0]
 
 
 def test_a_typing_error_keeps_its_meaning_and_unknown_words_are_wide(model):
