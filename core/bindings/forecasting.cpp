@@ -37,13 +37,13 @@ Calendar calendar_of(Reader &read, nb::handle part) {
 
 Panel panel_of(Reader &read, nb::handle part) {
     const Floats taylor = read.floats(part, "taylor");
-    require(taylor.size == 5, "taylor");
+    require(taylor.size == 6, "taylor");
     const Panel panel{history_of(read, part.attr("history")),
                       calendar_of(read, part.attr("calendar")),
                       read.ints(part, "groups"),
                       read.rows(part, "statics"),
                       read.curve(part.attr("link")),
-                      {taylor[0], taylor[1], taylor[2], taylor[3], taylor[4]},
+                      {taylor[0], taylor[1], taylor[2], taylor[3], taylor[4], taylor[5]},
                       number(part, "resolution"),
                       whole(part, "horizon"),
                       whole(part, "window")};

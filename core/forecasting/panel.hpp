@@ -35,8 +35,9 @@ struct Calendar {
 };
 
 // log(size) = intercept + power * log(|level| + offset). The usual error is `error_share` of the size.
+// The logarithm of the level is shrunk toward its mean over the series, which counts as `prior_values` values.
 struct TaylorLaw {
-    double intercept, power, offset, error_share, mean_log_level;
+    double intercept, power, offset, error_share, mean_log_level, prior_values;
 };
 
 struct Panel {

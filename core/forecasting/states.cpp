@@ -82,8 +82,10 @@ void describe(const Panel &panel, Int series, const NewStates &states, Int at) {
     const Ints seasons = panel.calendar.seasons;
     const Span<double> statistics = states.statistics[at];
     const Int start = history.cell(series, states.starts[at]), end = history.cell(series, states.origins[at]) + 1;
-    const double level = panel.link(deviation_of(history, start, end, usual_width(seasons[0])).level);
-    statistics[LOG_LEVEL] = std::log(std::abs(level) + panel.taylor.offset);
+    const Deviation latest = deviation_of(history, start, end, usual_width(seasons[0]));
+    const double level = panel.link(latest.level), own = std::log(std::abs(level) + panel.taylor.offset);
+    const double of_prior = panel.taylor.prior_values / (panel.taylor.prior_values + std::max(latest.count + 1, 1.0));
+    statistics[LOG_LEVEL] = own + of_prior * (panel.taylor.mean_log_level - own);
     const double size = statistics[SIZE] =
         std::exp(panel.taylor.intercept + panel.taylor.power * statistics[LOG_LEVEL]);
     const Curve latent = panel.link.inverse();

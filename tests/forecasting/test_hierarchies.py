@@ -231,6 +231,12 @@ def test_parts_that_never_sell_give_the_others_no_absurd_tail(slow_parts):
     assert upper < 2.5 * np.quantile(draws.sum(axis=0), 0.95)
 
 
+def test_one_sale_of_a_new_part_does_not_swamp_the_total(slow_parts):
+    model, draws = slow_parts
+    updated = model.recalibrate({"part": ["new"], "month": ["2023-06-01"], "y": [np.quantile(draws, 0.999)]})
+    assert updated.forecast(series="new", steps=1).mean[0] < 0.5 * draws.mean(axis=1).sum()
+
+
 def test_a_far_quantile_has_its_level_as_its_cdf(slow_parts):
     model, levels = slow_parts[0], [0.99, 0.999, 0.99999]
     for part in ("p000", "p001", "p002"):

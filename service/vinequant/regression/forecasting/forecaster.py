@@ -12,7 +12,14 @@ from vinequant.regression.forecasting.completions import completed
 from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
-from vinequant.regression.forecasting.interventions import Intervention, cleaned, find_interventions, without_last_step
+from vinequant.regression.forecasting.interventions import (
+    ChanceOfRun,
+    Intervention,
+    beta_binomial,
+    cleaned,
+    find_interventions,
+    without_last_step,
+)
 from vinequant.regression.forecasting.states import Panel, States, states_at
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME, UNKNOWN_SERIES, with_columns
@@ -120,12 +127,12 @@ class Forecaster:
     interventions: tuple[Intervention, ...] = ()
     last_states: States | None = None
 
-    def refreshed(self, series: Ints | None = None) -> "Forecaster":
+    def refreshed(self, series: Ints | None = None, chance: ChanceOfRun = beta_binomial) -> "Forecaster":
         """With the interventions and the last states of these series, or of all, found anew in their histories."""
         count = len(self.observed.groups)
         series = np.arange(count) if series is None else series
         panel = self._finished if len(series) == count else self._finished.take(series)
-        found = [] if self.keeps_shocks else find_interventions(panel, steps_a_year(self.grid))
+        found = [] if self.keeps_shocks else find_interventions(panel, steps_a_year(self.grid), chance)
         panel = panel._replace(history=cleaned(panel.history, found))
         states = states_at(panel, np.arange(len(series)), panel.history.lasts)._replace(series=series)
         renewed = set(series.tolist())

@@ -5,7 +5,7 @@ a shock if the series returns, and is a level shift if it doesn't. One that recu
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -43,9 +43,18 @@ class Intervention(NamedTuple):
     factor: float = 1.0
 
 
-def find_interventions(panel: Panel, year: int) -> list[Intervention]:
+# The chance of a run of so many zeros, in a series that later has so many among a total of values.
+ChanceOfRun = Callable[[int, float, int], float]
+
+
+def beta_binomial(run: int, zeros: float, total: int) -> float:
+    """It allows for how little a few values say of the share of zeros."""
+    return math.exp(math.lgamma(zeros + run) - math.lgamma(zeros) - math.lgamma(total + run) + math.lgamma(total))
+
+
+def find_interventions(panel: Panel, year: int, chance: ChanceOfRun = beta_binomial) -> list[Intervention]:
     """`year` has so many steps, or is 0 if time is a number."""
-    history, found = panel.history, list(_launches(panel))
+    history, found = panel.history, list(_launches(panel, chance))
     values = cleaned(history, found).values
     sizes, period = sizes_of(panel._replace(history=history._replace(values=values))), int(panel.calendar.seasons[0])
     for series in core.suspects(history.offsets, values, period, SUSPECT).tolist():
@@ -77,7 +86,7 @@ def without_last_step(history: History) -> History:
     return history._replace(values=values)
 
 
-def _launches(panel: Panel) -> Iterator[Intervention]:
+def _launches(panel: Panel, chance: ChanceOfRun) -> Iterator[Intervention]:
     history, zero = panel.history, float(panel.link.inverse()(np.zeros(1))[0])
     starts = history.offsets[:-1].clip(max=len(history.values) - 1)
     for series in np.flatnonzero((history.values[starts] == zero) & (history.lengths > 0)).tolist():
@@ -86,8 +95,8 @@ def _launches(panel: Panel) -> Iterator[Intervention]:
         later = own[run:][~np.isnan(own[run:])]
         # Among values that are far from 0 for their spread, even a few show that 0 is none of them.
         is_far = len(later) > 1 and np.all(np.abs(later - zero) > 3 * later.std()) and np.ptp(later) > 0
-        share = (np.count_nonzero(later == zero) + (0.01 if is_far else 1)) / (len(later) + 1)
-        if run and share**run < LAUNCH_CHANCE:
+        zeros = float(np.count_nonzero(later == zero)) + (0.01 if is_far else 1)
+        if run and chance(run, zeros, len(later) + 1) < LAUNCH_CHANCE:
             yield Intervention("launch", series, int(history.firsts[series]), int(history.firsts[series]) + run - 1)
 
 

@@ -16,7 +16,8 @@ class Panel(NamedTuple):
 
     A state sees the last `window` steps. By Taylor's law, the logarithm of a series' size, its usual deviation, is
     taylor[0] + taylor[1] log(|level| + taylor[2]). Its error is taylor[3] times that, and taylor[4] is the mean of
-    the logarithm. The target's values lie `resolution` apart, or it is 0.
+    the logarithm. A series' own is shrunk toward that mean, which counts as taylor[5] of its values. The target's
+    values lie `resolution` apart, or it is 0.
     """
 
     history: History

@@ -131,8 +131,8 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         **flags,
     )
     if not read.has("states.series"):
-        # Format 3 has neither, and its answers rest on what the search finds.
-        return forecaster.refreshed()
+        # Format 3 has neither, and its answers rest on what the search finds. It took the share of zeros as known.
+        return forecaster.refreshed(chance=lambda run, zeros, total: (zeros / total) ** run)
     return replace(forecaster, interventions=_interventions(read, count), last_states=_states(read, panel))
 
 
@@ -248,7 +248,9 @@ def _panel(read: Reader) -> Panel:
         events=events,
         holidays=read.array("panel.calendar.holidays", np.uint8, len(events)),
     )
-    taylor = read.floats("panel.taylor", 5)
+    # Format 3 takes a series' level as it is.
+    taylor = np.append(read.floats("panel.taylor", None), 0.0)[:6]
+    require(len(taylor) == 6 and taylor[5] >= 0, "taylor")
     require(
         np.all(np.abs(taylor[[0, 4]]) < 1000) and abs(taylor[1]) < 2 and taylor[2] > 0 and 0 < taylor[3] <= 1,
         "taylor",

@@ -30,7 +30,7 @@ def taylor_law(history: History, link: Curve, seasons: Ints) -> Floats:
     # A series that has just fallen to 0, or swings about it, is no smaller than its deviations.
     levels, usable = np.maximum(np.abs(link(latent)), link(latent + own) - link(latent)), (own > 0) & (counts > 0)
     if not usable.any():
-        return np.array([np.log(1e-3), 0.0, 1.0, 1.0, 0.0])
+        return np.array([np.log(1e-3), 0.0, 1.0, 1.0, 0.0, 0.0])
     floor = float(np.median(levels[usable])) / 100 + 1e-300
     x, y, weights = np.log(levels[usable] + floor), np.log(own[usable]), np.minimum(counts[usable], 24) / 24
     # Until series show otherwise, a deviation on the target's own scale is in proportion to the level.
@@ -43,7 +43,10 @@ def taylor_law(history: History, link: Curve, seasons: Ints) -> Floats:
     changes = np.abs(np.diff(history.values)) * np.where(np.diff(history.series) == 0, 1.0, np.nan)
     shares = changes / np.where(usable, own, np.nan)[history.series[1:]]
     error = float(np.clip(np.mean(shares[~np.isnan(shares)]), 0.2, 1.0)) if np.isfinite(shares).any() else 1.0
-    return np.array([height - slope * middle, slope, floor, error, middle])
+    # The variance of one value's logarithm, over that of the series' levels, which is taken as 1 until many show it.
+    noise = np.pi / 2 * np.median((link(latent + own) - link(latent))[usable] / (levels[usable] + floor)) ** 2
+    spread = (weights @ (x - middle) ** 2 + 1) / (weights.sum() + 1)
+    return np.array([height - slope * middle, slope, floor, error, middle, noise / spread])
 
 
 def about_level(history: History, values: Floats, width: int) -> Floats:

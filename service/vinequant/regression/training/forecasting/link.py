@@ -44,9 +44,9 @@ def links_for(y: Floats, is_whole: bool, everything: Floats) -> list[Curve]:
     links = [Curve((knots - middle) / unit, knots)]
     if np.mean(y < 0) > NEGATIVE_SHARE:
         return links
-    shift = 1.0 if is_whole else float(np.quantile(np.abs(y[y != 0]), 0.01)) / 4 if y.any() else 1.0
+    least, typical = np.quantile(np.abs(y[y != 0]), [0.01, 0.5]).tolist() if y.any() else (4.0, 0.0)
     # Frequent zeros are as far from the other values as those are typical.
-    shift = max(shift, float(np.quantile(np.abs(y), 0.5)) * min(5 * np.mean(y == 0), 1.0), largest * 1e-12)
+    shift = max(1.0 if is_whole else least / 4, typical * min(5 * np.mean(y == 0), 1.0), largest * 1e-12)
     reach = shift * np.expm1(np.arange(0, np.log1p(FAR * largest / shift) + KNOT_RATIO, KNOT_RATIO))
     knots = np.concatenate([-reach[:0:-8], reach])
     units = (np.mean(np.abs(_box_cox(y, power, shift))) or 1.0 for power in POWERS)
