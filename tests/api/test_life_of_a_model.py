@@ -135,6 +135,20 @@ def test_a_kept_table_gains_batches_in_any_format_and_goes_with_its_last_model(t
         assert stored() == []
 
 
+def test_new_rows_for_a_kept_table_need_its_columns_and_a_fault_is_named_by_its_own_row(server):
+    model, batch = server.fit(csv(**linear()), options=QUICK, keep_table=True), linear(30, 1)
+
+    def refit(table, **fields):
+        return server.http.post(f"/models/{model['id']}/refit", files={"data": csv(**table)}, data=fields)
+
+    renamed = {"a_": batch["a"], "b": batch["b"], "c": batch["c"], "y": batch["y"]}
+    assert refit(renamed).json()["detail"].startswith("No column 'a'.")
+    assert refit(renamed, features="b,c").status_code == 202
+    problem = refit({**batch, "b": np.where(np.arange(30) == 7, np.inf, batch["b"])}).json()
+    assert "in row 7," in problem["detail"]
+    assert (problem["errors"][0]["row"], problem["errors"][0]["line"]) == (7, 9)
+
+
 def test_rows_that_come_twice_are_kept_once_and_most_rows_frees_old_batches(server):
     model = server.fit(csv(**linear(50)), keep_table=True, options=QUICK)
     model = post(server, model, "recalibrate", files={"data": csv(**linear(30, 1))})

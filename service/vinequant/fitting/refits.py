@@ -49,8 +49,27 @@ def refitting(parent: Description, name: str | None, changes: Refit, kept: list[
         detail = "The model has no kept table, so `data` must bring one. A fit with `keep_table` keeps its table."
         raise BadInput(detail, pointer="/data")
     tables = [*kept, *([new] if new else [])]
-    whole, sources = _merged(tables, parent, fields.features or [], most_rows, limits)
-    table = TrainingTable.of(fields.model_copy(update={"data": whole}), limits, changes.data if whole is new else None)
+    whole, places = _merged(tables, parent, fields.features or [], most_rows, limits)
+    ends = np.cumsum([table.rows for table in tables])
+    sources = np.searchsorted(ends, places, side="right")
+    if new and kept:
+        # A column that the new rows lack would be blank in them, unless it is constant within each series.
+        are_new = pl.Series(sources == len(kept))
+        targets = [fields.target] if isinstance(fields.target, str) else fields.target
+        for name in (*targets, *(fields.features or parent.features)):
+            if whole.index.has(name) and whole.columns[whole.index.find(name)].filter(are_new).is_null().all():
+                new.index.find(name)
+    try:
+        table = TrainingTable.of(
+            fields.model_copy(update={"data": whole}), limits, changes.data if whole is new else None
+        )
+    except BadInput as error:
+        if error.row is None or whole is new:
+            raise
+        if new and sources[error.row] == len(kept):
+            row = int(places[error.row] - ends[-1] + new.rows)
+            raise error.in_row(row, new.line_of(row)) from None
+        raise BadInput(f"{error.detail} That row is in the kept table.", column=error.column) from None
     own: dict[str, Any] = {
         "request": {**(table.description.request or {}), **({"most_rows": most_rows} if most_rows else {})}
     }
@@ -79,7 +98,7 @@ def _described(description: Description) -> dict[str, Any]:
 def _merged(
     tables: list[Table], parent: Description, features: list[str], most_rows: int | None, limits: Limits
 ) -> tuple[Table, Ints]:
-    """With each row's place among the tables."""
+    """With each row's place among the rows of all the tables."""
     sources, whole = np.repeat(np.arange(len(tables)), [table.rows for table in tables]), tables[0]
     if len(tables) > 1:
         # A batch that was handed back may have columns of its own, such as the prediction, which must be no features.
@@ -94,13 +113,13 @@ def _merged(
         numeric = {column.name for column in parent.columns if column.type in ("continuous", "discrete")}
         whole = _with_constants(stacked(tables, names, numeric), tables, parent.series or [])
     elif not most_rows or whole.rows <= most_rows:
-        return whole, sources
+        return whole, np.arange(whole.rows)
     has_time = parent.time_column and all(map(whole.index.has, parent.time_names))
     times = times_of(whole, parent.time_reading) if has_time else np.zeros(whole.rows)
     rows = np.flatnonzero(~_are_replaced(whole, sources, times, parent))
     rows = np.sort(rows[np.argsort(np.nan_to_num(times[rows], nan=-np.inf), kind="stable")][-(most_rows or 0) :])
     limits.check_shape(len(rows), len(whole.names))
-    return whole.take(rows), sources[rows]
+    return whole.take(rows), rows
 
 
 def _labels(table: Table, names: list[str]) -> dict[str, pl.Series]:

@@ -1,6 +1,5 @@
 """What the child process does with a task: it fits a model, or answers a part of a job."""
 
-import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -67,4 +66,4 @@ class Workshop:
         except BadInput as error:
             if error.row is None or error.pointer == "/background":
                 raise
-            raise BadInput(re.sub(rf"\brow {error.row}\b", f"row {error.row + part.first_row}", error.detail)) from None
+            raise error.in_row(error.row + part.first_row) from None

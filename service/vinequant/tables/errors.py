@@ -1,5 +1,6 @@
 """What can be wrong with an input, and what is worth telling about one that is accepted."""
 
+import re
 from dataclasses import dataclass
 
 # A warning that is stored with a model names at most so many rows.
@@ -24,6 +25,11 @@ class BadInput(Exception):
         super().__init__(detail)
         self.detail, self.column, self.row, self.line = detail, column, row, line
         self.pointer = "/data" if pointer is None and column is None else pointer
+
+    def in_row(self, row: int, line: int | None = None) -> "BadInput":
+        """The same fault, with its row counted as in another table."""
+        detail = re.sub(rf"\brow {self.row}\b", f"row {row}", self.detail)
+        return BadInput(detail, column=self.column, row=row, pointer=self.pointer, line=line)
 
 
 class TooLarge(BadInput):
