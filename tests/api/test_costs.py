@@ -74,6 +74,7 @@ def heavy(server):
     return server.http.post("/models/monotone/samples", json={"data": ROW, "n": 400}).status_code
 
 
+@pytest.mark.slow
 def test_many_draws_of_a_monotone_model_take_little_memory(tight):
     assert len(tight.ask({"id": "monotone"}, "samples", ROW, n=40_000)["samples"][0]) == 40_000
 

@@ -22,6 +22,7 @@ def generated(server, need, tmp_path, monkeypatch):
     return import_module("openapi_client")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_generated_client_fits_and_predicts(server, generated):
     client = generated.ApiClient(generated.Configuration(host=server.url))

@@ -132,6 +132,7 @@ def test_a_job_keeps_its_model_is_made_once_and_can_be_cancelled_or_expire(sqlit
         assert server.http.get(f"/jobs/{job['id']}").status_code == 404
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_only_its_part(postgres):
     with Server("--no-worker", database=postgres) as server:
         model = server.http.post(

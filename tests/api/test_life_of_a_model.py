@@ -91,6 +91,7 @@ def test_a_stored_model_is_refitted_by_what_it_describes(name):
     assert (child.description.options, child.features) == (stored.description.options, stored.features)
 
 
+@pytest.mark.slow
 def test_a_kept_table_gains_batches_in_any_format_and_goes_with_its_last_model(tmp_path):
     def stored():
         with closing(sqlite3.connect(tmp_path / "vinequant.db")) as connection:

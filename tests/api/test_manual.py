@@ -39,6 +39,7 @@ def test_the_tutorials_commands_give_what_it_says(curl, server, tmp_path):
     assert (tmp_path / "intervals.csv").read_text().startswith("vehicle,distance_km,lower,median,upper\n")
 
 
+@pytest.mark.slow
 def test_the_guide_to_deploying_keeps_two_teams_apart(curl, postgres, tmp_path):
     with Server(database=postgres) as server:
         assert '"name":"eta"' in run_commands(

@@ -16,6 +16,7 @@ from harness.histories import shops
 from harness.processes import Server
 from harness.tables import QUICK, ROOT, csv, linear, mixed
 
+pytestmark = pytest.mark.slow
 KEY = "page-key"
 MARKUP = "<img src=x onerror=alert(1)></svg>'\"$(x)"
 # The browser logs every request that fails. These are failures that the tests ask for.

@@ -11,7 +11,8 @@ from harness.tables import QUICK, csv, linear
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
-@pytest.mark.parametrize("phases", ["examples,fuzzing", pytest.param("coverage", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("phases", ["examples,fuzzing", "coverage"])
 def test_schemathesis_finds_no_5xx_and_no_answer_outside_the_schema(tmp_path, phases):
     table = linear(100)
     artifact = Fitted(csv(distance_km=table["a"], stops=table["b"], minutes=table["y"]), "minutes", QUICK).content

@@ -20,6 +20,7 @@ from vinequant_store.errors import Conflict
 ROW = {"a": 0, "b": 0, "c": 0}
 
 
+@pytest.mark.slow
 def test_each_event_is_signed_and_a_slow_or_failing_receiver_holds_up_no_other(database):
     released = threading.Event()
 
@@ -127,6 +128,7 @@ def test_by_default_no_host_may_be_called(server):
     assert (refused.status_code, "VINEQUANT_WEBHOOK_HOSTS" in refused.json()["detail"]) == (422, True)
 
 
+@pytest.mark.slow
 def test_a_fit_and_a_job_are_spans_of_their_callers_trace():
     def spans():
         batches = (ExportTraceServiceRequest.FromString(own.body).resource_spans for own in collector.at("/v1/traces"))

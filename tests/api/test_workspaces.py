@@ -107,7 +107,6 @@ def test_a_key_is_needed_once_one_exists_and_stops_working_when_it_is_revoked(ar
         assert server.command("keys", "revoke", "shop").returncode == 1
 
 
-@pytest.mark.slow
 def test_a_known_key_works_while_the_database_is_away(need, artifact):
     need(databases.pg_ctl(), "PostgreSQL's pg_ctl is not installed")
     with databases.OwnServer() as postgres, Server("--no-worker", database=postgres.url) as server:
@@ -123,6 +122,7 @@ def test_a_known_key_works_while_the_database_is_away(need, artifact):
             assert server.http.post(f"/models/{model}/mean", json={"data": ROW}).status_code == 401
 
 
+@pytest.mark.slow
 def test_workspaces_take_turns_and_have_limits_of_their_own(database, artifact):
     limits = {"max_workspace_queued_fits": 5, "max_workspace_bytes": 60_000 + 2 * len(artifact)}
     with (

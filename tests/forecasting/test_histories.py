@@ -27,6 +27,7 @@ def generator():
     return np.random.default_rng(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maker", CASES, ids=lambda maker: maker.__name__)
 def test_a_history_with_a_fault_is_forecast_rightly(maker, generator):
     fields, is_right = CASES[maker]

@@ -71,6 +71,7 @@ def table_of(columns, shops=6):
     return rows.assign(y=np.random.default_rng(0).normal(10, 1, len(rows)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=12)
 @given(data=st.data())
@@ -145,6 +146,7 @@ def hourly(zone, last, step="h", count=400):
     return pd.DataFrame({"at": times, "y": y})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("zone", "last", "step"),
     [

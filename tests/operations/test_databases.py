@@ -66,7 +66,6 @@ def test_behind_pgbouncer_fits_work_and_nothing_is_left_in_its_sessions(postgres
         assert [run(url, left) for _ in range(4)] == [run(postgres, left)] * 4 == [[(0, 0, "0")]] * 4
 
 
-@pytest.mark.slow
 def test_a_statement_that_is_cut_off_is_logged_and_fails_its_fit(postgres, opened):
     opened(postgres)
     run(postgres, f"{SLOW_TRIGGER} ALTER DATABASE {sa.make_url(postgres).database} SET statement_timeout = '1s'")

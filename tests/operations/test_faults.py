@@ -214,7 +214,6 @@ def test_the_service_rides_out_a_crash_and_a_silence_of_its_database(need):
         assert all(map(is_gone, family))
 
 
-@pytest.mark.slow
 def test_a_worker_starts_and_fits_wherever_a_silence_meets_it(postgres):
     command = [sys.executable, "-m", "harness.unlucky_worker"]
     with (

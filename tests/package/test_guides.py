@@ -15,6 +15,7 @@ def in_a_clone(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.stem)
 def test_a_guide_runs(page, request):
     script = "".join(blocks(page, "python"))

@@ -151,6 +151,7 @@ def test_names_and_labels_that_look_the_same_are_the_same():
     np.testing.assert_array_equal(x, model.rows(text(frame).encode())[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "shape"),
     {

@@ -51,6 +51,7 @@ def test_what_all_rows_share_comes_from_the_model():
     )
 
 
+@pytest.mark.slow
 def test_two_forecasters_that_err_to_opposite_sides_are_equal_under_common_shocks():
     generator, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=101)
 

@@ -76,6 +76,7 @@ def test_a_model_answers_sanely_or_the_table_is_refused(seed, rows, target, pred
         assert np.all(quantiles == np.round(quantiles))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 @settings(max_examples=30)
 @given(
