@@ -44,8 +44,9 @@ def links_for(y: Floats, is_whole: bool, everything: Floats) -> list[Curve]:
     links = [Curve((knots - middle) / unit, knots)]
     if np.mean(y < 0) > NEGATIVE_SHARE:
         return links
-    least, typical = np.quantile(np.abs(y[y != 0]), [0.01, 0.5]).tolist() if y.any() else (4.0, 0.0)
-    # Frequent zeros are as far from the other values as those are typical.
+    least, low = np.quantile(np.abs(y[y != 0]), [0.01, 0.25]).tolist() if y.any() else (4.0, 0.0)
+    # Frequent zeros are as far from the other values as those are typical. Where most are 0, the median says nothing.
+    typical = max(float(np.median(np.abs(y))), low)
     shift = max(1.0 if is_whole else least / 4, typical * min(5 * np.mean(y == 0), 1.0), largest * 1e-12)
     reach = shift * np.expm1(np.arange(0, np.log1p(FAR * largest / shift) + KNOT_RATIO, KNOT_RATIO))
     knots = np.concatenate([-reach[:0:-8], reach])
