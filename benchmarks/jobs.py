@@ -5,6 +5,7 @@ import json
 import statistics
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -140,5 +141,6 @@ def measure(postgres: OwnServer, server: Server, stack: ExitStack) -> Iterator[t
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", vinequant.VinequantWarning)
     with OwnServer() as database, Server("--no-worker", database=database.url) as api, ExitStack() as workers:
         print_table(["a job of 2 million rows", "measured", "against", "ratio"], measure(database, api, workers))

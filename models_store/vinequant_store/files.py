@@ -2,7 +2,8 @@
 
 import sqlalchemy as sa
 
-PART_BYTES = 8 << 20
+# The driver and the server copy a part several times, which is quickest while it fits in the cache.
+PART_BYTES = 1 << 20
 
 
 def write_file(connection: sa.Connection, files: sa.Table, owner: str, kind: str, content: bytes) -> None:
@@ -14,7 +15,7 @@ def write_file(connection: sa.Connection, files: sa.Table, owner: str, kind: str
 def read_file(connection: sa.Connection, files: sa.Table, owner: str, kind: str) -> bytes:
     """Empty if there is none."""
     query = sa.select(files.c.content).where(files.c[0] == owner, files.c.kind == kind).order_by(files.c.part)
-    return b"".join(connection.scalars(query))
+    return b"".join(connection.scalars(query.execution_options(binary=True)))
 
 
 def delete_file(connection: sa.Connection, files: sa.Table, owner: str, kind: str | None) -> None:

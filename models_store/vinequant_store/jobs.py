@@ -9,7 +9,7 @@ from vinequant_store.aliases import ID
 from vinequant_store.errors import NotFound
 from vinequant_store.files import read_file, write_file
 from vinequant_store.schema import job_files, jobs
-from vinequant_store.tasks import JOB, queue
+from vinequant_store.tasks import JOB, WARNINGS, queue
 from vinequant_store.work import Cursor, Idempotency, Status, Work, state_of
 from vinequant_store.workspaces import Workspace
 
@@ -82,8 +82,14 @@ class Jobs(Work[Job]):
         return self._page(cursor, sa.true() if status is None else _COLUMNS["status"] == status)
 
     def answer(self, job_id: str, part: int) -> bytes:
+        return self._file(job_id, JOB.made.format(part))
+
+    def warnings(self, job_id: str, part: int) -> bytes:
+        return self._file(job_id, WARNINGS.format(part))
+
+    def _file(self, job_id: str, kind: str) -> bytes:
         with self._engine.connect() as connection:
-            content = read_file(connection, job_files, job_id, JOB.made.format(part))
+            content = read_file(connection, job_files, job_id, kind)
             if (
                 not content
                 or not connection.execute(sa.select(jobs.c.id).where(self._own, jobs.c.id == job_id)).first()

@@ -112,7 +112,14 @@ def create_engine(url: sa.URL, **settings: Any) -> sa.Engine:
     sa.event.listen(engine, "do_connect", lambda *_: connector.connect())
     # A frozen process must not hold its locks for ever.
     sa.event.listen(engine, "begin", partial(_set_local, "SET LOCAL idle_in_transaction_session_timeout = '30s'"))
+    sa.event.listen(engine, "before_cursor_execute", _choose_format, named=True)
     return engine
+
+
+def _choose_format(cursor: psycopg.Cursor[Any], context: Any, **_: Any) -> None:
+    """As text, bytes come in hexadecimal, which takes three times as long."""
+    if context.execution_options.get("binary"):
+        cursor.format = psycopg.pq.Format.BINARY
 
 
 def _set_local(statement: str, connection: sa.Connection) -> None:

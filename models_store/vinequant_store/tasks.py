@@ -35,6 +35,8 @@ class Owner(NamedTuple):
 
 MODEL = Owner("model", "fit", models, tasks.c.model_id, files, "table", "artifact")
 JOB = Owner("job", "job", jobs, tasks.c.job_id, job_files, "rows {}", "answer {}")
+# These are stored apart from a part's answer, since all are needed before the first answer is sent.
+WARNINGS = "warnings {}"
 
 
 class Attempt(NamedTuple):
@@ -168,14 +170,17 @@ class Tasks:
         is_open = connection.execute(owner.table.update().where(_is_open(owner, attempt.owner_id)).values(error=None))
         return bool(connection.execute(tasks.delete().where(_held_by(attempt))).rowcount and is_open.rowcount)
 
-    def succeed(self, attempt: Attempt, content: bytes, description: str | None = None) -> bool:
+    def succeed(self, attempt: Attempt, content: bytes, description: str) -> bool:
+        """The `description` is a model's, or has the warnings of a job's part."""
         owner, own_id = attempt.owner, attempt.owner_id
         with self._engine.begin() as connection:
             if not self._take(connection, attempt):
                 return False
             delete_file(connection, owner.files, own_id, owner.given.format(attempt.part))
             write_file(connection, owner.files, own_id, owner.made.format(attempt.part), content)
-            if description is not None:
+            if owner is JOB:
+                write_file(connection, job_files, own_id, WARNINGS.format(attempt.part), description.encode())
+            else:
                 connection.execute(
                     descriptions.update().where(descriptions.c.model_id == own_id).values(json=description)
                 )

@@ -126,7 +126,7 @@ def test_a_job_keeps_its_model_is_made_once_and_can_be_cancelled_or_expire(sqlit
         server.http.delete(f"/models/{second}")
         with Process("worker", **settings):
             assert "was deleted" in server.http.get(f"/jobs/{orphan}", headers={"Prefer": "wait=100"}).json()["error"]
-            assert files() == ["answer 0"]
+            assert files() == ["answer 0", "warnings 0"]
             assert server.http.get(f"/jobs/{job['id']}/result", headers=less).json()["model_id"] == first
             wait_for(lambda: not files())
         assert server.http.get(f"/jobs/{job['id']}").status_code == 404

@@ -14,14 +14,15 @@ from vinequant.regression.numerics.arrays import Floats
 from vinequant.tables.errors import Notice
 from vinequant.tables.stored import packed_columns, packed_json, unpacked_columns
 from vinequant_store.container import Arrays, pack, unpack
+from vinequant_store.jobs import Job, Jobs
 
 KIND: Final = "vinequant-answer"
 # The one array of an answer that has no entry for each row.
 SHARED = "base"
 
 
-def answer_bytes(result: Result, first_row: int, page: str | None = None) -> bytes:
-    """Its warnings count the rows as the whole job does. A back-test has a `page`."""
+def stored_answer(result: Result, first_row: int, page: str | None = None) -> tuple[str, bytes]:
+    """Its warnings as JSON, which count the rows as the whole job does, and the rest. A back-test has a `page`."""
     (names, numbers), typed = result.table(), key_columns(result)
     arrays: Arrays = {"table": numbers, "typed": packed_columns(typed)}
     shapes = {name: value.shape for name, value in result.fields.items() if isinstance(value, np.ndarray)}
@@ -33,8 +34,8 @@ def answer_bytes(result: Result, first_row: int, page: str | None = None) -> byt
     headings = None if result.headings is result.fields.get("keys") else result.headings
     for name, content in {"fields": plain, "kept": result.kept, "headings": headings, "page": page}.items():
         arrays[name] = packed_json(content)
-    arrays["notices"] = packed_json(notices)
-    return pack(KIND, {"names": names, "shapes": shapes, "typed": [own.name for own in typed]}, arrays, compress=False)
+    metadata = {"names": names, "shapes": shapes, "typed": [own.name for own in typed]}
+    return packed_json(notices).tobytes().decode(), pack(KIND, metadata, arrays, compress=False)
 
 
 class StoredAnswer:
@@ -67,13 +68,13 @@ class StoredAnswer:
 
 
 class JobAnswer:
-    """It holds one part at a time, which `read` fetches by its number."""
+    """It holds one part at a time."""
 
-    def __init__(self, read: Callable[[int], bytes], count: int) -> None:
-        self._read, self._count = read, count
+    def __init__(self, store: Jobs, job: Job) -> None:
+        self._store, self._id, self._count = store, job.id, job.parts
 
     def parts(self) -> Iterator[StoredAnswer]:
-        return (StoredAnswer(self._read(at)) for at in range(self._count))
+        return (StoredAnswer(self._store.answer(self._id, at)) for at in range(self._count))
 
     def results(self) -> Iterator[Result]:
         return (part.result() for part in self.parts())
@@ -81,8 +82,8 @@ class JobAnswer:
     def notices(self) -> list[Notice]:
         """Those that the parts have in common are one, with the rows of all."""
         found: dict[tuple[str, str | None, str | None], Notice] = {}
-        for part in self.parts():
-            for own in (Notice(**item) for item in part.plain("notices")):
+        for at in range(self._count):
+            for own in (Notice(**item) for item in orjson.loads(self._store.warnings(self._id, at))):
                 key = (own.code, own.column, None if own.rows and own.code == "far_tail" else own.message)
                 if (first := found.setdefault(key, own)) is not own and first.rows:
                     first.rows.extend(own.rows or ())

@@ -60,7 +60,7 @@ def serve(channel: Channel, thread_count: int, limits: dict[str, int]) -> None:
             if work == "fit":
                 description, made = workshop.fit(task["name"], task["description"], given)
             else:
-                made = workshop.answer(given, task["model_id"], channel.artifact)
+                description, made = workshop.answer(given, task["model_id"], channel.artifact)
         except NewerFile as error:
             channel.send(newer=error.version)
         except DamagedFile as error:

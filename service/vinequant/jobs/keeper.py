@@ -20,10 +20,10 @@ KEPT_BYTES = 1 << 30
 
 
 class Done(NamedTuple):
-    """The task's file. A fit has its model's description too."""
+    """The task's file. The description is a model's, or has the warnings of a job's part."""
 
     content: bytes
-    description: str | None
+    description: str
 
 
 class Failed(Exception):

@@ -31,12 +31,12 @@ class Workshop:
         # A model that could not be loaded must fail now, and not at its first prediction.
         return Artifact.from_bytes(content).description.model_dump_json(), content
 
-    def answer(self, content: bytes, model_id: str | None, artifact: Callable[[], bytes]) -> bytes:
-        """Raises BadInput. A first fit doesn't wait for what only this needs to import."""
+    def answer(self, content: bytes, model_id: str | None, artifact: Callable[[], bytes]) -> tuple[str, bytes]:
+        """Its warnings and the rest. Raises BadInput. A first fit doesn't wait for what only this needs to import."""
         from vinequant.backtesting.page import page_of
         from vinequant.backtesting.plan import Plan
         from vinequant.backtesting.windows import run
-        from vinequant.jobs.answers import answer_bytes
+        from vinequant.jobs.answers import stored_answer
         from vinequant.jobs.parts import Part
         from vinequant.queries.catalogue import FORECAST, QUERIES
         from vinequant.queries.forecast import ForecastQuery, forecast
@@ -48,7 +48,7 @@ class Workshop:
             plan = Plan.of(Backtesting.model_validate(fields), self._limits)
             forecasts, notices = run(plan, self._limits, self._threads, self._listener)
             page = page_of(forecasts, plan.fields.levels, plan.fields.refit, notices)
-            return answer_bytes(forecasts.result(plan.fields.levels, notices), 0, page)
+            return stored_answer(forecasts.result(plan.fields.levels, notices), 0, page)
         if not (self._predictor and self._predictor.id == model_id):
             self._listener(0.0, "loading the model")
             self._predictor = None
@@ -56,11 +56,11 @@ class Workshop:
         self._listener(0.0, "predicting")
         try:
             if part.route == FORECAST or table is None:
-                return answer_bytes(
+                return stored_answer(
                     forecast(self._predictor, table, ForecastQuery.model_validate(fields)), part.first_row
                 )
             query = QUERIES[part.route]
-            return answer_bytes(
+            return stored_answer(
                 query.ask(self._predictor, table, query.fields.model_validate(fields), False), part.first_row
             )
         except BadInput as error:

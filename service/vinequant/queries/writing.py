@@ -107,15 +107,13 @@ def frame_of(result: Result) -> pl.DataFrame:
 def parquet_pieces(parts: Iterable[Result]) -> Iterator[bytes]:
     """A Parquet file ends with an index of all its rows, so it is put together on disk."""
     with TemporaryDirectory(prefix="vinequant-") as folder:
-        paths = []
+        scans = []
         for at, result in enumerate(parts):
-            paths.append(Path(folder, f"{at}.parquet"))
-            frame_of(result).write_parquet(paths[-1], compression="snappy")
-        if len(paths) > 1:
-            scans = [pl.scan_parquet(path, glob=False) for path in paths]
-            paths.append(Path(folder, "whole.parquet"))
-            pl.concat(scans, how="vertical_relaxed").sink_parquet(paths[-1], compression="snappy")
-        with paths[-1].open("rb") as file:
+            frame_of(result).write_ipc(path := Path(folder, f"{at}.arrow"))
+            scans.append(pl.scan_ipc(path, glob=False))
+        whole = Path(folder, "whole.parquet")
+        pl.concat(scans, how="vertical_relaxed").sink_parquet(whole, compression="snappy")
+        with whole.open("rb") as file:
             yield from iter(lambda: file.read(1 << 20), b"")
 
 

@@ -75,6 +75,9 @@ def upgrade() -> None:
         *optional(sa.Text, "idempotency_key", unique=True),
     )
     create_files("job_files", "job_id", "jobs")
+    if op.get_context().dialect.name == "postgresql":
+        # Trying to compress them would take longer than the predictions do.
+        op.execute("ALTER TABLE job_files ALTER content SET STORAGE EXTERNAL")
     create_numbered(
         "tasks",
         *required(sa.Text, "id", unique=True),

@@ -138,7 +138,7 @@ def get_result(context: Shared, request: Request, job_id: JobId) -> Response:
     if (job := context.store.jobs.get(job_id)).status != "ready":
         raise NotReady(job.status, job.error, "job")
     context.model_id, accept = job.model_id, dict(request.scope["headers"]).get(b"accept", b"")
-    answer = JobAnswer(lambda part: context.store.jobs.answer(job.id, part), job.parts)
+    answer = JobAnswer(context.store.jobs, job)
     if job.parts > 1:
         context.admit_heavy(request.scope)
     if (kind := accepted(accept, *[HTML] * (job.route == BACKTEST))) == HTML:
