@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import resource
+import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -61,37 +62,39 @@ def daily_sales(count, first, steps):
     )
 
 
-def at_scale(count):
-    """Seconds of the fit, a day's update, a forecast of all series and one of totals, and the peak in GB."""
-    os.environ.update({f"VINEQUANT_MAX_{name}": str(10**10) for name in RAISED_LIMITS})
-    warnings.simplefilter("ignore")
+def peak():
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB"
+
+
+def at_scale(count, path):
+    """Seconds of the fit, of a day's update and of a forecast of all series, and the peak memory."""
     table, day = daily_sales(count, 0, STEPS), daily_sales(count, STEPS, 1)
     model, fitting = timed(lambda: vinequant.fit(table, "y", series=["group", "item"], horizon=14, threads=1))
     child, updating = timed(lambda: model.recalibrate(day))
-    summing = timed(lambda: child.forecast(by=["group"], steps=28))[1]
-    return (
-        fitting,
-        updating,
-        timed(child.forecast)[1],
-        summing,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
-    )
+    forecasting = timed(child.forecast)[1]
+    child.save(path)
+    return fitting, updating, forecasting, peak()
+
+
+def summed(path):
+    model = vinequant.load(path)
+    return timed(lambda: model.forecast(by=["group"], steps=28))[1], peak()
+
+
+def in_a_new_process(work, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), warnings.simplefilter, ("ignore",)) as pool:
+        return pool.submit(work, *arguments).result()
 
 
 def scale_row(count):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        fitting, updating, forecasting, summing, peak = pool.submit(at_scale, count).result()
-    return (
-        f"{count:,}",
-        duration(fitting),
-        f"{peak:.1f} GB",
-        f"{updating / fitting:.1%}",
-        f"{forecasting / fitting:.1%}",
-        f"{summing / fitting:.1%}",
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        fitting, *others, fit_peak = in_a_new_process(at_scale, count, path := f"{folder}/model")
+        summing, sum_peak = in_a_new_process(summed, path)
+    return f"{count:,}", duration(fitting), fit_peak, *(f"{own / fitting:.1%}" for own in (*others, summing)), sum_peak
 
 
 if __name__ == "__main__":
+    os.environ.update({f"VINEQUANT_MAX_{name}": str(10**10) for name in RAISED_LIMITS})
     header = [
         "daily series of 1,000 steps",
         "fit",
@@ -99,6 +102,7 @@ if __name__ == "__main__":
         "a day's update / fit",
         "forecast of all / fit",
         "28 steps by 100 keys / fit",
+        "its peak memory",
     ]
     print_table(header, map(scale_row, [3000, 30_000]))
     header = ["a fit and its forecasts", "ours", "AutoETS", "ratio", "Chronos-2"]

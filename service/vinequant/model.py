@@ -68,7 +68,8 @@ class Model:
     def __init__(self, content: bytes) -> None:
         with calls.own_errors():
             self._artifact = Artifact.from_bytes(content, calls.limits().unpacked_bytes)
-        self._content, self._predictor = content, Predictor("", self._artifact)
+        self._content: bytes | None = content
+        self._predictor = Predictor("", self._artifact)
 
     @property
     def name(self) -> str | None:
@@ -165,7 +166,10 @@ class Model:
             table = self._predictor.reader.table_of(source, body.format, calls.limits())
             child = child_of(self._predictor, table, body, calls.limits())
         calls.warn(notice for notice in child.description.warnings if notice.code in OWN_WARNINGS)
-        return Model(child.to_bytes())
+        # Compressing long histories takes longer than their update, so that waits until the model is saved.
+        model = Model(child.to_bytes(compress=False))
+        model._content = None
+        return model
 
     def refit(self, data: Any, **changes: Any) -> "Model":
         """A fit to a new table with this one's fields, except for the `changes`. It takes the arguments of `fit`."""
@@ -216,14 +220,15 @@ class Model:
 
     def to_bytes(self) -> bytes:
         """The artifact, which `vinequant.load` and `POST /models/import` take."""
+        self._content = self._content or self._artifact.to_bytes()
         return self._content
 
     def save(self, path: FilePath) -> None:
         """Write the artifact, whole or not at all."""
-        write_whole(path, [self._content])
+        write_whole(path, [self.to_bytes()])
 
     def __reduce__(self) -> tuple[type["Model"], tuple[bytes]]:
-        return Model, (self._content,)
+        return Model, (self.to_bytes(),)
 
     def __repr__(self) -> str:
         return display.as_text(self._artifact)

@@ -99,7 +99,7 @@ class Artifact:
         hours = None if description.aggregate else timeline.hours
         return Schedule(self.forecaster.grid, self.forecaster.last, time, description.time_names, hours)
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, compress: bool = True) -> bytes:
         parts, arrays = self.model.stored()
         description = self.description.model_copy(update={"summary": self.summary})
         plain, grids = pair_parts(self.plain_vine) if self.plain_vine else (None, {})
@@ -117,7 +117,7 @@ class Artifact:
         for name, text in self.texts.items():
             arrays |= text.parts(f"text.{self.description.features.index(name)}")
         arrays |= {"densities": self.densities, "series": self.keys.codes}
-        return pack("vinequant-model", metadata.model_dump(mode="json"), arrays, compress=True)
+        return pack("vinequant-model", metadata.model_dump(mode="json"), arrays, compress)
 
     @classmethod
     def from_bytes(cls, content: bytes, most_bytes: float = math.inf, is_member: bool = False) -> "Artifact":
