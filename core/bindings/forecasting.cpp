@@ -108,6 +108,7 @@ void bind_states(nb::module_ &core) {
     core.attr("KEPT_SMOOTHERS") = KEPT;
     core.def("moving_average", moving_average, WithoutGil());
     core.def("suspects", suspects, WithoutGil());
+    core.def("running_median", running_median, WithoutGil());
     core.def("median_steps", median_steps, WithoutGil());
     core.def("steps_of", [](nb::handle part, Floats times) {
         Reader read;

@@ -32,6 +32,27 @@ std::vector<Int> suspects(Ints offsets, Floats values, Int period, double factor
     return found;
 }
 
+std::vector<double> running_median(Floats values, Int width, bool is_reflected) {
+    require(width > 0 && width % 2 && values.size > 0, "width");
+    const Int half = width / 2, cycle = std::max<Int>(2 * (values.size - 1), 1);
+    auto value_at = [&](Int at) {
+        if (at >= 0 && at < values.size) return values[at];
+        const Int folded = std::abs(at) % cycle;
+        return values[is_reflected ? std::min(folded, cycle - folded) : within<Int>(at, 0, values.size - 1)];
+    };
+    // The window stays sorted: the value that enters takes the place of the one that leaves, and moves to its own.
+    std::vector<double> ranked(width, value_at(-half - 1)), medians(values.size);
+    for (Int centre = 1 - width; centre < values.size; ++centre) {
+        const double entering = value_at(centre + half), leaving = value_at(std::max<Int>(centre, 0) - half - 1);
+        Int place = std::find(ranked.begin(), ranked.end() - 1, leaving) - ranked.begin();
+        for (; place > 0 && ranked[place - 1] > entering; --place) ranked[place] = ranked[place - 1];
+        for (; place < width - 1 && ranked[place + 1] < entering; ++place) ranked[place] = ranked[place + 1];
+        ranked[place] = entering;
+        if (centre >= 0) medians[centre] = ranked[half];
+    }
+    return medians;
+}
+
 std::vector<double> median_steps(Floats values, Int width) {
     require(width > 0, "width");
     std::vector<double> medians(values.size + width, NOT_A_NUMBER), ranked(width), steps(values.size);
