@@ -23,7 +23,8 @@ from harness.databases import OwnServer
 from harness.processes import Process, Server, wait_for
 from vinequant.regression.insight.scores import LEVELS
 
-ROWS, ROUNDS = 2_000_000, 3
+# So many requests end before a job does.
+ROWS, ROUNDS, REQUESTS = 2_000_000, 3, 800
 PARQUET = "application/vnd.apache.parquet"
 
 
@@ -93,11 +94,11 @@ def package_seconds(model: vinequant.Model, content: bytes) -> float:
 def latencies(server: Server, model_id: str, content: bytes, row: str) -> tuple[float, float]:
     """While the workers answer jobs, and while they are idle."""
     url = f"{server.url}/models/{model_id}/quantiles"
-    idle = [slowest_percent(url, row) for _ in range(ROUNDS)]
+    idle = [slowest_percent(url, row, REQUESTS) for _ in range(ROUNDS)]
     busy = []
     for _ in range(ROUNDS):
         paths = [submit(server, model_id, content) for _ in range(2)]
-        busy.append(slowest_percent(url, row))
+        busy.append(slowest_percent(url, row, REQUESTS))
         assert server.http.get(paths[-1]).json()["status"] != "ready", "the jobs ended before the measurement"
         for path in paths:
             server.http.delete(path)

@@ -47,11 +47,11 @@ def requests_a_second(url: str, body: str) -> float:
     return float(re.findall(r"Requests/sec:\s*([\d.]+)", report)[0])
 
 
-def slowest_percent(url: str, body: str) -> float:
+def slowest_percent(url: str, body: str, requests: int = 2000) -> float:
     """The 99th percentile of a request every 2 ms."""
     address, times = urlsplit(url), []
     connection = http.client.HTTPConnection(address.netloc)
-    for _ in range(2000):
+    for _ in range(requests):
         time.sleep(0.002)
         start = time.perf_counter()
         connection.request("POST", address.path, body.encode(), {"Content-Type": "application/json"})

@@ -33,5 +33,6 @@ def cost_of(predictor: Predictor, demand: Demand, rows: int, x: Floats | None = 
     model, targets = predictor.model, len(predictor.members)
     work = rows * (ROW + demand.values + demand.quantiles + demand.chances * model.costs.quantiles)
     if x is not None:
-        work += int(model.are_slow(x).sum()) * model.costs.mixture
+        # One mixture is quick, whatever it adds to a batch.
+        work += int(model.are_slow(x).sum()) * (model.costs.mixture * (rows > 1) + model.costs.search)
     return Cost(rows * demand.values * targets, rows * len(model.features), work * model.costs.factor * targets)

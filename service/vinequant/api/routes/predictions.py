@@ -59,9 +59,9 @@ async def predict(context: Context, request: Request, headers: Headers, referenc
     ):
         return await supervised(context, request, from_table)
     rows, count = Rows(predictor, *few), len(few[0])
-    # A lone row is quick even as a mixture, unless it searches a forecaster's history.
-    is_lone = count == 1 and not (rows.notices and predictor.series_rows)
-    admit(context, request, cost := cost_of(predictor, demand, count, None if is_lone else rows.x))
+    # Asking which rows are slow takes as long as a lone row's answer.
+    may_be_slow = count > 1 or (rows.notices and predictor.model.costs.search > INLINE_WORK / 2)
+    admit(context, request, cost := cost_of(predictor, demand, count, rows.x if may_be_slow else None))
     if cost.work <= INLINE_WORK and predictor.model.costs.factor == 1:
         return respond(compute(rows, query), count, cost)
     return await supervised(context, request, lambda: respond(compute(rows, query), count, cost))

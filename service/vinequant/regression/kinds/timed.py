@@ -114,7 +114,7 @@ class TimedModel(WithTime):
         )
         return costs._replace(
             factor=factor,
-            mixture=costs.mixture + (panel.window + len(panel.groups)) // SEARCHED_VALUES,
+            search=(panel.window + len(panel.groups)) // SEARCHED_VALUES,
             nbytes=costs.nbytes + FORECASTER_FACTOR * arrays + (self.timeless.costs.nbytes if self.timeless else 0),
         )
 

@@ -32,12 +32,14 @@ StoredForm = tuple[dict[str, Any], Arrays]
 class Costs(NamedTuple):
     """A quantile takes `factor` times as long as a plain vine's, and a chance as long as so many `quantiles`.
 
-    A slow row takes as long as `mixture` quantiles. The loaded model takes `nbytes` beside its stored arrays.
+    A slow row takes as long as `mixture` quantiles, and as `search` more to look through a history. The loaded model
+    takes `nbytes` beside its stored arrays.
     """
 
     factor: float = 1.0
     quantiles: int = 1
     mixture: int = 150
+    search: int = 0
     nbytes: int = 0
 
 
