@@ -68,7 +68,7 @@ if __name__ == "__main__":
                 name.split(".")[0],
                 *row[:3].tolist(),
                 f"{row[0] / row[1:3].min():.3f}",
-                f"{row[3] / row[4]:.3f}" * (POWERS[name] == 1),
+                f"{row[3] / row[4]:.3f}" if POWERS[name] == 1 else "",
                 *rounded(row[5] / row[6], row[7]),
             )
             for name, row in means(one_split, list(POWERS)).items()

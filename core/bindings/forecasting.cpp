@@ -72,6 +72,7 @@ Ensemble ensemble_of(Reader &read, nb::handle part, Int inputs) {
             terms("spread"),
             read.floats(part, "weights"),
             number(part, "power"),
+            number(part, "growth"),
             number(part, "least_width"),
             read.matrix<const float>(part, "limits")};
 }

@@ -24,12 +24,12 @@ Table<double> Ensemble::candidates(Matrix<float> inputs) const {
     return found;
 }
 
-void blend(Floats weights, double power, double least_width, Matrix<double> candidates, Span<double> centres,
-           Span<double> widths) {
+void blend(Floats weights, double power, double growth, double least_width, Matrix<double> candidates,
+           Span<double> centres, Span<double> widths) {
     require(weights.size == MEMBERS && candidates.rows == CANDIDATES, "ensemble");
     require(candidates.columns == centres.size && widths.size == centres.size, "rows");
     for (Int row = 0; row < centres.size; ++row) {
-        const double width = std::exp(power * candidates(SPREAD, row));
+        const double width = std::exp(power * candidates(SPREAD, row) + growth * candidates(STEP, row));
         double correction = 0;
         for (Int at = 0; at < MEMBERS; ++at) correction += weights[at] * candidates(FIRST_MEMBER + at, row);
         for (Int at = FIRST_MEMBER; at < DISAGREEMENT; ++at) {

@@ -4,13 +4,13 @@
 #include "model/regressor.hpp"
 
 // The rows of what the vine may choose from. Those before the first member are a case's first inputs.
-constexpr Int FIRST_MEMBER = 4, MEMBERS = 3, SMOOTHERS = FIRST_MEMBER + MEMBERS, DISAGREEMENT = SMOOTHERS + 1;
-constexpr Int SPREAD = DISAGREEMENT + 1, CANDIDATES = SPREAD + 1;
+constexpr Int STEP = 0, FIRST_MEMBER = 4, MEMBERS = 3, SMOOTHERS = FIRST_MEMBER + MEMBERS;
+constexpr Int DISAGREEMENT = SMOOTHERS + 1, SPREAD = DISAGREEMENT + 1, CANDIDATES = SPREAD + 1;
 
 struct Ensemble {
     Terms members[MEMBERS], spread;
     Floats weights;
-    double power, least_width;
+    double power, growth, least_width;
     Matrix<const float> limits;
 
     // It first holds the inputs within the limits.
@@ -18,5 +18,5 @@ struct Ensemble {
 };
 
 // Turns bases and scales into the blend's centres and widths, and the members' forecasts into distances from it.
-void blend(Floats weights, double power, double least_width, Matrix<double> candidates, Span<double> centres,
-           Span<double> widths);
+void blend(Floats weights, double power, double growth, double least_width, Matrix<double> candidates,
+           Span<double> centres, Span<double> widths);

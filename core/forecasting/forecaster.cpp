@@ -27,7 +27,8 @@ Located Forecaster::locate(Rows x, const States &some, Ints which) const {
     }
     Cases cases = cases_of(panel, some, which, grid.steps_of(times), own, covariates, known);
     const Table<double> candidates = ensemble.candidates(cases.inputs);
-    blend(ensemble.weights, ensemble.power, ensemble.least_width, candidates, cases.bases, cases.scales);
+    blend(ensemble.weights, ensemble.power, ensemble.growth, ensemble.least_width, candidates, cases.bases,
+          cases.scales);
     return {ranks(candidates), std::move(cases.bases), std::move(cases.scales)};
 }
 

@@ -104,6 +104,11 @@ void describe(const Panel &panel, Int series, const NewStates &states, Int at) {
     const Matrix<double> smoothers = states.smoothers.part(at * KEPT, KEPT);
     const SmoothingErrors errors = smooth(values, history.weights.between(start, end), lead, seasons[0],
                                           std::min(statistics[ZEROS], 0.99), smoothers);
+    // A level far above the other series' is partly luck, the more so the fewer and noisier its values are.
+    if (level > 0 && statistics[LOG_LEVEL] < own) {
+        const double luck = latent(level) - latent(std::exp(statistics[LOG_LEVEL]) - panel.taylor.offset);
+        for (Int k = 0; k < KEPT; ++k) smoothers(k, 0) -= luck;
+    }
     double total = 0, known = 0;
     for (Int k = 0, back = count; k < RECENTS; ++k) {
         while (known < RECENT_COUNTS[k] && back > 0) {

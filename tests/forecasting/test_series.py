@@ -253,3 +253,15 @@ def test_a_feature_beyond_single_precision_is_fitted_and_updated(fields, rows):
     past, handed, asked = histories.split(table, 4, 1)
     child = quick(past, series=["shop"], horizon=4, **fields).recalibrate(handed)
     assert np.abs(child.intervals(asked).median / asked.y - 1).mean() < (0.12 if fields else 0.05)
+
+
+def test_short_random_walks_widen_with_the_root_of_the_steps_ahead():
+    keys = {"shop": np.repeat([f"shop {at}" for at in range(40)], 14), "year": np.tile(np.arange(2000, 2014), 40)}
+    widths = []
+    for seed in range(4):
+        walks = 100 + np.random.default_rng(seed).normal(size=(40, 14)).cumsum(axis=1)
+        model = vinequant.fit({**keys, "y": walks.ravel()}, "y", time="year", series=["shop"], horizon=4)
+        widths.append(np.diff(model.forecast(levels=[0.05, 0.95]).quantiles).reshape(40, 4).mean(axis=0))
+    ratios = np.mean(widths, axis=0) / (2 * norm.ppf(0.95) * np.sqrt([1, 2, 3, 4]))
+    assert ratios == pytest.approx(1, abs=0.15)
+    assert ratios[0] == pytest.approx(ratios[-1], abs=0.08)

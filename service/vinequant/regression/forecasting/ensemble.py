@@ -10,14 +10,15 @@ from vinequant.regression.numerics.arrays import Floats, Singles
 MEMBERS = ("ridge", "trees", "network")
 # What the vine may choose from. A member's forecast counts by its distance from their blend.
 CANDIDATES = ("step", "recent error", "level", "last error", *MEMBERS, "smoothers", "disagreement", "spread")
-FIRST_MEMBER, SMOOTHERS, SPREAD = map(CANDIDATES.index, (MEMBERS[0], "smoothers", "spread"))
+STEP, FIRST_MEMBER, SMOOTHERS, SPREAD = map(CANDIDATES.index, ("step", MEMBERS[0], "smoothers", "spread"))
 
 
 class Ensemble(NamedTuple):
     """The learners of the base forecast's scaled error, and that of the logarithm of the size of what they leave.
 
     What their `weights` leave of 1 is the base forecast's own. A width is the series' scale times
-    exp(`power` * spread), and at least `least_width`. The inputs are held within the `limits` that the learners saw.
+    exp(`power` * spread + `growth` * step), and at least `least_width`. The input step is -2 for the first step, and
+    rises with the logarithm to 1 at the horizon. The inputs are held within the `limits` that the learners saw.
     """
 
     ridge: Terms
@@ -27,6 +28,7 @@ class Ensemble(NamedTuple):
     weights: Floats
     power: float
     limits: Singles
+    growth: float = 0.0
     least_width: float = 0.0
 
     @classmethod

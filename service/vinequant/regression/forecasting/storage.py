@@ -31,7 +31,7 @@ KEYS: dict[type, str] = {
     Features: "known static remembered uncertain labelled grouping indicators",
     FeatureEffects: "encoding regressor spread neighbours",
     Covariates: "columns deviations lags",
-    Ensemble: "ridge trees network spread weights power limits least_width",
+    Ensemble: "ridge trees network spread weights power limits growth least_width",
     Groupings: "sources variances codes",
     States: "series starts origins statistics loadings smoothers recent seasons",
 }
@@ -114,6 +114,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
             read.sizes("ensemble.weights", len(MEMBERS), largest=2.0),
             float(read.sizes("ensemble.power", 1, largest=4.0)[0]),
             limits,
+            float(read.sizes("ensemble.growth", 1, least=-1.0, largest=1.0)[0]) if read.has("ensemble.growth") else 0.0,
             float(read.sizes("ensemble.least_width", 1)[0]) if read.has("ensemble.least_width") else 0.0,
         ),
         ranks=ranks,

@@ -148,7 +148,14 @@ def cases_of(
 def candidates_of(ensemble: _Part, inputs: Singles, /) -> Floats: ...
 def straighten(link: _Part, reach: float, centres: Floats, values: Floats, /) -> None: ...
 def blend(
-    weights: Floats, power: float, least_width: float, candidates: Floats, centres: Floats, widths: Floats, /
+    weights: Floats,
+    power: float,
+    growth: float,
+    least_width: float,
+    candidates: Floats,
+    centres: Floats,
+    widths: Floats,
+    /,
 ) -> None: ...
 def own_effects(effects: _Part, x: Floats, /) -> Floats: ...
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD
+from vinequant.regression.forecasting.ensemble import CANDIDATES, FIRST_MEMBER, SMOOTHERS, SPREAD, STEP
 from vinequant.regression.insight.scores import pinball
 from vinequant.regression.model.imputation import Imputer
 from vinequant.regression.model.maps import OutputMap
@@ -31,8 +31,10 @@ from vinequant.regression.vines.selection.search import Sample
 # Errors count as independent between so many stretches of time, which are dealt to so many folds.
 STRETCHES, FOLDS = 12, 3
 WEIGHT_PARTS = 6
-SPREAD_POWERS = np.linspace(0, 2, 9)
-# The least width is one of these quantiles of the widths: the first whose loss at the far levels is near the least.
+# The spread's power has a normal prior about 1, and the growth one about 0, with these standard deviations.
+SPREAD_POWERS, POWER_DEVIATION = np.linspace(0, 2, 9), 0.5
+GROWTHS, GROWTH_DEVIATION = np.linspace(-0.3, 0.3, 13), 0.12
+# The least width is one of these quantiles of the widths: the first whose far loss may well be near the least.
 WIDENED_SHARES, FAR_LEVELS, FAR_TOLERANCE = np.arange(1, 10) / 10, np.array([0.99, 0.999]), 1.1
 MOST_STEPS, TRIED_FIRST = 4, 3
 # The vine must lead the blend alone by this many standard errors, and by more if its back-tests have few horizons.
@@ -42,6 +44,7 @@ VINE_EVIDENCE = 0.5
 class BlendWeights(NamedTuple):
     weights: Floats
     power: float
+    growth: float = 0.0
     least_width: float = 0.0
 
     @classmethod
@@ -52,7 +55,7 @@ class BlendWeights(NamedTuple):
     def of(self, tests: Backtests) -> tuple[Floats, Floats, Floats]:
         """What the vine may choose from, the centres and the widths."""
         values, centres, widths = tests.candidates.copy(), tests.bases.copy(), tests.scales.copy()
-        core.blend(self.weights, self.power, self.least_width, values, centres, widths)
+        core.blend(self.weights, self.power, self.growth, self.least_width, values, centres, widths)
         return values, centres, widths
 
 
@@ -75,7 +78,10 @@ def posterior(losses: Floats, log_priors: Floats, weights: Floats, splits: Split
 
 
 def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags) -> BlendWeights:
-    """The posterior means of the weights and the spread's power. A later refit is more like the final one."""
+    """The posterior means of the weights, the power and the growth. A later refit is more like the final one.
+
+    A short history shows too little of how errors grow with the steps ahead, which only the back-tests reveal.
+    """
     errors = (table.rows.values[tests.rows] - tests.bases) / tests.scales
     counted = table.rows.weights[tests.rows] * (1 + tests.refits)
     counted *= loss_weights(table, table.rows.series[tests.rows], tests.bases, tests.scales)
@@ -100,16 +106,22 @@ def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags
         )
         @ tried
     )
-    sizes, logs = (
-        np.abs(errors - weights @ members).clip(max=20) + 1e-9,
-        SPREAD_POWERS[:, None] * tests.candidates[SPREAD],
-    )
-    logs += np.log(sizes / np.exp(logs) @ counted / counted.sum())[:, None]
-    shares = posterior(logs - logs.mean() + sizes / np.exp(logs), -2 * (SPREAD_POWERS - 1) ** 2, counted, splits)
-    return _with_least_width(BlendWeights(weights, float(shares @ SPREAD_POWERS)), table, tests)
+    sizes = np.abs(errors - weights @ members).clip(max=20) + 1e-9
+
+    def coefficient(tried: Floats, from_prior: Floats, term: Floats, others: Floats | float) -> float:
+        """Of a term of the widths' logarithm, by the likelihood of Laplace errors."""
+        logs = others + tried[:, None] * term
+        logs += np.log(sizes / np.exp(logs) @ counted / counted.sum())[:, None]
+        losses = logs - logs.mean() + sizes / np.exp(logs)
+        return float(posterior(losses, -0.5 * from_prior**2, counted, splits) @ tried)
+
+    spreads, steps = tests.candidates[[SPREAD, STEP]]
+    power = coefficient(SPREAD_POWERS, (SPREAD_POWERS - 1) / POWER_DEVIATION, spreads, 0.0)
+    growth = coefficient(GROWTHS, GROWTHS / GROWTH_DEVIATION, steps, power * spreads)
+    return _with_least_width(BlendWeights(weights, power, growth), table, tests, splits)
 
 
-def _with_least_width(blend: BlendWeights, table: SeriesTable, tests: Backtests) -> BlendWeights:
+def _with_least_width(blend: BlendWeights, table: SeriesTable, tests: Backtests, splits: Splits) -> BlendWeights:
     """All cases share the margin of their errors in widths, which assumes that a narrow case's errors are small.
 
     Those of a series that is nearly always 0 are rare instead, and as large as any other's. In its own widths they make
@@ -120,17 +132,19 @@ def _with_least_width(blend: BlendWeights, table: SeriesTable, tests: Backtests)
     sizes = (np.bincount(rows.series, sizes) / np.bincount(rows.series).clip(1))[rows.series]
     weights = rows.weights / (sizes + np.quantile(sizes, 0.25) + 1e-300)
 
-    def loss(least: float) -> float:
+    def losses(least: float) -> Floats:
         wider = np.maximum(widths, least)
         residuals = np.quantile((rows.values - centres) / wider, FAR_LEVELS)
         quantiles = table.link(centres[:, None] + wider[:, None] * residuals)
-        return float(pinball(y, quantiles, FAR_LEVELS).mean(axis=1) @ weights)
+        return np.asarray(pinball(y, quantiles, FAR_LEVELS).mean(axis=1))
 
     if len(np.unique(tests.rows)) < 1 / (1 - FAR_LEVELS[0]):
         return blend
     tried = np.append(0.0, np.quantile(widths, WIDENED_SHARES))
-    found = np.array([loss(least) for least in tried])
-    return blend._replace(least_width=float(tried[np.argmax(found <= FAR_TOLERANCE * found.min())]))
+    found = np.array([losses(least) for least in tried])
+    totals = found @ weights / weights.sum()
+    noise = np.array([splits.standard_error(lag, weights) for lag in found - found[totals.argmin()]])
+    return blend._replace(least_width=float(tried[np.argmax(totals - noise <= FAR_TOLERANCE * totals.min())]))
 
 
 def problem_of(
