@@ -87,15 +87,16 @@ def test_a_stored_workspace_keeps_its_key_and_its_table_and_finishes_its_job(fol
         server.http.headers.update(expected["headers"])
         assert_keeps({path: server.http.get(path).json() for path in expected["lists"]}, expected["lists"])
         with Process("worker", database=sqlite):
-            assert server.ended(expected["refit"])["summary"]["rows"] == 250
+            assert server.ended(expected["refit"])["rows"] == 250
             server.http.get(job := f"/jobs/{expected['job']}", headers={"Prefer": "wait=60"})
         assert_keeps(server.http.get(f"{job}/result").json(), expected["result"])
 
 
 @pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 @pytest.mark.parametrize("kind", ["model", "estimator"])
-def test_a_pickle_of_release_1_1_answers_and_is_recalibrated_as_it_was(kind):
-    folder = ROOT / "tests" / "fixtures" / "v2_python"
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_pickle_answers_and_is_recalibrated_as_it_was(version, kind):
+    folder = ROOT / "tests" / "fixtures" / f"v{version}_python"
     expected = json.loads((folder / "expected.json").read_text())[kind]
     loaded, rows = pickle.loads((folder / f"{kind}.pickle").read_bytes()), pd.DataFrame(expected["data"])
     if kind == "model":
