@@ -1,5 +1,8 @@
 """Why the store refuses a request."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class NotFound(Exception):
     @classmethod
@@ -37,3 +40,15 @@ class StoreFull(Exception):
 
 class KeyReused(Exception):
     """An idempotency key came with another request than the first time."""
+
+
+@contextmanager
+def resolved(reference: str, model_id: str) -> Iterator[None]:
+    """For work on the model that a name has led to. An alias is not unknown because its last model has just gone."""
+    try:
+        yield
+    except NotFound:
+        if reference == model_id:
+            raise
+        detail = f"The alias {reference!r} has moved meanwhile, and the model {model_id} was deleted."
+        raise Conflict(f"{detail} Send the request again.") from None

@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import reduce
 from importlib.metadata import version
 
 import numpy as np
@@ -209,3 +210,32 @@ def test_the_command_refits_and_compares(tmp_path):
         "many.csv",
     )
     assert json.loads(done.stdout)["better"] == "new"
+
+
+def test_an_alias_is_never_unknown_while_it_moves_and_its_old_models_are_deleted(server):
+    root, rows = server.fit(csv(**linear()), options=QUICK, keep_table=True), {"data": split(**linear(300, 1))}
+    requests = [
+        ("POST", "recalibrate", {"json": rows}),
+        ("POST", "compare", {"json": {**rows, "other": "moving"}}),
+        ("POST", "mean", {"json": rows, "headers": {"Prefer": "respond-async"}}),
+        ("GET", "artifact", {}),
+        ("GET", "effects", {}),
+    ]
+
+    def move(last=None):
+        child = post(server, root, "recalibrate", json={"data": split(**linear(30, 2))})["id"]
+        server.http.put("/aliases/moving", json={"model_id": child}).raise_for_status()
+        if last:
+            server.http.delete(f"/models/{last}").raise_for_status()
+        return child
+
+    def ask(method, route, request):
+        statuses = set()
+        while not moves.done():
+            statuses.add(server.http.request(method, f"/models/moving/{route}", **request).status_code)
+        return route, statuses - {200, 201, 202, 409, 429}
+
+    with ThreadPoolExecutor(len(requests) + 1) as pool:
+        moves = pool.submit(reduce, lambda last, _: move(last), range(25), move())
+        assert dict(pool.map(ask, *zip(*requests, strict=True))) == {route: set() for _, route, _ in requests}
+    moves.result()

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Annotated
 
 from fastapi import Depends, Request
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.types import Scope
 
@@ -18,6 +19,7 @@ from vinequant.runtime.traces import Traces
 from vinequant.tables.limits import Limits
 from vinequant_store.aliases import Aliases
 from vinequant_store.database import Database
+from vinequant_store.errors import NotFound
 from vinequant_store.jobs import Jobs
 from vinequant_store.keys import Keys
 from vinequant_store.repository import Repository
@@ -83,6 +85,17 @@ class Context:
         predictor = await self._service.cache.get(self.caller.workspace, self.store.models, reference)
         self.model_id = self.model_id or predictor.id
         return predictor
+
+    async def current(self, reference: str) -> Predictor:
+        """As the database has it now. The cache may hold an alias's last target, or a model that has been deleted."""
+        model_id = await run_in_threadpool(self.store.models.ready_id, reference)
+        try:
+            return await self.predictor(model_id)
+        except NotFound:
+            if reference == model_id:
+                raise
+            # The alias has just moved on, and the model that it pointed at was deleted.
+            return await self.current(reference)
 
     def forget(self, name: str) -> None:
         """This request has changed a model or an alias, which the cache need not wait to find out."""

@@ -22,6 +22,7 @@ from vinequant.schema.description import Original
 from vinequant.tables.errors import BadInput, TooLarge
 from vinequant.tables.sources import Upload
 from vinequant_store.container import DamagedFile, OversizedFile
+from vinequant_store.errors import resolved
 from vinequant_store.repository import Record
 
 router = APIRouter(tags=["contents"])
@@ -59,7 +60,8 @@ async def import_model(context: Shared, request: Request) -> Response:
 def export_model(context: Shared, reference: Reference) -> Response:
     """The model as one file, which has its id and its date too, or those of the model that it was imported from."""
     record = context.store.models.get(reference)
-    (artifact, content), context.model_id = load_artifact(context.store.models, record.id), record.id
+    with resolved(reference, record.id):
+        (artifact, content), context.model_id = load_artifact(context.store.models, record.id), record.id
     if not artifact.description.original:
         original = Original.model_validate({"id": record.id, "created_at": moment(record.created_at)})
         content = replace(

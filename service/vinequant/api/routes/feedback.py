@@ -23,6 +23,7 @@ from vinequant.schema.description import Description
 from vinequant.tables.errors import TooLarge
 from vinequant.tables.series.wide import long_form
 from vinequant_store.aliases import ALIAS_PATTERN
+from vinequant_store.errors import resolved
 from vinequant_store.kept_tables import Kept
 from vinequant_store.repository import Record
 from vinequant_store.work import Idempotency
@@ -80,9 +81,9 @@ async def recalibrate_model(
     )
     if key and (earlier := await run_in_threadpool(context.store.models.repeated, key)):
         return located(context, request, earlier)
-    # The cache may hold an alias's last target, or a model that another process has deleted.
-    parent = await context.predictor((await run_in_threadpool(context.store.models.get, reference)).id)
-    record = await supervised(context, request, lambda: _store(context, parent, body, key))
+    parent = await context.current(reference)
+    with resolved(reference, parent.id):
+        record = await supervised(context, request, lambda: _store(context, parent, body, key))
     if body.alias is not None:
         context.forget(body.alias)
     return located(context, request, record)
@@ -97,9 +98,7 @@ async def recalibrate_model(
 async def compare_models(context: Shared, request: Request, reference: Reference) -> Response:
     """Both models' scores on rows with their targets, and whether one is better by more than chance."""
     body = await read_body(context, request, dict(request.scope["headers"]), ComparisonQuery)
-    # The cache may hold an alias's last target.
-    ids = [await run_in_threadpool(context.store.models.ready_id, own) for own in (reference, body.other)]
-    first, second = [await context.predictor(own) for own in ids]
+    first, second = [await context.current(own) for own in (reference, body.other)]
 
     def respond() -> Response:
         table = first.reader.table_of(body.data, body.format, context.limits)

@@ -82,8 +82,7 @@ async def predict_later(
     body = await read_optional_body(context, request, schema)
 
     async def prepare() -> Any:
-        # The cache may hold an alias's last target.
-        predictor = await context.predictor(await run_in_threadpool(context.store.models.ready_id, reference))
+        predictor = await context.current(reference)
         return predictor.id, lambda: divided(predictor, route, body, context.limits, context.settings.max_answer_values)
 
     return await _accept(context, request, body, [route, reference], prepare)

@@ -25,6 +25,7 @@ from vinequant.schema.requests import Refit, TableBody, Training
 from vinequant.tables.errors import quoted
 from vinequant.tables.stored import stored_table, table_bytes
 from vinequant.tables.table import Table
+from vinequant_store.errors import resolved
 from vinequant_store.kept_tables import Batch, Kept
 from vinequant_store.repository import Filter, NewModel, Record
 from vinequant_store.work import ACTIVE, Cursor, Status
@@ -102,10 +103,9 @@ async def refit_model(
             return earlier
         if (parent := models.get(reference)).keep_table:
             context.admit_heavy(request.scope)
-        batches, description = (
-            models.batches(parent.id, with_rows=True),
-            Description.model_validate_json(parent.description),
-        )
+        with resolved(reference, parent.id):
+            batches = models.batches(parent.id, with_rows=True)
+        description = Description.model_validate_json(parent.description)
         tables = [stored_table(batch.content) for batch in batches]
         found, kept = refitting(description, parent.name, body, tables, context.limits), None
         if found.fields.keep_table:
