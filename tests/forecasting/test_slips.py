@@ -72,6 +72,14 @@ def test_values_typed_100_times_too_large_are_named_and_do_not_move_the_forecast
     assert child.summary.track_record[-1].pinball < 3
 
 
+@pytest.mark.parametrize("wrong", [13, 33, 53])
+def test_a_stray_value_is_as_if_it_were_blank(model, wrong):
+    batch = sales(DAYS[200:207])
+    stray, blank = (model.recalibrate(batch.assign(y=batch.y.mask(batch.index == wrong, y))) for y in (4000, np.nan))
+    assert warned(stray) == {"stray_value"}
+    assert stray.forecast().quantiles == pytest.approx(blank.forecast().quantiles, abs=1)
+
+
 def test_a_large_value_counts_once_a_later_one_bears_it_out_or_the_caller_does(model):
     first, second, usual = (sales(DAYS[at : at + 1], 1).assign(y=y) for at, y in ((200, 4000), (201, 4100), (201, 40)))
 

@@ -12,6 +12,7 @@ from vinequant.regression.forecasting.completions import completed
 from vinequant.regression.forecasting.ensemble import Ensemble
 from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
+from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.interventions import (
     ChanceOfRun,
     Intervention,
@@ -144,8 +145,12 @@ class Forecaster:
         )
 
     @property
+    def trusted_history(self) -> History:
+        return without_strays(self.observed.history, self.stray_values)
+
+    @property
     def _finished(self) -> Panel:
-        history = without_strays(self.observed.history, self.stray_values)
+        history = self.trusted_history
         return self.observed._replace(history=without_last_step(history) if self.is_unfinished else history)
 
     @cached_property

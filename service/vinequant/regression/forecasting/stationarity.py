@@ -23,7 +23,7 @@ class Stationarity(NamedTuple):
 
     @classmethod
     def of(cls, forecaster: Forecaster) -> "Stationarity":
-        history = forecaster.observed.history
+        history = forecaster.trusted_history
         values, series = _adjusted(forecaster, history), history.series
         is_known = ~np.isnan(values)
         values, series = values[is_known], series[is_known]
@@ -37,7 +37,7 @@ class Stationarity(NamedTuple):
     def credence(self, forecaster: Forecaster) -> Floats:
         """For each series, from 1 down to 0 for one that has left its level. A new or unknown one has 0."""
         lasts, count = forecaster.states.origins, len(self.means)
-        recent = forecaster.observed.history.between(lasts - max(WIDTHS) + 1, lasts)
+        recent = forecaster.trusted_history.between(lasts - max(WIDTHS) + 1, lasts)
         errors = _adjusted(forecaster, recent).reshape(len(lasts), -1)[:count] - self.means[:, None]
         means = np.column_stack([np.nanmean(errors[:, -width:], axis=1) for width in WIDTHS])
         excess = (np.abs(means / self.deviations).max(axis=1) - USUAL).clip(0, 30)

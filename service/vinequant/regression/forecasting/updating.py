@@ -7,8 +7,8 @@ import numpy as np
 from vinequant.regression.forecasting.forecaster import Forecaster
 from vinequant.regression.forecasting.history import History, Observations, kept_features
 from vinequant.regression.forecasting.interventions import looks_unfinished
-from vinequant.regression.forecasting.states import sizes_of
-from vinequant.regression.forecasting.stray_values import stray_among
+from vinequant.regression.forecasting.states import Panel, sizes_of
+from vinequant.regression.forecasting.stray_values import stray_among, without_strays
 from vinequant.regression.forecasting.timeline import NEIGHBOURS, SERIES, TIME
 from vinequant.regression.numerics.arrays import Flags, Floats, Ints, row_hashes
 
@@ -48,9 +48,8 @@ def updated(
     sizes = None if forecaster.is_series else np.resize(sizes_of(panel), count)
     history = _merged(panel.history, History.of(rows, count, panel.window, sizes), panel.window, forecaster.is_series)
     if is_unfinished is None and steps.max() >= panel.history.lasts.max():
-        is_unfinished = forecaster.may_be_unfinished and looks_unfinished(
-            history, panel.link, int(panel.calendar.seasons[0])
-        )
+        doubted = np.concatenate([forecaster.stray_values, np.column_stack([series, steps])])
+        is_unfinished = forecaster.may_be_unfinished and _ends_unfinished(panel._replace(history=history), doubted)
     groups = features.groups(len(panel.calendar.profiles))
     return replace(
         forecaster,
@@ -77,6 +76,12 @@ def with_strays(
     if len(rows := np.flatnonzero(is_stray & (own[:, 0] < len(parent.ends) - 1))):
         is_stray[rows] = np.abs(y[rows]) > np.abs(parent.quantiles(x[rows], POSSIBLE_LEVELS)).max(axis=1)
     return replace(child, stray_values=found[~_are_among(found, own[~is_stray])]), is_stray
+
+
+def _ends_unfinished(panel: Panel, doubted: Ints) -> bool:
+    """After a stray value any step would look low."""
+    history = without_strays(panel.history, stray_among(panel, doubted))
+    return looks_unfinished(history, panel.link, int(panel.calendar.seasons[0]))
 
 
 def _are_among(pairs: Ints, others: Ints) -> Flags:
