@@ -124,8 +124,10 @@ def test_a_job_keeps_its_model_is_made_once_and_can_be_cancelled_or_expire(sqlit
         assert files() == ["rows 0"] * 2
         server.http.delete("/aliases/live")
         server.http.delete(f"/models/{second}")
-        with Process("worker", **settings):
+        with Process("worker", **settings) as worker:
+            children = wait_for(lambda: worker.family("jobs.child"))
             assert "was deleted" in server.http.get(f"/jobs/{orphan}", headers={"Prefer": "wait=100"}).json()["error"]
+            assert worker.family("jobs.child") == children
             assert files() == ["answer 0", "warnings 0"]
             assert server.http.get(f"/jobs/{job['id']}/result", headers=less).json()["model_id"] == first
             wait_for(lambda: not files())

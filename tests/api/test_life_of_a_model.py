@@ -232,7 +232,10 @@ def test_an_alias_is_never_unknown_while_it_moves_and_its_old_models_are_deleted
     def ask(method, route, request):
         statuses = set()
         while not moves.done():
-            statuses.add(server.http.request(method, f"/models/moving/{route}", **request).status_code)
+            response = server.http.request(method, f"/models/moving/{route}", **request)
+            statuses.add(response.status_code)
+            if response.status_code == 202:
+                server.http.delete(response.headers["Location"]).raise_for_status()
         return route, statuses - {200, 201, 202, 409, 429}
 
     with ThreadPoolExecutor(len(requests) + 1) as pool:

@@ -92,9 +92,8 @@ class Runner:
         return True
 
     def _artifact(self, model_id: str | None) -> bytes:
-        if not (content := persistently(lambda: self._tasks.artifact(model_id or ""))):
-            raise Failed(f"The model {model_id} was deleted before the job had ended.")
-        return content
+        """Empty if the model is gone. The child then fails the job itself, and need not be replaced."""
+        return persistently(lambda: self._tasks.artifact(model_id or "")) or b""
 
     def _reporter(self, attempt: Attempt) -> Callable[[float, str], bool]:
         due = 0.0

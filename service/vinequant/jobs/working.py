@@ -52,7 +52,10 @@ class Workshop:
         if not (self._predictor and self._predictor.id == model_id):
             self._listener(0.0, "loading the model")
             self._predictor = None
-            self._predictor = Predictor(model_id, Artifact.from_bytes(artifact()))
+            if not (stored := artifact()):
+                raise BadInput(f"The model {model_id} was deleted before the job had ended.")
+            self._predictor = Predictor(model_id, Artifact.from_bytes(stored))
+            del stored
         self._listener(0.0, "predicting")
         try:
             if part.route == FORECAST or table is None:
