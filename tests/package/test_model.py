@@ -112,6 +112,16 @@ def test_ctrl_c_stops_the_helper_threads_too(request):
     assert not finished
 
 
+def test_a_first_answer_does_not_wait_for_scipys_functions(deliveries, tmp_path):
+    deliveries.save(tmp_path / "model")
+    script = f"""
+import sys, vinequant
+vinequant.load("model").quantiles({ROWS.to_dict("records")[0]})
+assert "scipy.special" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
+
+
 def test_the_package_imports_little_and_needs_no_service_pandas_or_sklearn(tmp_path):
     script = f"""
 import os, sys

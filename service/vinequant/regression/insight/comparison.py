@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from vinequant.regression.model.dependence import ErrorCopula
 from vinequant.regression.numerics.arrays import Floats, Ints, sums_by
@@ -42,7 +42,8 @@ def compared(
     if slopes is not None:
         estimates.append((estimates[0][0] + max(copula.covariance(weights * slopes), 0.0), rows - 1))
     errors, freedoms = np.sqrt(np.array(estimates)[:, 0]), np.array(estimates)[:, 1]
-    return Difference(mean, float(errors.max()), abs(mean) > float(np.max(errors * stdtrit(freedoms, LEVEL))))
+    margin = float(np.max(errors * scipy.special.stdtrit(freedoms, LEVEL)))
+    return Difference(mean, float(errors.max()), abs(mean) > margin)
 
 
 def _of_clusters(sums: Floats) -> tuple[float, float]:
