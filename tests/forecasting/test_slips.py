@@ -142,3 +142,12 @@ def test_a_model_whose_table_was_too_short_says_so_when_asked_for_a_forecast():
     with pytest.raises(vinequant.InputError, match="4 different times") as caught:
         quick(sales(DAYS[:4])).forecast()
     assert "`time`" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("hours_out", "horizon", "level"), [(4, 168, 100), (30, 168, 30), (30, 720, 30), (4, 24, 30)])
+def test_an_outage_of_the_last_few_hours_is_no_new_level_for_the_next_weeks(hours_out, horizon, level):
+    hours = pd.date_range("2022-01-01", periods=24 * 90, freq="h")
+    y = 100 + 20 * np.sin(hours.hour / 24 * 2 * np.pi) + np.random.default_rng(0).normal(0, 3, len(hours))
+    model = quick(pd.DataFrame({"hour": hours, "y": y - 70 * (np.arange(len(y))[::-1] < hours_out)}), horizon=horizon)
+    assert model.forecast().quantiles[-24:].mean(axis=0) == pytest.approx(level, abs=15)
+    assert ("past_shock" in warned(model)) == (level == 100)

@@ -14,9 +14,9 @@ from vinequant.regression.forecasting.feature_effects import FeatureEffects
 from vinequant.regression.forecasting.grid import NUMBERS, YEAR, Grid
 from vinequant.regression.forecasting.history import History
 from vinequant.regression.forecasting.interventions import (
-    ChanceOfRun,
+    RULES,
     Intervention,
-    beta_binomial,
+    Rules,
     cleaned,
     find_interventions,
     without_last_step,
@@ -128,12 +128,12 @@ class Forecaster:
     interventions: tuple[Intervention, ...] = ()
     last_states: States | None = None
 
-    def refreshed(self, series: Ints | None = None, chance: ChanceOfRun = beta_binomial) -> "Forecaster":
+    def refreshed(self, series: Ints | None = None, rules: Rules = RULES) -> "Forecaster":
         """With the interventions and the last states of these series, or of all, found anew in their histories."""
         count = len(self.observed.groups)
         series = np.arange(count) if series is None else series
         panel = self._finished if len(series) == count else self._finished.take(series)
-        found = [] if self.keeps_shocks else find_interventions(panel, steps_a_year(self.grid), chance)
+        found = [] if self.keeps_shocks else find_interventions(panel, steps_a_year(self.grid), rules)
         panel = panel._replace(history=cleaned(panel.history, found))
         states = states_at(panel, np.arange(len(series)), panel.history.lasts)._replace(series=series)
         renewed = set(series.tolist())

@@ -43,18 +43,28 @@ class Intervention(NamedTuple):
     factor: float = 1.0
 
 
-# The chance of a run of so many zeros, in a series that later has so many among a total of values.
-ChanceOfRun = Callable[[int, float, int], float]
-
-
 def beta_binomial(run: int, zeros: float, total: int) -> float:
     """It allows for how little a few values say of the share of zeros."""
     return math.exp(math.lgamma(zeros + run) - math.lgamma(zeros) - math.lgamma(total + run) + math.lgamma(total))
 
 
-def find_interventions(panel: Panel, year: int, chance: ChanceOfRun = beta_binomial) -> list[Intervention]:
+class Rules(NamedTuple):
+    """`chance` is that of a run of so many zeros, in a series that later has so many among a total of values.
+
+    A few hours at another level say little of the next weeks. Until a shift has lasted for a day, or for the
+    `awaited` share of the horizon, it is taken as a shock.
+    """
+
+    chance: Callable[[int, float, int], float]
+    awaited: float
+
+
+RULES = Rules(beta_binomial, 0.1)
+
+
+def find_interventions(panel: Panel, year: int, rules: Rules = RULES) -> list[Intervention]:
     """`year` has so many steps, or is 0 if time is a number."""
-    history, found = panel.history, list(_launches(panel, chance))
+    history, found = panel.history, list(_launches(panel, rules))
     values = cleaned(history, found).values
     sizes, period = sizes_of(panel._replace(history=history._replace(values=values))), int(panel.calendar.seasons[0])
     for series in core.suspects(history.offsets, values, period, SUSPECT).tolist():
@@ -64,7 +74,7 @@ def find_interventions(panel: Panel, year: int, chance: ChanceOfRun = beta_binom
         effects = sizes[series] * (panel.calendar.event_at(steps) + history.effects[cells])
         is_known = ~np.isnan(values[cells])
         own = (values[cells] - effects)[is_known]
-        found += _Search(panel, series, steps[is_known], own, effects[is_known], year).interventions()
+        found += _Search(panel, series, steps[is_known], own, effects[is_known], year, rules).interventions()
     return found
 
 
@@ -86,7 +96,7 @@ def without_last_step(history: History) -> History:
     return history._replace(values=values)
 
 
-def _launches(panel: Panel, chance: ChanceOfRun) -> Iterator[Intervention]:
+def _launches(panel: Panel, rules: Rules) -> Iterator[Intervention]:
     history, zero = panel.history, float(panel.link.inverse()(np.zeros(1))[0])
     starts = history.offsets[:-1].clip(max=len(history.values) - 1)
     for series in np.flatnonzero((history.values[starts] == zero) & (history.lengths > 0)).tolist():
@@ -96,7 +106,7 @@ def _launches(panel: Panel, chance: ChanceOfRun) -> Iterator[Intervention]:
         # Among values that are far from 0 for their spread, even a few show that 0 is none of them.
         is_far = len(later) > 1 and np.all(np.abs(later - zero) > 3 * later.std()) and np.ptp(later) > 0
         zeros = float(np.count_nonzero(later == zero)) + (0.01 if is_far else 1)
-        if run and chance(run, zeros, len(later) + 1) < LAUNCH_CHANCE:
+        if run and rules.chance(run, zeros, len(later) + 1) < LAUNCH_CHANCE:
             yield Intervention("launch", series, int(history.firsts[series]), int(history.firsts[series]) + run - 1)
 
 
@@ -127,14 +137,18 @@ class _Search:
     Its `values` are without the `effects` of features and holidays.
     """
 
-    def __init__(self, panel: Panel, series: int, steps: Ints, values: Floats, effects: Floats, year: int) -> None:
-        self._panel, self._series, self._steps, self._year = panel, series, steps, year
+    def __init__(
+        self, panel: Panel, series: int, steps: Ints, values: Floats, effects: Floats, year: int, rules: Rules
+    ) -> None:
+        self._panel, self._series, self._steps, self._year, self._rules = panel, series, steps, year, rules
         self._period, self._raw, self._effects = int(panel.calendar.seasons[0]), values, effects
 
     def interventions(self) -> Iterator[Intervention]:
         for _ in range(MOST_INTERVENTIONS):
             if len(self._raw) < FEWEST_VALUES or (found := self._next()) is None:
                 return
+            if found.kind == "shift" and self._is_young(found):
+                found = found._replace(kind="shock", last=int(self._steps[-1]), factor=1.0)
             if found.kind == "shift":
                 self._raw = np.where(
                     self._steps < found.first, found.new + found.factor * (self._raw - found.old), self._raw
@@ -142,6 +156,10 @@ class _Search:
             is_kept = (self._steps < found.first) | (self._steps > found.last)
             self._steps, self._raw, self._effects = self._steps[is_kept], self._raw[is_kept], self._effects[is_kept]
             yield found
+
+    def _is_young(self, shift: Intervention) -> bool:
+        awaited = min(self._period, self._rules.awaited * self._panel.horizon)
+        return bool(self._year > 366 and self._steps[-1] - shift.first + 1 < awaited)
 
     def _next(self) -> Intervention | None:
         values, optimism = _without_season(self._steps, self._raw, self._period)

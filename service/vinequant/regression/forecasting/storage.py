@@ -12,7 +12,7 @@ from vinequant.regression.forecasting.feature_effects import AROUND, FeatureEffe
 from vinequant.regression.forecasting.forecaster import Features, Forecaster
 from vinequant.regression.forecasting.grid import FARTHEST_STEP, THIRTEENTHS, Grid
 from vinequant.regression.forecasting.history import History
-from vinequant.regression.forecasting.interventions import Intervention
+from vinequant.regression.forecasting.interventions import Intervention, Rules
 from vinequant.regression.forecasting.states import Panel, States
 from vinequant.regression.forecasting.stray_values import NO_STRAYS, without_strays
 from vinequant.regression.forecasting.upper_tail import NEVER
@@ -132,8 +132,8 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
         **flags,
     )
     if not read.has("states.series"):
-        # Format 3 has neither, and its answers rest on what the search finds. It took the share of zeros as known.
-        return forecaster.refreshed(chance=lambda run, zeros, total: (zeros / total) ** run)
+        # Format 3 has neither, and its answers rest on what the search finds by the rules of its release.
+        return forecaster.refreshed(rules=Rules(lambda run, zeros, total: (zeros / total) ** run, 0.0))
     return replace(forecaster, interventions=_interventions(read, count), last_states=_states(read, panel))
 
 

@@ -18,7 +18,7 @@ KEEP = 'To learn from such values as from any others, set `shocks` to "keep".'
 WORDS = {
     "shock": (
         "past_shock",
-        "Values far from the usual ones came and went, and are left out of level, season and spread",
+        "Values far from the usual ones have passed or only just begun, and are left out of level, season and spread",
     ),
     "launch": ("leading_zeros", "Zeros before a series' first other value are taken as the time before its launch"),
 }
