@@ -151,3 +151,11 @@ def test_an_outage_of_the_last_few_hours_is_no_new_level_for_the_next_weeks(hour
     model = quick(pd.DataFrame({"hour": hours, "y": y - 70 * (np.arange(len(y))[::-1] < hours_out)}), horizon=horizon)
     assert model.forecast().quantiles[-24:].mean(axis=0) == pytest.approx(level, abs=15)
     assert ("past_shock" in warned(model)) == (level == 100)
+
+
+def test_the_sudden_end_of_a_slow_decline_is_a_return_and_no_new_level():
+    y = 100 + np.random.default_rng(0).normal(0, 2, 400)
+    y[345:395] -= np.minimum(2.0 * np.arange(50), 60)
+    model = quick(pd.DataFrame({"day": pd.date_range("2022-01-01", periods=400), "y": y}), horizon=60)
+    assert model.forecast().quantiles[-1] == pytest.approx(100, abs=8)
+    assert "past_shock" in warned(model)

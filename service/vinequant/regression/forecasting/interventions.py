@@ -23,6 +23,8 @@ THRESHOLDS = {8: 6.0, 3: 6.5, 1: 8.0}
 # A series is looked at closely if a step between means is this many times the mean step.
 SUSPECT = 4.5
 FEWEST_VALUES, MOST_INTERVENTIONS = 12, 6
+# A series has not returned while it is further from its level than this share of a step.
+RETURNED = 0.3
 # Another step is like one if it has this share of its size. More than so many like it are no shock: short, or lasting.
 ALIKE, MOST_SHORT, MOST_LONG = 0.4, 2, 4
 # Zeros come before a launch if a run of them would later have less than this chance.
@@ -52,14 +54,16 @@ class Rules(NamedTuple):
     """`chance` is that of a run of so many zeros, in a series that later has so many among a total of values.
 
     A few hours at another level say little of the next weeks. Until a shift has lasted for a day, or for the
-    `awaited` share of the horizon, it is taken as a shock.
+    `awaited` share of the horizon, it is taken as a shock. A step back to the median of so many `earlier` values ends
+    a shock that began too slowly to be seen.
     """
 
     chance: Callable[[int, float, int], float]
     awaited: float
+    earlier: int
 
 
-RULES = Rules(beta_binomial, 0.1)
+RULES = Rules(beta_binomial, 0.1, 128)
 
 
 def find_interventions(panel: Panel, year: int, rules: Rules = RULES) -> list[Intervention]:
@@ -196,7 +200,7 @@ class _Search:
         first = at
         while first > low and shares[first - 1] > 3 * noise:
             first -= 1
-        is_back = np.flatnonzero(running_median(shares, min(width, 5), "edge")[at:] < np.clip(2 * noise, 0.1, 0.3))
+        is_back = np.flatnonzero(running_median(shares, min(width, 5), "edge")[at:] < np.clip(2 * noise, 0.1, RETURNED))
         if len(is_back) and is_back[0] == 0:
             return None
         if len(is_back) and is_back[0] <= max(len(flat) // 3, 1):
@@ -220,6 +224,8 @@ class _Search:
         )
         if (after - before) / size < 0.5:
             return None
+        if (start := self._departure((flat[:first] - after) / (before - after))) is not None:
+            return Intervention("shock", self._series, int(steps[start]), int(steps[settled]) - 1, after, before)
         old, new = before + values[at] - flat[at], after + values[at] - flat[at]
         return Intervention(
             "shift",
@@ -230,6 +236,17 @@ class _Search:
             new,
             self._factor(first, settled, old, new),
         )
+
+    def _departure(self, shares: Floats) -> int | None:
+        """Where the series had left the level that a step leads to, if that is its usual one.
+
+        The `shares` are the values before the step, with that level at 0 and the one that it starts from at 1.
+        """
+        earlier = shares[max(len(shares) - self._rules.earlier, 0) :]
+        if not len(earlier) or abs(np.median(earlier)) > RETURNED:
+            return None
+        was_there = np.flatnonzero(running_median(shares, 5, "edge")[:-1] < RETURNED)
+        return int(was_there[-1]) + 1 if len(was_there) else None
 
     def _factor(self, first: int, settled: int, old: float, new: float) -> float:
         """Season and noise change in proportion to the level, if the values since are nearer to that than to none."""

@@ -133,7 +133,7 @@ def read_forecaster(metadata: Any, read: Reader, imputer: Imputer) -> Forecaster
     )
     if not read.has("states.series"):
         # Format 3 has neither, and its answers rest on what the search finds by the rules of its release.
-        return forecaster.refreshed(rules=Rules(lambda run, zeros, total: (zeros / total) ** run, 0.0))
+        return forecaster.refreshed(rules=Rules(lambda run, zeros, total: (zeros / total) ** run, 0.0, 0))
     return replace(forecaster, interventions=_interventions(read, count), last_states=_states(read, panel))
 
 
