@@ -1,14 +1,18 @@
-"""The package shares its process with the caller's threads, and with a caller that forks."""
+"""The package shares its process with the caller's threads and memory, and with a caller that forks."""
 
+import gc
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import vinequant
+from harness.histories import shops
 from harness.tables import DELIVERIES, QUICK, linear
 
 FORKS = """
@@ -82,3 +86,32 @@ def test_fits_that_overlap_hold_blas_to_one_thread_until_the_last_ends(request, 
             may_end[at].set()
             fits[at].result()
         assert (seen, blas_threads()) == ({1}, {2})
+
+
+def held_by_cycles(work):
+    """The names of our classes whose objects only the garbage collector would free after it."""
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        work()
+        gc.collect()
+        return {type(own).__name__ for own in gc.garbage if str(type(own).__module__).startswith("vinequant")}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+
+
+@pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("kind", ["table", "series", "targets"])
+def test_a_fit_and_a_dropped_model_give_their_memory_back_at_once(kind, threads):
+    """An idle process never runs the collector, and so would hold its last table."""
+    table = shops(np.random.default_rng(0), 4) if kind == "series" else pd.DataFrame(linear(300))
+    fields = {"series": ["shop"], "horizon": 4} if kind == "series" else {}
+    target = ["y", "c"] if kind == "targets" else "y"
+
+    def whole_life():
+        model = vinequant.fit(table, target, threads=threads, options={"effort": "quick", "folds": 2}, **fields)
+        model.forecast() if kind == "series" else model.samples(table[:3].assign(a=None))
+
+    assert held_by_cycles(whole_life) == set()

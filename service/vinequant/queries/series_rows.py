@@ -8,7 +8,7 @@ import numpy as np
 
 from vinequant.regression.dataset import DAY, HOUR
 from vinequant.regression.forecasting.forecaster import Forecaster
-from vinequant.regression.forecasting.grid import NUMBERS, SECONDS
+from vinequant.regression.forecasting.grid import NUMBERS, SECONDS, Grid
 from vinequant.regression.forecasting.timeline import SERIES, TIME, UNKNOWN_SERIES, with_columns
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.schema.artifact import Artifact
@@ -22,6 +22,10 @@ from vinequant.tables.series.keys import SeriesKeys
 from vinequant.tables.table import Table
 
 KNOWN_TIMES = 512
+
+
+def _periods(grid: Grid, times: Floats) -> Floats:
+    return np.asarray(grid.times_of(grid.steps_of(np.nan_to_num(times))) + 0 * times)
 
 
 class SeriesRows:
@@ -62,7 +66,7 @@ class SeriesRows:
         hours = artifact.summary.timeline.hours if artifact.summary.timeline else None
         is_utc = self.time.zone in (zones.UTC, "+00:00") or self.time.epoch in epochs.PER_SECOND
         self._may_shift = is_daily and is_utc and not self.time.zone_changes and len(hours or ()) == 1
-        self._period_of = lru_cache(KNOWN_TIMES)(lambda time: float(self._periods(np.array([time]))[0]))
+        self._period_of = lru_cache(KNOWN_TIMES)(lambda time: float(_periods(grid, np.array([time]))[0]))
 
     def read(self, table: Table) -> tuple[Floats, list[Notice]]:
         return self.completed(*self.cells(table))
@@ -98,7 +102,8 @@ class SeriesRows:
 
     def times(self, cells: Floats) -> Floats:
         """Any day of a period stands for that period."""
-        return self._periods(cells[:, self._time]) if self._has_periods else cells[:, self._time]
+        written = self.written_times(cells)
+        return _periods(self.forecaster.grid, written) if self._has_periods else written
 
     def completed(self, cells: Floats, notices: list[Notice]) -> tuple[Floats, list[Notice]]:
         forecaster, series = self.forecaster, self.keys.find(self.codes(cells))
@@ -118,12 +123,8 @@ class SeriesRows:
         if not np.any((moments - grid.start - grid.stamp) % DAY):
             return moments
         for shifted in (moments - HOUR, moments + HOUR):
-            moments = np.where(self._periods(shifted) == shifted, shifted, moments)
+            moments = np.where(_periods(grid, shifted) == shifted, shifted, moments)
         return moments
-
-    def _periods(self, times: Floats) -> Floats:
-        grid = self.forecaster.grid
-        return np.asarray(grid.times_of(grid.steps_of(np.nan_to_num(times))) + 0 * times)
 
     def _lone(self, cells: list[float]) -> list[float] | None:
         """The same without arrays, which would take longer than its prediction. None if there is more to say."""

@@ -85,11 +85,16 @@ class VineModel:
             new_label_scales=nothing,
         )
 
-    @cached_property
+    @property
     def members(self) -> list[tuple[float, "VineModel"]]:
-        """Each vine alone, with its weight. The partner follows every correction that this model has been given."""
+        """Each vine alone, with its weight. A model that kept a list of itself would outlive its last use."""
+        return self._with_partner or [(1.0, self)]
+
+    @cached_property
+    def _with_partner(self) -> list[tuple[float, "VineModel"]]:
+        """The partner follows every correction that this model has been given."""
         if not self.partner:
-            return [(1.0, self)]
+            return []
         (weight, other), own = self.partner, replace(self, partner=None)
         input_map = other.input_map._replace(shift=self.input_map.shift, extrapolation=self.input_map.extrapolation)
         output_map = self.output_map._replace(residual=other.output_map.residual)

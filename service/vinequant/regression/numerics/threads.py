@@ -50,7 +50,7 @@ class Threads:
         """While it waits for the last items, the caller helps with any `map` that those call."""
         job = _Job(function, list(items))
         if not self._pool or len(job.waiting) < 2:
-            job.context.run(job.work)
+            job.context.copy().run(job.work)
             return job.results
         helpers = [self._pool.submit(self._work_on, job) for _ in range(min(self.count, len(job.waiting)) - 1)]
         try:
