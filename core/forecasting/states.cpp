@@ -13,16 +13,24 @@ struct Deviation {
     double level, size, count;
 };
 
+// The latest values' mean distance from their moving average. One that is alone in that average shows no distance.
 Deviation deviation_of(const History &history, Int start, Int end, Int width) {
     start = std::max(start, end - 8 * width);
     const std::vector<double> means = moving_average(history.values.between(start, end), width, false);
-    double total = 0, count = 0;
+    auto has_neighbour = [&](Int cell) {
+        for (Int other = std::max(cell - width / 2, start); other < std::min(cell + width / 2 + 1, end); ++other)
+            if (other != cell && !std::isnan(history.values[other])) return true;
+        return false;
+    };
+    double total = 0, count = 0, compared = 0;
     for (Int cell = start; cell < end; ++cell) {
+        if (std::isnan(history.values[cell])) continue;
         const double distance = history.values[cell] - means[cell - start], scatter = history.scatter[cell];
-        if (!std::isnan(history.values[cell]))
-            total += scatter ? std::hypot(distance, scatter) : std::abs(distance), ++count;
+        ++count;
+        if (scatter || has_neighbour(cell))
+            total += scatter ? std::hypot(distance, scatter) : std::abs(distance), ++compared;
     }
-    return {means.back(), total / std::max(count - 1, 1.0), count - 1};
+    return {means.back(), total / std::max(compared - 1, 1.0), count - 1};
 }
 
 // Finds the series' loadings on its deviations, and takes the effects out of its values, which begin at `start`.

@@ -23,6 +23,8 @@ from vinequant.regression.vines.pairs.copulas import GridPair, Pair, ParametricP
 Arrays = dict[str, NDArray[Any]]
 # Bounds that keep every sum and product in a prediction finite.
 LARGEST_VALUE, LARGEST_TERM, LARGEST_WEIGHT = 1e300, 1e30, 1e4
+# A network's last layer has the units of what it predicts, which may be far above the present size of a series.
+LARGEST_LAST_WEIGHT = 1e13
 
 
 class InvalidModel(Exception):
@@ -172,7 +174,8 @@ class Reader:
         first, second = (
             self.array(f"{name}.{part}", np.float32, len(last), None, None) for part in ("first", "second")
         )
-        require(all(np.all(np.abs(part) <= LARGEST_WEIGHT) for part in (first, second, last)), name)
+        require(all(np.all(np.abs(part) <= LARGEST_WEIGHT) for part in (first, second)), name)
+        require(np.all(np.abs(last) <= LARGEST_LAST_WEIGHT), name)
         return Networks(first, second, last)
 
     def _forest(self, name: str) -> Forest:

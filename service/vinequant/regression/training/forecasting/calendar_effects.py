@@ -14,6 +14,8 @@ from vinequant.regression.numerics.medians import running_median
 from vinequant.regression.training.forecasting.moving_feasts import moving_effects
 
 FEWEST_SERIES = 3
+# A constant series deviates from its moving average by less than this share of its level.
+ROUNDING = 1e-12
 # A deviation counts for at most so many sizes in the common season, and in an event.
 LARGEST_SEASON, LARGEST_EVENT = 8.0, 40.0
 # A group's own season must leave this much less of the deviations than the common one.
@@ -28,9 +30,9 @@ def taylor_law(history: History, link: Curve, seasons: Ints) -> Floats:
     """As a Panel has it, from a line through the series' logarithms of level and deviation."""
     latent, own, counts = core.deviations(history, seasons[0]).T
     # A series that has just fallen to 0, or swings about it, is no smaller than its deviations.
-    levels, usable = np.maximum(np.abs(link(latent)), link(latent + own) - link(latent)), (own > 0) & (counts > 0)
-    if not usable.any():
-        return np.array([np.log(1e-3), 0.0, 1.0, 1.0, 0.0, 0.0])
+    levels = np.maximum(np.abs(link(latent)), link(latent + own) - link(latent))
+    if not (usable := (own > ROUNDING * np.abs(latent)) & (counts > 0)).any():
+        return np.array([np.log(_usual_change(history)), 0.0, 1.0, 1.0, 0.0, 0.0])
     floor = float(np.median(levels[usable])) / 100 + 1e-300
     x, y, weights = np.log(levels[usable] + floor), np.log(own[usable]), np.minimum(counts[usable], 24) / 24
     # Until series show otherwise, a deviation on the target's own scale is in proportion to the level.
@@ -47,6 +49,13 @@ def taylor_law(history: History, link: Curve, seasons: Ints) -> Floats:
     noise = np.pi / 2 * np.median((link(latent + own) - link(latent))[usable] / (levels[usable] + floor)) ** 2
     spread = (weights @ (x - middle) ** 2 + 1) / (weights.sum() + 1)
     return np.array([height - slope * middle, slope, floor, error, middle, noise / spread])
+
+
+def _usual_change(history: History) -> float:
+    """From one value to the next, over all of the past. It stands in where every series ends constant or sparse."""
+    is_known = ~np.isnan(history.values)
+    changes = np.abs(np.diff(history.values[is_known]))[np.diff(history.series[is_known]) == 0]
+    return float(changes.mean()) if changes.any() else 1e-3
 
 
 def about_level(history: History, values: Floats, width: int) -> Floats:
