@@ -64,8 +64,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         lines.append("| " + " | ".join(map(_shown, row)) + " |")
         print(lines[-1], flush=True)
     table = re.compile(rf"^{re.escape(lines[0])}\n(\|.*\n)+", re.MULTILINE)
-    for page in PAGES if os.environ.get(WRITES) else ():
-        page.write_text(table.sub(lambda _: "\n".join(lines) + "\n", page.read_text()))
+    if os.environ.get(WRITES):
+        if not (pages := [page for page in PAGES if table.search(page.read_text())]):
+            print("The manual has no table with this header, so it was not written.", flush=True)
+        for page in pages:
+            page.write_text(table.sub(lambda _: "\n".join(lines) + "\n", page.read_text()))
 
 
 def ratio_row(work: str, ours: float, theirs: float) -> tuple[str, ...]:
