@@ -348,8 +348,7 @@ def test_a_model_is_given_an_alias_refitted_and_deleted_each_after_a_confirmatio
     site.http.put("/aliases/shown", json={"model_id": holder["id"]})
     page.goto(report := f"{site.url}/models/{model['id']}/report")
     page.get_by_role("button", name="Give an alias").click()
-    page.fill("[name=alias]", "shown")
-    page.get_by_role("button", name="Set the alias").click()
+    page.keyboard.type("shown\n")
     expect(page.locator("dialog[open] .problem")).to_contain_text(f"now points at the model {MARKUP}")
     assert site.ended("shown")["id"] == holder["id"]
     page.get_by_role("button", name="Set the alias").click()
