@@ -1,5 +1,10 @@
 """Each guide's program runs as it stands, and checks what it promises."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 from harness.manual import blocks
@@ -23,6 +28,8 @@ def test_a_guide_runs(page, request):
     if "localhost:8000" in script:
         script = script.replace("http://localhost:8000", request.getfixturevalue("server").url)
     exec(script, {})
+    commands = "".join(blocks(page, "sh"))
+    subprocess.run(["bash", "-ec", commands], env={"PATH": f"{Path(sys.executable).parent}:{os.defpath}"}, check=True)
 
 
 def test_the_programs_of_the_readme_and_the_reference_run():
