@@ -255,6 +255,19 @@ def test_a_feature_beyond_single_precision_is_fitted_and_updated(fields, rows):
     assert np.abs(child.intervals(asked).median / asked.y - 1).mean() < (0.12 if fields else 0.05)
 
 
+def test_a_young_series_has_the_season_of_those_that_share_its_constant_feature():
+    shop, step = (axis.ravel() for axis in np.indices((60, 48)))
+    is_north = shop % 3 == 0
+    mean = 200 * (1 + np.where(is_north, 0.3, -0.3) * np.sin(step * np.pi / 6))
+    y = mean * np.random.default_rng(0).lognormal(0, 0.08, len(shop))
+    half = np.where(is_north, "north", "south")
+    table = pd.DataFrame({"shop": [f"s{at}" for at in shop], "half": half, "month": MONTHS[step], "y": y})
+    model = quick(table[(step < 36) & ((shop < 40) | (step > 30))], series=["shop"], horizon=12)
+    asked = (step >= 36) & (shop >= 40)
+    # Five values leave a level an error of 3%. The other half's season would be off by 40%.
+    assert np.abs(np.log(model.intervals(table[asked]).median / mean[asked])).mean() < 0.07
+
+
 def test_short_random_walks_widen_with_the_root_of_the_steps_ahead():
     keys = {"shop": np.repeat([f"shop {at}" for at in range(40)], 14), "year": np.tile(np.arange(2000, 2014), 40)}
     widths = []

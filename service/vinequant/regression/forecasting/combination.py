@@ -14,9 +14,9 @@ CONTENDERS = ("forecaster", "model without time", "plain level")
 class Combination(NamedTuple):
     """The `weights` are those of the CONTENDERS.
 
-    The model without time errs more on later rows than on those of its span, so the normal scores of its levels are
-    multiplied by `stretch`. The plain level's `errors` are its quantiles at KNOT_LEVELS, in its standard deviations.
-    The mean is calibrated: its knots are the contenders' quantiles at the `levels`.
+    The plain level's `errors` are its quantiles at KNOT_LEVELS, in its standard deviations. The mean is calibrated: its
+    knots are the contenders' quantiles at the `levels`. A stored model may multiply those levels' normal scores by a
+    `stretch` for the model without time. A fit leaves that at 1, since the calibration does as much.
     """
 
     weights: Floats

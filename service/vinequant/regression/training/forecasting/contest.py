@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from vinequant.regression.dataset import Dataset, Response
 from vinequant.regression.feedback.calibration import fit_calibration
@@ -37,7 +37,6 @@ from vinequant.regression.training.forecasting.timeless import can_fit, fit_time
 from vinequant.regression.training.progress import Progress
 from vinequant.regression.vines.margins import smooth_margin
 
-STRETCHES = np.geomspace(1.0, 2.5, 8)
 WEIGHT_PARTS = 8
 # A rival's loss may be this many times the forecaster's. A plain level knows nothing more, so it must be about as good.
 MOST_LAGS = (1.0, 1 + NEAR, 1.03)
@@ -114,7 +113,7 @@ def fit_timed(
     weights = (
         data.weights[tests.rows] * (1 + tests.refits) / (sizes + 0.1 * np.median(sizes) + 1e-300) ** (1 - SIZE_POWER)
     )
-    span, stretch = _stretched(_without_time(found, data, options, threads), y, weights)
+    span = _without_time(found, data, options, threads)
     knots = [members[0].quantiles(KNOT_LEVELS), span, members[1].quantiles(KNOT_LEVELS)]
     scored = [None if own is None else MixedRows(own).quantiles(np.tile(LEVELS, (len(y), 1)).T).T for own in knots]
     scored[0] = tested.quantiles(LEVELS)
@@ -126,7 +125,7 @@ def fit_timed(
         calibration = fit_calibration(start, end, data.weights[tests.rows], 0.0, validation.independent_rows)
         levels = core.calibrated(calibration, KNOT_LEVELS)
         tested = Tested.of(model.tabulated(MixedRows(combined).quantiles(np.tile(levels, (len(y), 1)).T).T), y)
-        model = replace(model, combination=Combination(shares, stretch, errors, Stationarity.of(later), levels))
+        model = replace(model, combination=Combination(shares, 1.0, errors, Stationarity.of(later), levels))
         if shares[1]:
             progress.stage("fitting the model without time", 0.9)
             model = replace(model, timeless=fit_timeless(table, data, np.ones(len(data.y), bool), options, threads))
@@ -175,19 +174,6 @@ def _without_time(found: ForecasterFit, data: Dataset, options: Options, threads
 
     threads.share(predict, windows)
     return knots
-
-
-def _stretched(knots: Floats | None, y: Floats, weights: Floats) -> tuple[Floats | None, float]:
-    """By the factor on the levels' normal scores that has the least loss."""
-    if knots is None:
-        return None, 1.0
-
-    def at(levels: Floats, stretch: float) -> Floats:
-        return MixedRows(knots).quantiles(np.tile(ndtr(stretch * ndtri(levels)), (len(y), 1)).T).T
-
-    losses = [pinball(y, at(LEVELS, stretch), LEVELS).mean(axis=1) @ weights for stretch in STRETCHES]
-    stretch = float(STRETCHES[np.argmin(losses)])
-    return at(KNOT_LEVELS, stretch), stretch
 
 
 def _rivals(quantiles: list[Floats | None], y: Floats, weights: Floats, distances: Ints) -> list[Floats | None]:

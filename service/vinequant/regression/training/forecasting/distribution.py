@@ -21,7 +21,7 @@ from vinequant.regression.training.boosted import Residuals, on_copula_scale
 from vinequant.regression.training.candidates import Candidate, Candidates
 from vinequant.regression.training.contest import Entry, Outcome, kinds_of
 from vinequant.regression.training.forecasting.backtests import Backtests
-from vinequant.regression.training.forecasting.refit import MANY_SERIES, SeriesTable, bias_shrinkage, loss_weights
+from vinequant.regression.training.forecasting.refit import SeriesTable, bias_shrinkage, loss_weights
 from vinequant.regression.training.problem import CopulaResponse, Problem
 from vinequant.regression.training.seeds import Stream, generator_for
 from vinequant.regression.training.validation import CrossValidation
@@ -152,7 +152,7 @@ def problem_of(
 ) -> Problem:
     generator, rows = generator_for(table.options.seed, Stream.RESIDUALS), table.rows.take(tests.rows)
     values, centres, widths = blend.of(tests)
-    values[core.LEVEL_INPUT] *= (len(np.unique(rows.series)) >= MANY_SERIES or is_whole) and not table.is_monotone
+    values[core.LEVEL_INPUT] *= not table.is_monotone
     y = table.data.y[tests.rows]
     # A row before a shift stands at the new level, and its centre is moved back to the row's own.
     own = table.link.inverse()(y)
@@ -207,9 +207,7 @@ def hold_contest(table: SeriesTable, problem: Problem, plain: Problem, splits: S
     sizes = np.diff(response.output_map.scale(response.centres[:, None] + response.widths[:, None] * [-1, 1]))[:, 0]
     leads = (alone.validation.losses - vine.validation.losses) / (sizes + np.quantile(sizes, 0.25) + 1e-300)
     weights = problem.sample.weights
-    # Stretches within one horizon of each other share their errors.
-    overlap = max(table.timeline.horizon * STRETCHES / (np.ptp(table.rows.steps) + 1), 1.0) ** 0.5
-    evidence = VINE_EVIDENCE * overlap / bias_shrinkage(len(weights) / problem.sample.repeats / table.timeline.horizon)
+    evidence = VINE_EVIDENCE / bias_shrinkage(len(weights) / problem.sample.repeats / table.timeline.horizon)
     is_better = np.average(leads, weights=weights) > evidence * splits.standard_error(leads, weights)
     average = Entry("plain average", CrossValidation.without_predictors(plain, splits))
     return Outcome(vine if is_better else alone, [average, alone, vine])

@@ -10,7 +10,6 @@ from vinequant.regression.forecasting.timeline import TIME
 from vinequant.regression.learners.blend import Blend, learn_centre, learn_spread
 from vinequant.regression.learners.effort import EFFORTS, Effort
 from vinequant.regression.learners.huber import robust_ridge
-from vinequant.regression.learners.rare import rare_effects
 from vinequant.regression.learners.task import FeatureMask, Task, directions_of
 from vinequant.regression.model.encoding import VALUE
 from vinequant.regression.model.regressor import Regressor, Terms
@@ -87,11 +86,10 @@ def learn_effects(
         target = left.clip(2 * low - high, 2 * high - low)
         task = Task(scaled, fitted.inputs.masks, target, rows.weights[some], splits, seed, effort)
         blend, held = learn_centre(task, threads, lambda share: None), splits.held
-        rare = rare_effects(task.undirected[held], left[held] - blend.predictions, rows.steps[some][held])
         terms = Terms.sum_of([fitted.linear, blend.fit([splits.everything], threads)[0]], [1.0, 1.0])
-        effects, out_of_fold = fitted.effects(rare.added_to(terms)), found[some[held]]
+        effects, out_of_fold = fitted.effects(terms), found[some[held]]
         found = effects.own(data.x) if len(some) < len(found) else found
-        found[some[held]] = out_of_fold + blend.predictions + rare.corrections
+        found[some[held]] = out_of_fold + blend.predictions
         errors = about_average(rows, (rows.values - found)[None], width)[0, some][held]
         if len(used) > 1 and (spread := _spread(task, errors, rows.series[some][held], threads)):
             limits = np.quantile(spread.predictions, [0.001, 0.999])
