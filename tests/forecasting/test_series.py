@@ -268,6 +268,19 @@ def test_a_young_series_has_the_season_of_those_that_share_its_constant_feature(
     assert np.abs(np.log(model.intervals(table[asked]).median / mean[asked])).mean() < 0.07
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_weekly_patterns_of_a_few_series_do_not_reach_those_that_have_none(seed):
+    generator, days = np.random.default_rng(seed), 22
+    meter, step = (axis.ravel() for axis in np.indices((12, 24 * (days + 2))))
+    weekly = (meter < 3) * generator.normal(0, 15, (12, 168))[meter, step % 168]
+    mean, hours = 100 + 20 * np.sin(step * np.pi / 12) + weekly, pd.to_timedelta(step, "h")
+    table = pd.DataFrame({"meter": [f"m{at}" for at in meter], "hour": pd.Timestamp("2024-01-01") + hours})
+    table["y"] = mean + generator.normal(0, 0.5, len(mean))
+    model, asked = quick(table[step < 24 * days], series=["meter"], horizon=48), (step >= 24 * days) & (meter >= 3)
+    # The mean of an hour's 22 values would be off by 0.085.
+    assert np.abs(model.intervals(table[asked]).median - mean[asked]).mean() < 0.15
+
+
 def test_short_random_walks_widen_with_the_root_of_the_steps_ahead():
     keys = {"shop": np.repeat([f"shop {at}" for at in range(40)], 14), "year": np.tile(np.arange(2000, 2014), 40)}
     widths = []

@@ -5,13 +5,15 @@ import numpy as np
 from vinequant.regression.dataset import DAY
 from vinequant.regression.forecasting.calendar import YEARS_AHEAD, Calendar, steps_a_day
 from vinequant.regression.forecasting.grid import MONTHS, NUMBERS, THIRTEENTHS, YEAR, Grid
-from vinequant.regression.forecasting.history import History
+from vinequant.regression.forecasting.history import History, Observations
+from vinequant.regression.forecasting.states import Panel
 from vinequant.regression.forecasting.timeline import Holidays
 from vinequant.regression.numerics import core
-from vinequant.regression.numerics.arrays import Floats, Ints
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.numerics.medians import running_median
 from vinequant.regression.training.forecasting.moving_feasts import moving_effects
+from vinequant.regression.training.forecasting.origins import training_cases
 
 FEWEST_SERIES = 3
 # A constant series deviates from its moving average by less than this share of its level.
@@ -20,6 +22,8 @@ ROUNDING = 1e-12
 LARGEST_SEASON, LARGEST_EVENT = 8.0, 40.0
 # A group's own season must leave this much less of the deviations than the common one.
 GROUP_LEAD = 0.01
+# The longer common season is dropped if so many base forecasts are better without it by this share.
+TRIED_CASES, UNSHARED_LEAD = 4000, 0.01
 # The standard errors that an effect must exceed: of a holiday or a day near it, and of any other date.
 HOLIDAY_EVIDENCE, DATE_EVIDENCE = 1.5, 3.5
 # The days before and after a holiday that may have effects of their own.
@@ -122,6 +126,22 @@ def common_season(history: History, sizes: Floats, calendar: Calendar, labels: F
                 best, grouping, profiles = loss, at, np.tile(common, (count + 1, 1))
                 profiles[:-1, : seasons[0]] += tables[2].reshape(count + 1, -1)[:-1]
     return profiles, grouping
+
+
+def without_unshared_season(panel: Panel, rows: Observations, among: Flags, seed: int) -> Calendar:
+    """The series may agree on the day and not on the week. Their mean week is then noise to most of them.
+
+    A series has one loading for both common seasons, so it can't leave that one out by itself.
+    """
+    calendar, generator = panel.calendar, np.random.default_rng(seed)
+    shorter = calendar.profiles * (np.arange(calendar.profiles.shape[1]) < calendar.seasons[0])
+    if np.array_equal(shorter, calendar.profiles):
+        return calendar
+    drawn = training_cases(panel.history, rows, among, panel.window, panel.horizon, TRIED_CASES, generator)
+    tried = calendar, calendar._replace(profiles=shorter)
+    bases, scales = zip(*(drawn.base_forecasts(panel._replace(calendar=own), rows) for own in tried), strict=True)
+    losses = (np.abs(rows.values[drawn.rows] - bases) / np.mean(scales, axis=0)).clip(max=20).sum(axis=1)
+    return tried[int(losses[1] < (1 - UNSHARED_LEAD) * losses[0])]
 
 
 def with_events(history: History, sizes: Floats, calendar: Calendar, grid: Grid, holidays: Holidays | None) -> Calendar:

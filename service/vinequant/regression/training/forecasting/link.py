@@ -3,12 +3,10 @@
 import numpy as np
 
 from vinequant.regression.dataset import Response
-from vinequant.regression.forecasting.cases import Covariates
 from vinequant.regression.forecasting.history import History, Observations
-from vinequant.regression.forecasting.states import Panel, states_at
+from vinequant.regression.forecasting.states import Panel
 from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.model.scale import bounds_kept
-from vinequant.regression.numerics import core
 from vinequant.regression.numerics.arrays import Floats
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.training.forecasting.calendar_effects import taylor_law
@@ -68,16 +66,13 @@ def best_link(links: list[Curve], rows: Observations, blank: Panel, generator: n
         return links[:2][-1]
     changes = np.bincount(rows.series[1:], np.abs(np.diff(rows.values)) * (np.diff(rows.series) == 0), count)
     usual = changes / np.bincount(rows.series, minlength=count).clip(1)
-    own, none = rows.take(drawn.rows), np.arange(0)
+    own = rows.take(drawn.rows)
     weights = 1 / (usual + np.quantile(usual[own.series], 0.1) + 1e-300)[own.series]
 
     def loss(link: Curve) -> float:
         latent = History.of(rows._replace(values=link.inverse()(rows.values)), count, LONGEST)
         panel = blank._replace(history=latent, link=link, taylor=taylor_law(latent, link, blank.calendar.seasons))
-        states, covariates = states_at(panel, drawn.series, drawn.origins), Covariates(none, np.empty(0), none)
-        bases, scales, _ = core.cases_of(
-            panel, states, drawn.which, own.steps, np.zeros((2, len(weights))), covariates, own.features
-        )
+        bases, scales = drawn.base_forecasts(panel, rows)
         residuals = np.quantile((link.inverse()(own.values) - bases) / scales, LEVELS)
         return float(
             pinball(own.values, link(bases[:, None] + scales[:, None] * residuals), LEVELS).mean(axis=1) @ weights

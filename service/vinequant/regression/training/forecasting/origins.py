@@ -1,11 +1,14 @@
-"""Choosing cases: origins in the series' past, and rows after them."""
+"""Cases: origins in the series' past, and rows after them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from vinequant.regression.forecasting.cases import Covariates
 from vinequant.regression.forecasting.history import History, Observations
-from vinequant.regression.numerics.arrays import Flags, Ints
+from vinequant.regression.forecasting.states import Panel, states_at
+from vinequant.regression.numerics import core
+from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 
 # The work of a fit's states for each case, in steps of their windows. The final fit has more cases, and more for each.
 STATE_STEPS, FEW_CASES = 100, 45_000
@@ -20,6 +23,13 @@ class CaseSample(NamedTuple):
     origins: Ints
     which: Ints
     rows: Ints
+
+    def base_forecasts(self, panel: Panel, table: Observations) -> tuple[Floats, Floats]:
+        """And their scales, without any effect of the features."""
+        own, none = table.take(self.rows), np.arange(0)
+        states, covariates = states_at(panel, self.series, self.origins), Covariates(none, np.empty(0), none)
+        effects = np.zeros((2, len(self.rows)))
+        return core.cases_of(panel, states, self.which, own.steps, effects, covariates, own.features)[:2]
 
 
 def _origin_count(history: History, window: int, horizon: int, cases: int) -> int:

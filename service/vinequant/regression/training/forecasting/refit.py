@@ -20,7 +20,12 @@ from vinequant.regression.numerics.arrays import Flags, Floats, Ints, Singles
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
-from vinequant.regression.training.forecasting.calendar_effects import common_season, taylor_law, with_events
+from vinequant.regression.training.forecasting.calendar_effects import (
+    common_season,
+    taylor_law,
+    with_events,
+    without_unshared_season,
+)
 from vinequant.regression.training.forecasting.features import choose_covariates, learn_effects, linear_effects
 from vinequant.regression.training.forecasting.members import fit_ensemble
 from vinequant.regression.training.forecasting.origins import CaseSample, training_cases
@@ -114,11 +119,14 @@ def fit_effects(table: SeriesTable, among: Flags, effort: Effort | None) -> Effe
         # Otherwise the weather of past years would pass for the season.
         linear = rows.values.copy()
         linear[among] -= sizes[own.series] * linear_effects(data, used, own, width, table.options.seed)
-        history = replace(table, rows=rows._replace(values=linear)).history(among)
+        rows = rows._replace(values=linear)
+        history = replace(table, rows=rows).history(among)
     calendar = with_events(history, sizes, panel.calendar, timeline.grid, timeline.holidays)
     profiles, grouping = common_season(history, sizes, calendar, np.where(is_label, features.remembered, np.nan))
     calendar, features = calendar._replace(profiles=profiles), features._replace(grouping=grouping)
     groups, model, effects = features.groups(len(profiles)), FeatureEffects.none(), np.zeros((2, len(among)))
+    tried = panel._replace(history=history, calendar=calendar, groups=groups)
+    calendar = without_unshared_season(tried, rows, among, table.options.seed)
     if has_effects:
         values = own.values - calendar.profile_at(groups[own.series], own.steps) - calendar.event_at(own.steps)
         model, effects[:, among] = learn_effects(
