@@ -12,6 +12,8 @@ from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 
 # The work of a fit's states for each case, in steps of their windows. The final fit has more cases, and more for each.
 STATE_STEPS, FEW_CASES = 100, 45_000
+# A series needs so many steps to be an origin, if enough of them have that.
+YOUNGEST = 3
 # A back-test has so many origins in common to all series, if the cases allow.
 FEWEST_ORIGINS = 12
 
@@ -62,6 +64,11 @@ def _steps_ahead(rooms: Ints, horizon: int, count: int, generator: np.random.Gen
     return np.asarray(1 + shares ** np.where(reach > count, 1.25, 1.0) * reach).astype(np.int64)
 
 
+def _usable(history: History) -> Flags:
+    ages, is_known = history.steps - history.firsts[history.series], ~np.isnan(history.values)
+    return np.asarray(is_known & (ages >= min(YOUNGEST - 1, np.median(ages) // 2)))
+
+
 def training_cases(
     history: History,
     rows: Observations,
@@ -75,7 +82,7 @@ def training_cases(
     lasts = np.full(len(history.firsts), rows.steps.min())
     np.maximum.at(lasts, rows.series[among], rows.steps[among])
     rooms = lasts[history.series] - history.steps
-    cells = np.flatnonzero(~np.isnan(history.values) & (rooms > 0))
+    cells = np.flatnonzero(_usable(history) & (rooms > 0))
     ages = (history.steps - history.firsts[history.series])[cells] + 1
     chances = (ages / (ages + rooms[cells])) ** 1.5
     cells = cells[
@@ -100,7 +107,7 @@ def backtest_cases(
     generator: np.random.Generator,
 ) -> CaseSample:
     """From origins in the `span`. Series share their origins and steps, so that their errors can be compared."""
-    cells = np.flatnonzero(~np.isnan(history.values) & (history.steps >= span.start) & (history.steps < span.stop))
+    cells = np.flatnonzero(_usable(history) & (history.steps >= span.start) & (history.steps < span.stop))
     times, most = np.unique(history.steps[cells]), _origin_count(history, window, horizon, count)
     if not len(times):
         return CaseSample(cells, cells, cells, cells)
