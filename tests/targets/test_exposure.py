@@ -94,6 +94,38 @@ def test_frequency_and_size_differ_by_row():
     assert model.quantiles(rows, 0.99)[:, 0] == pytest.approx(truth[rows["cover"]].to_numpy(), rel=0.2)
 
 
+def losses(rows, seed, sizes):
+    """A policy has a claim in four years, and `sizes` draws so many claims."""
+    generator = np.random.default_rng(seed)
+    x, years = generator.normal(size=rows), generator.uniform(0.05, 1.5, rows)
+    owners = np.arange(rows).repeat(generator.poisson(0.25 * np.exp(x / 3) * years))
+    return pd.DataFrame({"x": x, "years": years, "y": np.bincount(owners, sizes(generator, len(owners)), rows)})
+
+
+def passed(model, table, levels):
+    return (table.y.to_numpy()[:, None] > model.quantiles(table, levels)).mean(axis=0)
+
+
+def test_a_few_large_claims_give_the_far_tail_its_weight():
+    def sizes(generator, count):
+        return generator.lognormal(np.where(generator.random(count) < 0.06, 10.5, 7.0), 0.5)
+
+    new = losses(40_000, 9, sizes)
+    shares = [passed(vinequant.fit(losses(2500, seed, sizes), "y", exposure="years"), new, 0.999) for seed in range(5)]
+    assert 0.0004 < np.mean(shares) < 0.0025
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_huge_claim_leaves_the_ordinary_quantiles_in_place(seed):
+    def sizes(generator, count):
+        return 1000 * (1 + generator.pareto(1.5, count))
+
+    table = losses(2500, seed, sizes)
+    table.loc[table.y.idxmax(), "y"] = table.y.sum()
+    shares = passed(vinequant.fit(table, "y", exposure="years"), losses(40_000, 9, sizes), [0.95, 0.99])
+    assert shares == pytest.approx([0.05, 0.01], rel=0.6)
+
+
 def test_the_spread_differs_by_row():
     generator = np.random.default_rng(0)
     is_shop, days = generator.random(1000) < 0.5, generator.integers(20, 90, 1000)
