@@ -126,6 +126,31 @@ def test_one_huge_claim_leaves_the_ordinary_quantiles_in_place(seed):
     assert shares == pytest.approx([0.05, 0.01], rel=0.6)
 
 
+def test_one_huge_count_hides_no_effect_and_leaves_the_upper_quantiles_in_place():
+    def visits(rows, generator):
+        x, days = generator.normal(size=rows), generator.uniform(5, 50, rows)
+        y = generator.poisson(0.3 * days * np.exp(x / 3) * (1 + generator.pareto(1.5, rows)))
+        return pd.DataFrame({"x": x, "days": days, "y": y})
+
+    new, shares, effects = visits(4000, np.random.default_rng(9)), [], []
+    for seed in range(5):
+        table = visits(600, np.random.default_rng(seed))
+        table.loc[table.y.idxmax(), "y"] = table.y.sum()
+        model = vinequant.fit(table, "y", exposure="days")
+        assert model.mean(table).mean.sum() == pytest.approx(table.y.sum(), rel=0.02)
+        shares.append(passed(model, new, [0.9, 0.99]))
+        effects.append(np.diff(np.log(model.mean({"x": [-1, 1], "days": [9, 9]}).mean)) / 2)
+    assert np.mean(shares, axis=0) == pytest.approx([0.1, 0.01], rel=0.5)
+    assert np.median(effects) == pytest.approx(1 / 3, abs=0.12)
+
+
+def test_a_huge_target_that_its_features_explain_is_not_capped():
+    x, days = (generator := np.random.default_rng(1)).normal(size=400), generator.uniform(20, 40, 400)
+    y = days * np.exp(2 * x + generator.normal(0, 0.05, 400))
+    model = vinequant.fit({"x": x, "days": days, "y": y}, "y", exposure="days")
+    assert np.median(model.mean({"x": x, "days": days}).mean / (days * np.exp(2 * x))) == pytest.approx(1, abs=0.03)
+
+
 def test_the_spread_differs_by_row():
     generator = np.random.default_rng(0)
     is_shop, days = generator.random(1000) < 0.5, generator.integers(20, 90, 1000)

@@ -1,5 +1,6 @@
 """From a training table with an exposure to its model: the rates, their reference, and a vine on what that leaves."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from vinequant.regression.insight.scores import LEVELS, pinball
 from vinequant.regression.kinds.exposure import ExposureModel
 from vinequant.regression.kinds.tabular import TabularModel
 from vinequant.regression.learners.rates import tweedie_deviances
-from vinequant.regression.model.conditional import KNOT_LEVELS, KNOT_MASSES
+from vinequant.regression.model.conditional import KNOT_LEVELS
 from vinequant.regression.model.dependence import own_error
 from vinequant.regression.model.distribution import Distribution, tabulated
 from vinequant.regression.model.rates import (
@@ -36,6 +37,7 @@ from vinequant.regression.training.assembly import imputer_of
 from vinequant.regression.training.dependence import learn_dependence
 from vinequant.regression.training.feature_copula import fit_feature_copula
 from vinequant.regression.training.fitting import Fit, fit
+from vinequant.regression.training.large_losses import tail_thinning
 from vinequant.regression.training.progress import Progress
 from vinequant.regression.training.rates import AMOUNT_POWER, learn_rates
 from vinequant.regression.training.seeds import Stream, generator_for
@@ -57,8 +59,8 @@ WIDEST_SCORES = 3.0
 LIKELIEST = 0.8
 # The vine must lead the counts' reference by so many standard errors, since that alone is exact and quick.
 VINE_EVIDENCE = 2.0
-# The powers that are tried for the tail of the relative sizes, of which the first leaves it as it is.
-TAIL_POWERS = np.linspace(1.0, 0.05, 20)
+# The vine's tail is checked on so many rows.
+TAIL_ROWS = 500
 
 
 class ExposureFit(NamedTuple):
@@ -243,24 +245,17 @@ def _fit_inner(
     places[splits.held] = np.arange(len(splits.held))
     tested = places[np.asarray(training.data.numbers)[training.splits.held]]
     knots[tested[tested >= 0]] = validation.quantiles(KNOT_LEVELS)[tested >= 0]
-    return (fitted, knots) if model.is_whole else _with_bounded_excess(fitted, knots, table)
+    seen = rows[:: len(rows) // TAIL_ROWS + 1]
+    thinned = tail_thinning(
+        points,
+        model.family.reference(model.rates, Expectations(*(part[seen] for part in expected))),
+        fitted.model.quantiles(data.x[np.ix_(seen, features[fitted.model.features])], KNOT_LEVELS),
+    )
+    return _with_values(fitted, thinned), thinned(knots)
 
 
-def _with_bounded_excess(fitted: Fit, knots: Floats, table: Dataset) -> tuple[Fit, Floats]:
-    """The tail beyond the largest size is thinned, until it adds no more to the mean than the second largest does.
-
-    Each row is scaled to its mean, so a tail that was extrapolated from one outlier would push all else down.
-    """
-    (second, largest), regression = np.sort(table.y)[-2:], fitted.model.regression
-    own = fitted.model.quantiles(table.x[:: len(table.y) // 1000 + 1, fitted.model.features], KNOT_LEVELS)
-
-    def thinned(sizes: Floats, power: float) -> Floats:
-        return np.minimum(sizes, largest * (sizes / largest).clip(1.0) ** power)
-
-    def is_bounded(power: float) -> bool:
-        return bool(np.mean((thinned(own, power) - largest).clip(0) @ KNOT_MASSES) <= second / len(table.y))
-
-    power, scale = next(filter(is_bounded, TAIL_POWERS), TAIL_POWERS[-1]), regression.output_map.scale
-    output_map = regression.output_map._replace(scale=Curve(scale.x, thinned(scale.y, power)))
-    model = replace(fitted.model, regression=replace(regression, output_map=output_map))
-    return replace(fitted, model=model), thinned(knots, power)
+def _with_values(fitted: Fit, changed: Callable[[Floats], Floats]) -> Fit:
+    """The fit whose quantiles have gone through a rising function."""
+    regression, scale = fitted.model.regression, fitted.model.regression.output_map.scale
+    output_map = regression.output_map._replace(scale=Curve(scale.x, changed(scale.y)))
+    return replace(fitted, model=replace(fitted.model, regression=replace(regression, output_map=output_map)))

@@ -18,6 +18,7 @@ from vinequant.regression.numerics.threads import Threads
 from vinequant.regression.options import Options
 from vinequant.regression.splits import Splits
 from vinequant.regression.training.inputs import derive_inputs
+from vinequant.regression.training.large_losses import capped
 from vinequant.regression.training.transformers import Supervision
 
 # The power of the variance in the deviance of amounts. That of counts is 1, and that of a claim's size 2.
@@ -36,7 +37,17 @@ class LearntRates(NamedTuple):
 def learn_rates(
     data: Dataset, column: int, is_count: bool, splits: Splits, options: Options, threads: Threads
 ) -> LearntRates:
-    exposures, y, held = data.x[:, column], data.y, splits.held
+    """From capped targets. One that stands out from the overall rate is judged again by its own, once that is known."""
+    learnt = _learn(data, y := capped(data.y, data.x[:, column]), column, is_count, splits, options, threads)
+    if np.array_equal(y, data.y):
+        return learnt
+    return _learn(data, capped(data.y, learnt.rates(data.x).means), column, is_count, splits, options, threads)
+
+
+def _learn(
+    data: Dataset, y: Floats, column: int, is_count: bool, splits: Splits, options: Options, threads: Threads
+) -> LearntRates:
+    exposures, held = data.x[:, column], splits.held
     usual, mean = (float(np.average(values, weights=data.weights)) for values in (exposures, y))
     relative, weights = y / mean / (exposures / usual), data.weights * exposures / usual
     inputs = derive_inputs(data, Supervision(relative, weights, splits.parts), False).without_gaps()
@@ -73,8 +84,8 @@ def learn_rates(
         task, power = task._replace(target=y * expected.positive / expected.means, weights=data.weights * (y > 0)), 2.0
     size, sizes = final(learn_rate(task, Tweedie(power), threads))
     rates = rates._replace(size=size)
-    # The rows' expected total is their real one.
-    rates = rates._replace(mean=mean * float(data.weights @ y / (data.weights @ rates(data.x).means)))
+    # The rows' expected total is their real one, so what the cap took is spread over all.
+    rates = rates._replace(mean=mean * float(data.weights @ data.y / (data.weights @ rates(data.x).means)))
     return LearntRates(rates, rates.expectations(logs[held], frequencies[held], sizes[held]))
 
 
