@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from harness import databases
 from harness.processes import Server
-from harness.tables import DATA, QUICK, csv, linear
+from harness.tables import DATA, QUICK, ROOT, csv, linear
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -88,3 +88,11 @@ def server():
 def model(server):
     """Of y = 2a - b + noise."""
     return server.fit(csv(**linear(400)), options={**QUICK, "order": ["a", "b"]})
+
+
+@pytest.fixture
+def clone(monkeypatch, tmp_path):
+    """The working directory, which has the examples as a clone does."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

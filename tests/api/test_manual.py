@@ -17,34 +17,32 @@ def curl(need):
     need(shutil.which("curl"), "curl is not installed")
 
 
-def test_the_readme_gets_the_answer_that_it_shows(curl, server, tmp_path):
+def test_the_readme_gets_the_answer_that_it_shows(curl, server, clone):
     answer, (shown,) = (
-        json.loads(run_commands("README.md", server, tmp_path)),
+        json.loads(run_commands("README.md", server)),
         map(json.loads, blocks("README.md", "json")),
     )
     assert answer.keys() == shown.keys()
     assert answer["quantiles"][0] == pytest.approx(shown["quantiles"][0], rel=0.05)
 
 
-def test_the_api_pages_commands_succeed(curl, server, tmp_path):
-    assert '"name":"copy"' in run_commands("docs/reference/api.md", server, tmp_path)
-    assert (tmp_path / "quantiles.csv").read_text().startswith("q0.1,q0.5,q0.9\n")
+def test_the_api_pages_commands_succeed(curl, server, clone):
+    assert '"name":"copy"' in run_commands("docs/reference/api.md", server)
+    assert (clone / "quantiles.csv").read_text().startswith("q0.1,q0.5,q0.9\n")
 
 
-def test_the_tutorials_commands_give_what_it_says(curl, server, tmp_path):
+def test_the_tutorials_commands_give_what_it_says(curl, server, clone):
     server.fit((ROOT / "examples" / "deliveries.csv").read_bytes(), "minutes", name="deliveries")
-    output = run_commands("docs/tutorial.md", server, tmp_path)
+    output = run_commands("docs/tutorial.md", server)
     assert float(re.search(r'"quantiles":\[\[(.*?)\]', output)[1]) == pytest.approx(74, rel=0.03)
     assert 0.3 < float(re.search(r'"probability":\[(.*?)\]', output)[1]) < 0.5
-    assert (tmp_path / "intervals.csv").read_text().startswith("vehicle,distance_km,lower,median,upper\n")
+    assert (clone / "intervals.csv").read_text().startswith("vehicle,distance_km,lower,median,upper\n")
 
 
 @pytest.mark.slow
-def test_the_guide_to_deploying_keeps_two_teams_apart(curl, postgres, tmp_path):
+def test_the_guide_to_deploying_keeps_two_teams_apart(curl, postgres, clone):
     with Server(database=postgres) as server:
-        assert '"name":"eta"' in run_commands(
-            "docs/guides/deploying.md", server, tmp_path, VINEQUANT_DATABASE_URL=postgres
-        )
+        assert '"name":"eta"' in run_commands("docs/guides/deploying.md", server, VINEQUANT_DATABASE_URL=postgres)
 
 
 def test_the_generated_pages_are_up_to_date():

@@ -1,23 +1,12 @@
 """Each guide's program runs as it stands, and checks what it promises."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
-from harness.manual import blocks
+from harness.manual import blocks, run_commands
 from harness.tables import ROOT
 
-pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning"), pytest.mark.usefixtures("clone")]
 GUIDES = [page for page in sorted((ROOT / "docs" / "guides").glob("*.md")) if blocks(page, "python")]
-
-
-@pytest.fixture(autouse=True)
-def in_a_clone(monkeypatch, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.slow
@@ -28,8 +17,7 @@ def test_a_guide_runs(page, request):
     if "localhost:8000" in script:
         script = script.replace("http://localhost:8000", request.getfixturevalue("server").url)
     exec(script, {})
-    commands = "".join(blocks(page, "sh"))
-    subprocess.run(["bash", "-ec", commands], env={"PATH": f"{Path(sys.executable).parent}:{os.defpath}"}, check=True)
+    run_commands(page)
 
 
 def test_the_programs_of_the_readme_and_the_reference_run():
