@@ -13,7 +13,7 @@ from vinequant.regression.numerics.arrays import Flags, Floats, Ints
 from vinequant.regression.numerics.curves import Curve
 from vinequant.regression.numerics.medians import running_median
 from vinequant.regression.training.forecasting.moving_feasts import moving_effects
-from vinequant.regression.training.forecasting.origins import training_cases
+from vinequant.regression.training.forecasting.origins import LARGEST_LOSS, training_cases
 
 FEWEST_SERIES = 3
 # A constant series deviates from its moving average by less than this share of its level.
@@ -140,7 +140,7 @@ def without_unshared_season(panel: Panel, rows: Observations, among: Flags, seed
     drawn = training_cases(panel.history, rows, among, panel.window, panel.horizon, TRIED_CASES, generator)
     tried = calendar, calendar._replace(profiles=shorter)
     bases, scales = zip(*(drawn.base_forecasts(panel._replace(calendar=own), rows) for own in tried), strict=True)
-    losses = (np.abs(rows.values[drawn.rows] - bases) / np.mean(scales, axis=0)).clip(max=20).sum(axis=1)
+    losses = (np.abs(rows.values[drawn.rows] - bases) / np.mean(scales, axis=0)).clip(max=LARGEST_LOSS).sum(axis=1)
     return tried[int(losses[1] < (1 - UNSHARED_LEAD) * losses[0])]
 
 

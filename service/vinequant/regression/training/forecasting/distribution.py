@@ -21,6 +21,7 @@ from vinequant.regression.training.boosted import Residuals, on_copula_scale
 from vinequant.regression.training.candidates import Candidate, Candidates
 from vinequant.regression.training.contest import Entry, Outcome, kinds_of
 from vinequant.regression.training.forecasting.backtests import Backtests
+from vinequant.regression.training.forecasting.origins import LARGEST_LOSS
 from vinequant.regression.training.forecasting.refit import SeriesTable, bias_shrinkage, loss_weights
 from vinequant.regression.training.problem import CopulaResponse, Problem
 from vinequant.regression.training.seeds import Stream, generator_for
@@ -99,14 +100,14 @@ def weigh(table: SeriesTable, tests: Backtests, splits: Splits, is_fitted: Flags
     )
     weights = (
         posterior(
-            np.abs(errors - tried @ members).clip(max=20),
+            np.abs(errors - tried @ members).clip(max=LARGEST_LOSS),
             np.zeros(len(tried)),
             counted,
             splits,
         )
         @ tried
     )
-    sizes = np.abs(errors - weights @ members).clip(max=20) + 1e-9
+    sizes = np.abs(errors - weights @ members).clip(max=LARGEST_LOSS) + 1e-9
 
     def coefficient(tried: Floats, from_prior: Floats, term: Floats, others: Floats | float) -> float:
         """Of a term of the widths' logarithm, by the likelihood of Laplace errors."""

@@ -16,6 +16,8 @@ STATE_STEPS, FEW_CASES = 100, 45_000
 YOUNGEST = 3
 # A back-test has so many origins in common to all series, if the cases allow.
 FEWEST_ORIGINS = 12
+# Where forecasts are compared, a case's error counts for at most so many scales.
+LARGEST_LOSS = 20
 
 
 class CaseSample(NamedTuple):
