@@ -36,11 +36,13 @@ class _Regression:
     """Of `rows`, whose values are in sizes, on their features. `data` has them as a forecaster's rows.
 
     Its linear part is fitted to the distances from each series' moving average over `width` steps, on both sides of
-    the equation. It sees `some` of the rows, drawn at random.
+    the equation. It sees `some` of the rows, and later ones more likely.
     """
 
     def __init__(self, data: Dataset, used: Ints, rows: Observations, width: int, seed: int) -> None:
-        self.some = some = np.sort(np.random.default_rng(seed).permutation(len(rows.steps))[:MOST_ROWS])
+        age = (rows.steps.max() - rows.steps) / max(np.ptp(rows.steps), 1)
+        turns = np.random.default_rng(seed).exponential(size=len(age)) * (1 + 3 * age)
+        self.some = some = np.sort(np.argsort(turns)[:MOST_ROWS])
         blocks = np.argsort(np.argsort(rows.steps[some], kind="stable")) * FOLDS * STRETCHES // len(some)
         blocks = blocks if data.groups is None else np.unique(data.groups[some], return_inverse=True)[1]
         self.splits = Splits.of_blocks("forward", blocks, blocks % FOLDS)
