@@ -38,10 +38,11 @@ def learn_rates(
     data: Dataset, column: int, is_count: bool, splits: Splits, options: Options, threads: Threads
 ) -> LearntRates:
     """From capped targets. One that stands out from the overall rate is judged again by its own, once that is known."""
-    learnt = _learn(data, y := capped(data.y, data.x[:, column]), column, is_count, splits, options, threads)
-    if np.array_equal(y, data.y):
+    first = capped(data.y, data.x[:, column])
+    learnt = _learn(data, first, column, is_count, splits, options, threads)
+    if np.array_equal(first, data.y) or np.array_equal(first, second := capped(data.y, learnt.rates(data.x).means)):
         return learnt
-    return _learn(data, capped(data.y, learnt.rates(data.x).means), column, is_count, splits, options, threads)
+    return _learn(data, second, column, is_count, splits, options, threads)
 
 
 def _learn(
