@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import vinequant
 from harness.fitted import quick, warned
+from harness.tables import DATA
+from vinequant.regression.insight.scores import LEVELS, pinball
 
 pytestmark = pytest.mark.filterwarnings("ignore::vinequant.VinequantWarning")
 SIZES = ["S", "M", "L"]
@@ -81,13 +83,58 @@ def test_a_direction_needs_an_ordered_feature(name, words):
         quick(sales(60), columns={name: {"monotone": "increasing"}})
 
 
+def fees(rows, seed):
+    generator = np.random.default_rng(seed)
+    kg = generator.exponential(8, rows)
+    return pd.DataFrame(
+        {"kg": kg, "y": np.select([kg > 30, kg > 10], [60, 20], 10) * generator.lognormal(0, 0.03, rows)}
+    )
+
+
 def test_a_step_that_few_rows_reach_keeps_its_height_and_its_own_width():
-    generator = np.random.default_rng(0)
-    kg = generator.exponential(8, 1500)
-    y = np.select([kg > 30, kg > 10], [60, 20], 10) * np.exp(generator.normal(0, 0.03, 1500))
-    model = vinequant.fit({"kg": kg, "y": y}, "y", columns={"kg": {"monotone": "increasing"}})
+    model = vinequant.fit(fees(1500, 0), "y", columns={"kg": {"monotone": "increasing"}})
     expected = np.outer([10, 20, 60], np.exp(0.03 * np.array([-1.645, 0, 1.645])))
     assert model.quantiles({"kg": [5, 20, 40]}) == pytest.approx(expected, rel=0.03)
+
+
+def parcels(rows, seed):
+    """Weights and distances have long tails, and most of the cost lies there."""
+    generator = np.random.default_rng(seed)
+    kg, km = generator.lognormal(1, 1.2, rows), generator.lognormal(4, 0.8, rows)
+    return pd.DataFrame({"kg": kg, "km": km, "y": kg**0.7 * (1 + km / 500) * generator.lognormal(0, 0.05, rows)})
+
+
+def test_an_effect_goes_on_rising_among_the_largest_hundredth_of_a_skewed_feature():
+    errors = []
+    for seed in range(6):
+        table = parcels(1000, seed)
+        model = quick(table, columns={name: {"monotone": "increasing"} for name in ("kg", "km")})
+        kg = np.geomspace(*table.kg.quantile([0.99, 1]), 20)
+        medians = model.quantiles(pd.DataFrame({"kg": kg, "km": 50.0}), 0.5)[:, 0]
+        errors.append(np.abs(np.log(medians / (1.1 * kg**0.7))).mean())
+    assert np.mean(errors) < 0.05
+
+
+def losses(train, test):
+    """With every feature increasing, and with none."""
+    directions = {name: {"monotone": "increasing"} for name in train.columns[:-1]}
+    models = [vinequant.fit(train, train.columns[-1], columns=columns) for columns in (directions, {})]
+    return [pinball(test.iloc[:, -1].to_numpy(), model.quantiles(test, LEVELS), LEVELS).sum() for model in models]
+
+
+def test_a_step_in_a_sparse_tail_loses_little_to_the_free_model_which_widens_there():
+    constrained, free = np.sum([losses(fees(400, seed), fees(10_000, 9)) for seed in range(4)], axis=0)
+    assert constrained < 1.15 * free
+
+
+@pytest.mark.slow
+def test_skewed_features_lose_little_to_the_free_model():
+    if not (path := DATA.parent / "cases" / "monotone_skewed.csv").exists():
+        pytest.skip(f"{path.name} is not here")
+    table = pd.read_csv(path)
+    folds = np.random.default_rng(0).permutation(len(table)) % 5
+    constrained, free = np.sum([losses(table[folds != at], table[folds == at]) for at in range(5)], axis=0)
+    assert constrained < 1.15 * free
 
 
 def test_many_monotone_features_lose_little_and_the_validation_is_of_the_constrained_model():

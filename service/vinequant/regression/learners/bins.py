@@ -9,6 +9,8 @@ from vinequant.regression.numerics.arrays import Bytes, Floats, Ints, Singles
 BINNING_ROWS = 100_000
 # Each input that holds labels has two columns of this many bins. A booster fills them with its orders of the labels.
 LABEL_BINS, ORDERS = 64, 2
+# A monotone input's direction keeps trees from following noise, so it has this many bins in a table of any length.
+MONOTONE_BINS = 255
 
 
 class Bins(NamedTuple):
@@ -30,22 +32,29 @@ class Bins(NamedTuple):
         """`directions` are those of all columns of `scaled`."""
         columns = len(inputs) + ORDERS * len(labelled)
         codes, counts = np.zeros((columns, len(scaled)), np.uint8), np.full(columns, LABEL_BINS)
-        edges = np.tile(np.arange(max(most, LABEL_BINS), dtype=np.float32), (columns, 1))
-        for k, at in enumerate(inputs):
-            column = np.ascontiguousarray(scaled[:, at])
-            found = _edges(column[:: -(-len(column) // BINNING_ROWS)], most)
-            codes[k], edges[k, : len(found)], counts[k] = np.searchsorted(found, column), found, len(found) + 1
         own = np.zeros(columns)
         own[: len(inputs)] = 0.0 if directions is None else directions[inputs]
+        edges = np.tile(np.arange(max(most, LABEL_BINS, MONOTONE_BINS), dtype=np.float32), (columns, 1))
+        for k, at in enumerate(inputs):
+            column = np.ascontiguousarray(scaled[:, at])
+            found = _edges(column[:: -(-len(column) // BINNING_ROWS)], most, is_monotone=bool(own[k]))
+            codes[k], edges[k, : len(found)], counts[k] = np.searchsorted(found, column), found, len(found) + 1
         return cls(scaled, inputs, labelled, codes, edges, counts, own)
 
 
-def _edges(column: Singles, most: int) -> Singles:
-    """Halfway between values. A frequent value counts only as one bin's worth, which leaves more bins for the rest."""
+def _edges(column: Singles, most: int, is_monotone: bool) -> Singles:
+    """Halfway between values. A frequent value counts only as one bin's worth, which leaves more bins for the rest.
+
+    Intervals cannot widen at a step in a monotone input, so the step must be placed well even where rows are sparse.
+    Half of such an input's bins are therefore spaced by value, and not by rank.
+    """
+    most = MONOTONE_BINS if is_monotone else most
     distinct, sizes = np.unique(column, return_counts=True)
     gaps = np.arange(len(distinct) - 1)
     if len(distinct) > most:
         shares = np.cumsum(np.minimum(sizes, len(column) / most))
+        if is_monotone:
+            shares += shares[-1] * (distinct - distinct[0]) / np.ptp(distinct)
         gaps = np.unique(np.searchsorted(shares, np.arange(1, most) * shares[-1] / most).clip(0, gaps[-1]))
     halfway = (distinct[gaps] / 2 + distinct[gaps + 1] / 2).astype(np.float32)
     return np.where(halfway < distinct[gaps + 1], halfway, distinct[gaps])

@@ -88,13 +88,20 @@ class Tuned(NamedTuple):
 def scaling_of(values: Floats, inputs: Ints, masks: Ints) -> Curves:
     """Maps to a standard scale, each constant beyond its input's training range."""
     stride = -(-values.shape[1] // SCALING_ROWS)
-    curves = [
-        Curve(*np.array([[0.0, values[at].max()]] * 2))
-        if masks[at] & FeatureMask.LABELS
-        else _standardising(values[at], values[at, ::stride])
-        for at in inputs
-    ]
-    return Curves.of(inputs.tolist(), curves)
+
+    def curve_of(column: Floats, mask: int) -> Curve:
+        if mask & FeatureMask.LABELS:
+            return Curve(*np.array([[0.0, column.max()]] * 2))
+        return _straight(column) if mask & FeatureMask.RAMP else _standardising(column, column[::stride])
+
+    return Curves.of(inputs.tolist(), [curve_of(values[at], masks[at]) for at in inputs])
+
+
+def _straight(column: Floats) -> Curve:
+    """For a piece of a spline. Nearly all rows lie at its ends, and those between must not be taken for outliers."""
+    ends = np.array([column.min(), column.max()])
+    shares = (column - ends[0]) / (np.ptp(ends) or 1.0)
+    return Curve(ends, (np.array([0.0, shares.max()]) - shares.mean()) / (shares.std() or 1.0))
 
 
 def _standardising(column: Floats, sample: Floats) -> Curve:
