@@ -6,15 +6,23 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from harness.pages import MARKUP, fits_a_phone
+from harness.pages import MARKUP, fits_a_phone, settled
 from harness.tables import QUICK, ROOT, csv, linear
 
 pytestmark = pytest.mark.slow
 
 
 def confirm(page, action, confirmation):
+    # A button can be seen before the script at the page's end has given it its action.
+    page.wait_for_load_state()
     page.get_by_role("button", name=action, exact=True).click()
     page.get_by_role("button", name=confirmation).click()
+
+
+def start_a_long_fit(site):
+    x = np.random.default_rng(0).normal(size=(40, 60))
+    table, options = csv(**{f"x{at}": column for at, column in enumerate(x)}), {"preset": "paper", "folds": 2}
+    return site.submit(table, ["x0", "x1"], options=options).json()
 
 
 def test_the_docs_load_offline_and_can_send_a_request(page, site):
@@ -22,7 +30,7 @@ def test_the_docs_load_offline_and_can_send_a_request(page, site):
     assert "default-src 'none'" in response.headers["content-security-policy"]
     page.click("[data-path='/healthz']")
     page.click("button.execute")
-    expect(page.locator(".live-responses-table")).to_contain_text("alive", timeout=60_000)
+    expect(page.locator(".live-responses-table")).to_contain_text("alive")
 
 
 def test_the_prefix_may_be_taken_off_by_the_proxy(site):
@@ -41,6 +49,7 @@ def test_a_model_is_given_an_alias_refitted_and_deleted_each_after_a_confirmatio
     expect(page.locator("span.alias")).to_have_text("shown")
     assert site.ended("shown")["id"] == model["id"]
 
+    settled(page, "what-if")
     page.get_by_role("button", name="Refit").click()
     page.set_input_files(
         "dialog [name=data]", {"name": "more.csv", "mimeType": "text/csv", "buffer": csv(**linear(90))}
@@ -49,6 +58,8 @@ def test_a_model_is_given_an_alias_refitted_and_deleted_each_after_a_confirmatio
     expect(page.locator("main")).to_contain_text("from the file more.csv")
     child = site.ended(page.url.split("/")[-2])
     assert (child["parent"], child["rows"], child["name"]) == (model["id"], 90, "second")
+    # The page of the fit's progress gives way to its report.
+    settled(page, "what-if")
 
     page.goto(report)
     confirm(page, "Delete", "Go back")
@@ -65,18 +76,31 @@ def test_a_model_is_given_an_alias_refitted_and_deleted_each_after_a_confirmatio
 
 
 def test_the_list_shows_progress_and_a_fit_can_be_cancelled(page, site):
-    x = np.random.default_rng(0).normal(size=(40, 60))
-    table, options = csv(**{f"x{at}": column for at, column in enumerate(x)}), {"preset": "paper", "folds": 2}
-    model = site.submit(table, ["x0", "x1"], options=options).json()
+    model = start_a_long_fit(site)
     page.goto(f"{site.url}/")
     row = page.get_by_role("row").filter(has_text="Model of x0, x1")
-    expect(row.locator(".stage")).to_contain_text("%: ", timeout=60_000)
+    expect(row.locator(".stage")).to_contain_text("%: ")
     assert "['" not in row.inner_text()
     row.get_by_role("link").click()
     expect(page.locator(".lead b")).to_have_text("x0, x1")
     confirm(page, "Cancel", "Cancel the fit")
     expect(page.locator("main > .problem")).to_have_text("The fit was cancelled.")
     assert site.ended(model["id"])["status"] == "cancelled"
+
+
+def test_a_fit_that_ends_does_not_hold_back_a_user_who_is_leaving_its_page(page, site):
+    path, held = f"/models/{start_a_long_fit(site)['id']}", []
+    page.goto(f"{site.url}{path}/report")
+    page.route(f"{site.url}/", lambda route: held.append(route))
+    with page.expect_request(f"{site.url}/"):
+        page.click("nav >> text=Models", no_wait_after=True)
+    site.http.post(f"{path}/cancel")
+    # The list is slow to come, and meanwhile the page asks for the fit's status several times.
+    page.wait_for_timeout(2000)
+    held[0].continue_()
+    expect(page.get_by_label("Find a model")).to_be_visible()
+    page.go_back()
+    expect(page.locator("main > .problem")).to_have_text("The fit was cancelled.")
 
 
 def test_the_list_is_searched_and_paged_both_ways(page, site):

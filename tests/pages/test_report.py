@@ -45,7 +45,7 @@ def test_the_what_if_form_shows_the_answer_of_the_service_and_its_causes(page, s
         *parts, shown = numbers(table.locator(".figure"))
         assert [sum(parts), shown] == pytest.approx([total, total], abs=len(parts) * rounding)
     page.get_by_role("button", name="Typical values").press("Enter")
-    expect(page.locator("#answer")).to_have_text(typical, timeout=60_000)
+    expect(page.locator("#answer")).to_have_text(typical)
 
 
 @pytest.mark.parametrize(("name", "curves"), [("discrete", 0), ("atoms", 1)])
@@ -106,10 +106,10 @@ def test_the_report_shows_live_progress_and_then_why_the_fit_failed(page, site):
     )
     assert response.headers["Location"].startswith("/tools/vq/models/")
     page.goto(f"{site.url}/models/{response.json()['id']}/report")
-    expect(page.locator(".stage")).to_contain_text("%: selecting", timeout=60_000)
+    expect(page.locator(".stage")).to_contain_text("%: selecting")
     assert page.evaluate("document.querySelector('progress').value") > 0
     site.crash_every_attempt(response.json()["id"], signal.SIGKILL)
-    expect(page.locator("main > .problem")).to_contain_text("3 attempts", timeout=60_000)
+    expect(page.locator("main > .problem")).to_contain_text("3 attempts")
 
 
 def test_the_report_draws_the_contours_of_two_targets_for_its_row(page, site):

@@ -22,7 +22,7 @@ def fit_from_the_form(page, site):
     page.wait_for_url("**/report")
     path = page.url.removeprefix(site.url).removesuffix("/report")
     site.http.post(f"{path}/cancel")
-    # The page reloads when the fit ends, which would overtake a step back.
+    # The page reloads when the fit ends, and a step back must not fall within that reload.
     page.get_by_role("button", name="Refit").wait_for()
     return site.http.get(path).json()
 

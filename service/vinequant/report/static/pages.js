@@ -77,9 +77,15 @@ function latestOnly(element, task) {
   };
 }
 
-// A reload would close a dialog, or overtake the page that its action leads to.
+// A browser doesn't say when a user stops the next page from loading, so the wait for that page is limited.
+const LEAVING_MS = 30_000;
+let leavingUntil = 0;
+addEventListener("beforeunload", () => (leavingUntil = Date.now() + LEAVING_MS));
+addEventListener("pageshow", () => (leavingUntil = 0));
+
+// A reload would close a dialog, or overtake the page that the user is going to.
 function reloadWhenFree() {
-  if (document.querySelector("dialog[open]")) setTimeout(reloadWhenFree, 400);
+  if (document.querySelector("dialog[open]") || Date.now() < leavingUntil) setTimeout(reloadWhenFree, 400);
   else location.reload();
 }
 
